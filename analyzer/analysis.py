@@ -1,0 +1,58 @@
+"""One run over one recording: the pipeline, with every audit folding its events."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from analyzer.audit.summary import Summary
+from analyzer.lookahead import look_ahead
+from analyzer.options import Options
+from analyzer.pipeline import Pipeline
+from dissectors.errors import InputError
+from dissectors.events import ControlFrame, Event, Message, RawMessage
+
+
+class Analysis:
+    def __init__(
+        self,
+        paths: Sequence[str],
+        options: Options,
+        *,
+        last_packet: int | None = None,
+        raw: bool = False,
+        keep_caches: bool = False,
+    ) -> None:
+        if not paths:
+            raise InputError("no capture was given")
+        self.settings = options.load()
+        if options.engine == "scapy":
+            look_ahead(paths, self.settings)
+        self.settings.raw = raw
+        self.on_progress: Callable[[], None] = lambda: None
+        self._outbox: list[Event] = []
+        self.summary = Summary(keep_caches)
+        self.pipeline = Pipeline(paths, options.engine, self.settings, self.summary.accept)
+        self.summary.capture = self.pipeline.facts
+        if last_packet is not None:
+            self.pipeline.last_packet = last_packet
+
+    def run(self) -> Summary:
+        for _ in self.pipeline.run(()):
+            self.on_progress()
+        return self.summary
+
+    def events(self) -> Iterator[Event]:
+        """Every event, once the audits have added their findings to it."""
+        outbox = self._outbox
+        self.summary.listener = outbox.append
+        for _ in self.pipeline.run(outbox):
+            yield from outbox
+            outbox.clear()
+            self.on_progress()
+        yield from outbox
+
+    def messages(self, control: bool = False) -> Iterator[Message]:
+        wanted = (RawMessage if self.settings.raw else Message, ControlFrame if control else None)
+        return (event for event in self.events() if isinstance(event, Message) and type(event) in wanted)
+
+    def interrupt(self) -> None:
+        """Stop at the next packet, as if the capture ended there."""
+        self.pipeline.last_packet, self.pipeline.facts.interrupted = 0, True

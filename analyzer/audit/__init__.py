@@ -1,0 +1,1 @@
+"""Audits: each folds the stream of events into figures and findings."""

@@ -1,0 +1,191 @@
+"""Replays what a client's cache must hold: a multiset of rows for each table, on raw bytes."""
+
+import json
+import re
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import repeat
+from typing import Any
+
+from analyzer.audit.traffic import TableFigures
+from dissectors.connection import S2C
+from dissectors.events import Message, Table, TableChange
+from dissectors.findings import Finding
+from dissectors.wording import counted, shortened
+
+_LEGACY = "legacy"  # stands for the query set of v1's Subscribe, which has no id
+_NO_KEYS: Any = repeat(None)
+
+
+class TableCache:
+    __slots__ = ("_keys", "_only_set", "_sets", "rows", "table")
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.rows: dict[bytes, int] = {}
+        self._keys: dict[Hashable, bytes] = {}  # may name rows that a dropped set has taken away
+        # Most tables are fed by one query set, whose share is then all of `rows`.
+        self._only_set: Hashable = None
+        self._sets: dict[Hashable, dict[bytes, int]] | None = None
+
+    def remove(
+        self, query_set: Hashable, rows: Sequence[bytes], keys: Iterable[Hashable] | None
+    ) -> list[bytes] | None:
+        """Returns the rows that were not there."""
+        held, by_key, absent = self.rows, self._keys, None
+        for row, key in zip(rows, keys or _NO_KEYS, strict=False):
+            count = held.pop(row, 0)
+            if count > 1:
+                held[row] = count - 1
+            elif not count:
+                absent = absent or []
+                absent.append(row)
+            elif key is not None and by_key.get(key) == row:
+                del by_key[key]
+        if self._sets is not None and (share := self._sets.get(query_set)):
+            for row in rows:
+                if (count := share.pop(row, 0)) > 1:
+                    share[row] = count - 1
+        return absent
+
+    def add(
+        self, query_set: Hashable, change: TableChange, figures: dict[str, TableFigures]
+    ) -> list[tuple[bytes, bytes]] | None:
+        """Returns pairs of an old and a new row that have one key."""
+        held, by_key, clashes = self.rows, self._keys, None
+        if self._sets is None and query_set != self._only_set:
+            self._sets = {self._only_set: held.copy()} if held else None
+            self._only_set = query_set
+        for row, key in zip(change.inserts, change.insert_keys or _NO_KEYS, strict=False):
+            if row in held:
+                held[row] += 1
+                figures[self.table.name].repeated += 1
+                continue
+            held[row] = 1
+            if key is not None:
+                if (old := by_key.setdefault(key, row)) is not row:
+                    by_key[key] = row
+                    if old != row and old in held:
+                        clashes = clashes or []
+                        clashes.append((old, row))
+        if self._sets is not None:
+            share = self._sets.setdefault(query_set, {})
+            for row in change.inserts:
+                share[row] = share.get(row, 0) + 1
+        return clashes
+
+    def release(self, query_set: Hashable, drop_rows: bool) -> None:
+        """The query set has ended. If the server has listed its rows, any others stay, as in a real client."""
+        if self._sets is None:
+            share = self.rows.copy() if drop_rows and query_set == self._only_set else {}
+            self._only_set = None if query_set == self._only_set else self._only_set
+        else:
+            share = self._sets.pop(query_set, {})
+        for row, count in share.items() if drop_rows else ():
+            if (left := self.rows.pop(row, 0) - count) > 0:
+                self.rows[row] = left
+        if len(self._keys) > 2 * len(self.rows):
+            self._keys = {key: row for key, row in self._keys.items() if row in self.rows}
+
+
+class ClientCache:
+    def __init__(self, figures: dict[str, TableFigures]) -> None:
+        self.tables: dict[str, TableCache] = {}
+        self.certain = True  # false once the protocol no longer says exactly what the client holds
+        self.saw_rows = False
+        self._figures = figures
+        self._live: dict[Hashable, tuple[str, set[str]]] = {}  # each query set's SQL and known tables
+        self._singles: dict[Hashable, str] = {}
+
+    def apply(self, message: Message) -> None:
+        content, tables = message.content, self.tables
+        event, override = content.subscription, None
+        if event is not None:
+            self._before_rows(message, *event)
+            override = _LEGACY if event[0] == "replaced" else None
+        # Deletes go first, as most have a row to take. Those that find none wait for the inserts.
+        waiting = clashing = None
+        for change in content.changes:
+            if change.deletes:
+                cache = tables.get(change.table.name) or self._add_table(change.table)
+                if absent := cache.remove(change.query_set, change.deletes, change.delete_keys):
+                    waiting = waiting or []
+                    waiting.append((cache, change.query_set, absent))
+        for change in content.changes:
+            if change.inserts and change.op in ("change", "initial"):
+                cache = tables.get(change.table.name) or self._add_table(change.table)
+                cache.table = change.table
+                if clashes := cache.add(override or change.query_set, change, self._figures):
+                    clashing = clashing or []
+                    clashing.append((cache, clashes))
+        if waiting or clashing:
+            findings = list(self._conflicts(waiting or [], clashing or []))
+            for finding in findings if self.certain and message.connection.is_whole(S2C) else ():
+                message.add(finding)
+        if event is not None and event[0] in ("released", "ended"):
+            self._live.pop(event[1], None)
+            self._singles.pop(event[1], None)
+            for cache in tables.values():
+                cache.release(event[1], drop_rows=event[0] == "ended")
+
+    def _add_table(self, table: Table) -> TableCache:
+        self.saw_rows = True
+        self.tables[table.name] = TableCache(table)
+        return self.tables[table.name]
+
+    def _before_rows(self, message: Message, event: str, query_set: int | None) -> None:
+        sql = "\n".join(query.strip() for query in message.request.queries) if message.request else ""
+        if event == "all-ended":
+            self.tables.clear()
+            self._live.clear()
+        elif event == "added-or-replaced":
+            self.certain &= not self.tables
+        elif event == "replaced":
+            self._replace_legacy_set()
+            self._live[_LEGACY] = (sql, set())
+        elif event in ("applied", "single"):
+            self._live[query_set] = (sql, {change.table.name for change in message.content.changes})
+        if event == "single":  # a repeat gets its initial rows again, but its updates only once
+            self.certain &= sql not in self._singles.values()
+            self._singles[query_set] = sql
+
+    def _replace_legacy_set(self) -> None:
+        """No deletes are sent for the old set, and v1 updates do not say which set they were for."""
+        if self._live.pop(_LEGACY, None) is None:
+            return
+        for name in list(self.tables):
+            mention = re.compile(rf"\b{re.escape(name)}\b|\bfrom\s+\*", re.IGNORECASE)
+            if any(name in known or not sql or mention.search(sql) for sql, known in self._live.values()):
+                self.tables[name].release(_LEGACY, drop_rows=True)
+                self.certain = False
+            else:
+                del self.tables[name]
+
+    def _conflicts(
+        self,
+        waiting: list[tuple[TableCache, int | None, list[bytes]]],
+        clashing: list[tuple[TableCache, list[tuple[bytes, bytes]]]],
+    ) -> Iterator[Finding]:
+        unknown: dict[TableCache, list[bytes]] = {}
+        for cache, query_set, rows in waiting:
+            unknown.setdefault(cache, []).extend(cache.remove(query_set, rows, None) or ())
+        for cache, rows in unknown.items():
+            if rows:
+                text = f"the server deleted {counted(len(rows), 'row')} of {cache.table.name} that this client does not hold"
+                advice = "the Rust SDK panics on this, and the fault is the server's, so report it with this capture"
+                yield Finding("delete-unknown-row", f"{text}: {_spell(cache.table, rows[0])}; {advice}")
+        doubled: dict[TableCache, tuple[bytes, bytes]] = {}
+        for cache, clashes in clashing:
+            for old, new in clashes if cache.table.fits else ():
+                if old in cache.rows and new in cache.rows:
+                    doubled.setdefault(cache, (old, new))
+        for cache, (old, new) in doubled.items():
+            table = cache.table
+            text = f"two rows of {table.name} now have the same {table.key_column}: {_spell(table, old)} and {_spell(table, new)}"
+            yield Finding(
+                "duplicate-key",
+                f"{text}; the server left out a delete, or the schema has the wrong primary key",
+            )
+
+
+def _spell(table: Table, row: bytes) -> str:
+    return shortened(json.dumps(table.value(row), ensure_ascii=False), 160)

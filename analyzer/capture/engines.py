@@ -1,0 +1,40 @@
+"""The default engine: Scapy reads the files, and `network` finds the TCP segments in them."""
+
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+from analyzer.capture.network import Network
+from analyzer.capture.packets import CaptureFacts, Segment
+from dissectors.limits import Limits
+from dissectors.transport.keylog import KeyLog
+
+
+class Engine(Protocol):
+    @property
+    def progress(self) -> float | None: ...
+
+    def segments(self) -> Iterator[tuple[int, Segment | None]]:
+        """Each packet's time, and its TCP segment if it has one."""
+
+    def close(self) -> None: ...
+
+
+class ScapyEngine:
+    def __init__(self, paths: Sequence[str], facts: CaptureFacts, keys: KeyLog, limits: Limits) -> None:
+        from analyzer.capture.recording import Recording
+
+        self._recording = Recording(paths, facts, keys.add_bytes)
+        self._network = Network(facts, limits)
+
+    @property
+    def progress(self) -> float | None:
+        return self._recording.progress
+
+    def segments(self) -> Iterator[tuple[int, Segment | None]]:
+        segment_of = self._network.segment
+        for time, link_type, data, wire_length in self._recording.packets():
+            yield time, segment_of(time, link_type, data, wire_length)
+
+    def close(self) -> None:
+        self._network.close()
+        self._recording.close()

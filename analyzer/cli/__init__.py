@@ -1,0 +1,113 @@
+"""The `analyze` command. Each subcommand is a module of its own, imported only when it runs."""
+
+import gc
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import click
+
+from analyzer.version import VERSION
+from dissectors.errors import InputError
+
+_COMMANDS = {
+    "report": "Summarise a capture (the default).",
+    "messages": "One line a message; -V for field trees, -x for hex.",
+    "calls": "One line a reducer call, with outcome and latency.",
+    "rows": "One line a row change.",
+    "state": "What each client's cache holds.",
+    "view": "Browse a capture in three panes.",
+    "html": "Write the summary as one page, with charts.",
+    "annotate": "Copy a capture, with comments for Wireshark.",
+    "check": "Compare captures with their stored baselines.",
+    "decode": "Decode one BSATN, SATN JSON, SBS or Lutra value.",
+    "schema": "Print a schema readably.",
+    "fields": "List the fields that filters can use.",
+}
+_MESSAGE_FLAGS = ("-Y", "-V", "-x", "-e", "--raw")
+_EXAMPLES = """\b
+Examples:
+  analyze capture.pcap --schema schema.json
+  analyze calls capture.pcap -Y 'outcome == "failed"'
+  analyze rows capture.pcap --schema schema.json --table player
+  analyze capture.pcap --keylog keys.log --fail-on warning
+  tcpdump -i lo -U -w - port 3000 | analyze messages -
+
+`analyze COMMAND --help` lists a command's options."""
+INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        command: click.Command | None = (
+            import_module(f"analyzer.cli.{cmd_name}").command if cmd_name in _COMMANDS else None
+        )
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args and args[0] not in (*_COMMANDS, "-h", "--help", "-v", "--version"):
+            if args[0].isalpha() and not os.path.exists(args[0]):
+                from dissectors.wording import suggestion
+
+                raise InputError(f"{args[0]}: no such command or file{suggestion(args[0], _COMMANDS)}")
+            # As in tshark, `-r FILE -Y FILTER` lists messages.
+            args = ["messages" if any(arg.startswith(_MESSAGE_FLAGS) for arg in args) else "report", *args]
+        return super().parse_args(ctx, args)
+
+
+@click.group(
+    cls=_Commands,
+    epilog=_EXAMPLES,
+    options_metavar="",
+    subcommand_metavar="[COMMAND] CAPTURE... [OPTIONS]",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(VERSION, "-v", "--version", message="analyze %(version)s")
+def _analyze() -> None:
+    """Read SpacetimeDB traffic in a packet capture: reducer calls, table deltas and malformed payloads."""
+
+
+def run(arguments: Sequence[str]) -> int:
+    """The exit status for a command line."""
+    try:
+        return int(_analyze.main(list(arguments), "analyze", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "analyze"
+        _complain(f"{' '.join(error.format_message().split())} See `{command} --help`.")
+    except InputError as error:
+        _complain(str(error))
+    except (click.Abort, KeyboardInterrupt):
+        return INTERRUPTED
+    except OSError as error:
+        _complain(f"{error.filename or 'output'}: {error.strerror or error}")
+    except MemoryError:
+        _complain(
+            "out of memory; lower --max-message-size, --max-inflated-size or --max-items to skip huge messages"
+        )
+    except RecursionError:
+        _complain("a value is nested too deeply for Python to print; lower --max-depth to skip it")
+    return 2
+
+
+def _complain(text: str) -> None:
+    from analyzer.report.terminal import plain
+
+    print("analyze: " + "\n".join(map(plain, text.split("\n"))), file=sys.stderr)
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
+    gc.set_threshold(50_000, 20, 100)  # decoding makes many objects and few cycles
+    sys.exit(run(sys.argv[1:]))

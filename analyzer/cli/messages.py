@@ -1,0 +1,88 @@
+import sys
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import click
+
+from analyzer.cli import output
+from analyzer.cli.session import Session
+from analyzer.cli.shared import capture_options, csv_option, filter_option, json_option
+from analyzer.filters.fields import Subject, reader_for
+from analyzer.report.csv_lines import MESSAGE_COLUMNS, RAW_COLUMNS, csv_lines
+from analyzer.report.fieldtree import FieldTree
+from analyzer.report.lines import MESSAGE_HEADING, message_line, worst_severity
+from analyzer.report.terminal import clip, plain, to_json
+from dissectors.errors import InputError
+from dissectors.events import Message
+
+
+@click.command("messages")
+@filter_option
+@click.option("-V", "tree", is_flag=True, help="Print each message's field tree, with byte ranges.")
+@click.option("-x", "hex_dump", is_flag=True, help="Print each message's bytes.")
+@click.option(
+    "-e", "fields", multiple=True, metavar="FIELD", help="Print only this field, tab-separated. Repeatable."
+)
+@click.option(
+    "--raw", is_flag=True, help="Undecoded WebSocket messages of any protocol. Implies --show-secrets."
+)
+@click.option("--control", is_flag=True, help="Include ping, pong and close frames.")
+@json_option
+@csv_option
+@capture_options
+def command(
+    display_filter: str | None,
+    tree: bool,
+    hex_dump: bool,
+    fields: tuple[str, ...],
+    raw: bool,
+    control: bool,
+    as_json: bool,
+    as_csv: bool,
+    **flags: Any,
+) -> int:
+    """Print one line a message."""
+    output.require_one_format(json=as_json, csv=as_csv, e=fields, **{"V" if tree else "x": tree or hex_dump})
+    session = Session(flags, raw=raw)
+    records, test = session.records, session.filter(display_filter)
+    messages = (
+        each for each in session.analysis.messages(control) if test is None or test(Subject(each, records))
+    )
+    if as_json or as_csv:
+        rows = map(records.raw if raw else records.message, messages)
+        session.stream(
+            map(to_json, rows) if as_json else csv_lines(RAW_COLUMNS if raw else MESSAGE_COLUMNS, rows)
+        )
+    else:
+        session.stream(
+            _field_lines(session, messages, fields)
+            if fields
+            else output.headed(MESSAGE_HEADING, _text_lines(session, messages, tree, hex_dump))
+        )
+    return session.status
+
+
+def _field_lines(session: Session, messages: Iterable[Message], fields: tuple[str, ...]) -> Iterator[str]:
+    for name in fields:
+        if session.catalog.kind_of(name) is None:
+            raise InputError(f"-e: {session.catalog.unknown(name)}")
+    readers = [reader_for(name) for name in fields]
+    for message in messages:
+        subject = Subject(message, session.records)
+        yield "\t".join(
+            ",".join(plain(each) if isinstance(each, str) else to_json(each) for each in read(subject))
+            for read in readers
+        )
+
+
+def _text_lines(session: Session, messages: Iterable[Message], tree: bool, hex_dump: bool) -> Iterator[str]:
+    paint, on_screen, facts = output.painter(), sys.stdout.isatty(), session.analysis.pipeline.facts
+    width = output.screen_width() if on_screen else None
+    for message in messages:
+        line = message_line(message, session.records, facts.first_time or 0)
+        yield paint(clip(line, width) if width else line, worst_severity(message))
+        if tree or hex_dump:
+            fields = FieldTree.of_message(message.content, session.records.show_secrets)
+            yield from fields.lines(paint) if tree else ()
+            yield from fields.hex(paint) if hex_dump or message.malformed else ()
+            yield ""

@@ -1,0 +1,31 @@
+from typing import Any
+
+import click
+
+from analyzer.cli import output
+from analyzer.cli.session import Session
+from analyzer.cli.shared import capture_options, csv_option, json_option
+from analyzer.report.csv_lines import FIGURE_COLUMNS, csv_lines, figures
+from analyzer.report.terminal import to_json
+from analyzer.report.text import TextReport
+
+
+@click.command("report")
+@json_option
+@csv_option
+@capture_options
+def command(as_json: bool, as_csv: bool, **flags: Any) -> int:
+    """Summarise connections, reducer calls, table deltas, malformed payloads and other findings.
+
+    Several files are one recording, in time order.
+    """
+    output.require_one_format(json=as_json, csv=as_csv)
+    session = Session(flags)
+    report = session.summarise()
+    if as_json:
+        output.write_lines([to_json(report, indent=1)])
+    elif as_csv:
+        output.write_lines(csv_lines(FIGURE_COLUMNS, figures(report)))
+    else:
+        output.write_lines(TextReport(report, output.painter(), output.text_width()).lines(session.names))
+    return session.status

@@ -1,0 +1,106 @@
+"""Options that several commands take."""
+
+import dataclasses
+import re
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from dissectors.findings import SEVERITIES
+from dissectors.limits import Limits, flag_of
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+_AMOUNT = re.compile(r"([0-9]{1,18})\s*(?:([kmg])i?b?)?", re.IGNORECASE)
+
+
+class _Amount(click.ParamType[int]):
+    name = "N"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        match = _AMOUNT.fullmatch(str(value).replace(",", "").replace("_", ""))
+        if match is None or not int(match[1]):
+            self.fail(f"{value!r} is not a positive number, such as 5000 or 2G.", param, ctx)
+        return int(match[1]) << 10 * " kmg".index((match[2] or " ").lower())
+
+
+def stacked(*decorators: Decorator) -> Decorator:
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def limit_options(*names: str) -> Decorator:
+    """Flags for the named limits, or for all."""
+    fields = [field for field in dataclasses.fields(Limits) if field.name in names or not names]
+    return stacked(
+        *(
+            click.option(
+                flag_of(each.name), type=_Amount(), metavar="N", help=f"Most {each.metadata['meaning']}."
+            )
+            for each in fields
+        )
+    )
+
+
+def limits_from(flags: dict[str, Any]) -> dict[str, int]:
+    return {
+        name.removeprefix("max_"): value for name, value in flags.items() if name.startswith("max_") and value
+    }
+
+
+schema_option = click.option(
+    "--schema",
+    "schemas",
+    multiple=True,
+    metavar="[DATABASE=]FILE",
+    help="Module schema JSON, .sbs or .lt. Repeatable.",
+)
+secrets_option = click.option("--show-secrets", is_flag=True, help="Print tokens instead of <redacted>.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+csv_option = click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
+filter_option = click.option(
+    "-Y", "--filter", "display_filter", metavar="FILTER", help="A display filter; see `analyze fields`."
+)
+table_option = click.option(
+    "--table", "tables", multiple=True, metavar="NAME", help="Only this table. Repeatable."
+)
+
+reading_options = stacked(
+    schema_option,
+    click.option("--keylog", metavar="FILE", help="TLS key log. Default: $SSLKEYLOGFILE."),
+    click.option(
+        "-d",
+        "--decode-as",
+        multiple=True,
+        metavar="PORT=PROTOCOL",
+        help="v1, v1-json, v2, v3, qs-bridge, websocket, chatter, or FORMAT:TYPE[,TYPE] with bsatn, satn-json, sbs or lutra.",
+    ),
+    click.option(
+        "--engine", type=click.Choice(["scapy", "tshark"]), help="Who reads the file. Default: scapy."
+    ),
+)
+
+capture_options = stacked(
+    click.argument("captures", nargs=-1, metavar="CAPTURE..."),
+    click.option(
+        "-r",
+        "more_captures",
+        multiple=True,
+        metavar="FILE",
+        help="A capture, as in tshark. - is standard input.",
+    ),
+    click.option("-c", "last_packet", type=click.IntRange(min=1), metavar="N", help="Stop after N packets."),
+    reading_options,
+    click.option(
+        "--fail-on",
+        type=click.Choice(SEVERITIES, case_sensitive=False),
+        help="Exit 1 on a finding this severe or worse.",
+    ),
+    secrets_option,
+    limit_options(),
+)

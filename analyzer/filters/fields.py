@@ -1,0 +1,159 @@
+"""The fields that filters and `-e` can name. A field is a list of zero or more values."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from analyzer.report.records import Records, RowChange, row_changes
+from analyzer.report.units import milliseconds, rfc3339
+from dissectors.connection import C2S, DIRECTIONS
+from dissectors.events import Message, Request
+from dissectors.findings import CODES, SEVERITIES
+
+NUMBER, TEXT, BOOLEAN, ANY = "number", "text", "boolean", "any"
+
+
+class Subject:
+    """What a filter looks at: a message, or one call or row of it."""
+
+    def __init__(
+        self, message: Message, records: Records, row: RowChange | None = None, whole_call: bool = False
+    ) -> None:
+        self.message = message
+        self.records = records
+        self._row = row
+        # In a stream of messages a call's outcome is not known until the reply, so only the reply has one.
+        self.finished: Request | None = message.request if whole_call or message.direction != C2S else None
+
+    def named(self, kind: str) -> list[str]:
+        request = self.message.request
+        return [request.name] if request and request.kind == kind else []
+
+    @cached_property
+    def rows(self) -> list[RowChange]:
+        return [self._row] if self._row else list(row_changes(self.message))
+
+    @property
+    def tables(self) -> list[str]:
+        changes = [self._row.change] if self._row else self.message.content.changes
+        return list(dict.fromkeys(change.table.name for change in changes))
+
+    @cached_property
+    def row_values(self) -> list[Any]:
+        return [self.records.row_value(row.change, row.row) for row in self.rows]
+
+    @cached_property
+    def old_values(self) -> list[Any]:
+        return [self.records.row_value(row.change, row.old) for row in self.rows if row.old is not None]
+
+    @cached_property
+    def args(self) -> list[Any]:
+        request = self.message.request
+        return [self.records.args(request)] if request and request.args else []
+
+    @cached_property
+    def body(self) -> list[Any]:
+        return [self.records.body(self.message)]
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    kind: str
+    meaning: str
+    read: Callable[[Subject], Sequence[Any]]
+    choices: Sequence[str] = ()  # if its values are a closed set
+    has_parts: bool = False
+
+
+def _known(*values: Any) -> list[Any]:
+    return [value for value in values if value is not None]
+
+
+def _outcome(subject: Subject) -> list[str]:
+    source = subject.finished or subject.message.content.reply
+    return [source.outcome] if source else []
+
+
+def _error(subject: Subject) -> list[str]:
+    source = subject.finished or subject.message.content.reply
+    return _known(source and subject.records.shown(source.error))
+
+
+FIELDS: dict[str, Field] = {
+    "packet": Field(NUMBER, "the packet that completes the message", lambda it: [it.message.stamp[0]]),
+    "time": Field(TEXT, "that packet's time, in RFC 3339", lambda it: _known(rfc3339(it.message.stamp[1]))),
+    "connection": Field(NUMBER, "the connection's number", lambda it: [it.message.connection.id]),
+    "direction": Field(TEXT, "c2s or s2c", lambda it: [DIRECTIONS[it.message.direction]], DIRECTIONS),
+    "protocol": Field(TEXT, "the connection's protocol", lambda it: _known(it.message.connection.protocol)),
+    "database": Field(TEXT, "the connection's database", lambda it: _known(it.message.connection.database)),
+    "type": Field(TEXT, "the message type, such as CallReducer", lambda it: _known(it.message.content.type)),
+    "size": Field(NUMBER, "its size in bytes, inflated", lambda it: [len(it.message.content.data)]),
+    "malformed": Field(BOOLEAN, "true if its bytes are wrong", lambda it: [it.message.malformed]),
+    "finding": Field(
+        TEXT,
+        "the code of each finding on it",
+        lambda it: [each.code for each in it.message.findings],
+        tuple(CODES),
+    ),
+    "severity": Field(
+        TEXT,
+        "note, warning or error, for each finding",
+        lambda it: [each.severity for each in it.message.findings],
+        SEVERITIES,
+    ),
+    "reducer": Field(TEXT, "the reducer it calls or answers", lambda it: it.named("reducer")),
+    "procedure": Field(TEXT, "the procedure it calls or answers", lambda it: it.named("procedure")),
+    "query": Field(
+        TEXT,
+        "each SQL query it asks or answers",
+        lambda it: it.records.shown(list(it.message.request.queries)) if it.message.request else [],
+    ),
+    "outcome": Field(
+        TEXT, "committed, failed or unanswered", _outcome, ("committed", "failed", "unanswered")
+    ),
+    "error": Field(TEXT, "the text of a failure", _error),
+    "latency_ms": Field(
+        NUMBER,
+        "from request to reply",
+        lambda it: _known(it.finished and milliseconds(it.finished.latency_ns)),
+    ),
+    "table": Field(TEXT, "each table it has rows of", lambda it: it.tables),
+    "op": Field(
+        TEXT,
+        "what happens to each row",
+        lambda it: [row.op for row in it.rows],
+        ("initial", "insert", "update", "delete", "event", "dropped", "query"),
+    ),
+    "args": Field(ANY, "the call's arguments; args.NAME for one", lambda it: it.args, has_parts=True),
+    "row": Field(ANY, "each row; row.COLUMN for a column", lambda it: it.row_values, has_parts=True),
+    "old": Field(ANY, "each updated row as it was; old.COLUMN", lambda it: it.old_values, has_parts=True),
+    "body": Field(ANY, "the decoded message; body.PATH for a part", lambda it: it.body, has_parts=True),
+}
+
+
+def reader_for(name: str) -> Callable[[Subject], Sequence[Any]]:
+    root, *path = name.split(".")
+    field = FIELDS[root]
+    if not field.has_parts:
+        return field.read
+    return lambda subject: [found for value in field.read(subject) for found in _descend(value, path)]
+
+
+def _descend(value: Any, path: list[str]) -> Iterator[Any]:
+    """An array stands for its items, unless a number picks one. A none is absent."""
+    if not path:
+        if isinstance(value, list) and value:
+            for item in value:
+                yield from _descend(item, path)
+        elif value is not None:
+            yield value
+    elif isinstance(value, dict):
+        yield from _descend(value.get(path[0]), path[1:])
+    elif isinstance(value, list) and path[0].isascii() and path[0].isdigit():
+        yield from _descend(
+            value[int(path[0])] if len(path[0]) < 10 and int(path[0]) < len(value) else None, path[1:]
+        )
+    elif isinstance(value, list):
+        for item in value:
+            yield from _descend(item, path)

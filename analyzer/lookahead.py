@@ -1,0 +1,43 @@
+"""A first look through the files, for schemas and TLS keys that come after the traffic that needs them."""
+
+from collections import deque
+from collections.abc import Sequence
+
+from analyzer.capture.streams import CaptureStream, is_rereadable
+from analyzer.pipeline import Pipeline
+from dissectors.scope import Settings
+
+_SCHEMA_REQUEST = b"/schema?version="
+_KEY_LOG_BLOCKS = (b"KSLT", b"TLSK")  # the type of a pcapng secrets block, in each byte order
+_PCAPNG = b"\x0a\x0d\x0d\x0a"
+
+
+def look_ahead(paths: Sequence[str], settings: Settings) -> None:
+    if not all(map(is_rereadable, paths)):
+        return
+    for path in paths:
+        if _holds(path, _KEY_LOG_BLOCKS, only_in=_PCAPNG):
+            _collect_keys(path, settings)
+    schemas = settings.schemas
+    if None not in schemas.modules and any(_holds(path, [_SCHEMA_REQUEST]) for path in paths):
+        deque(Pipeline(paths, "scapy", settings, lambda event: None).run(()), maxlen=0)
+        schemas.rewind()
+        settings.shared.clear()
+
+
+def _holds(path: str, needles: Sequence[bytes], only_in: bytes = b"") -> bool:
+    with CaptureStream(path) as stream:
+        window = stream.read(len(only_in))
+        if window != only_in:
+            return False
+        while piece := stream.read(1 << 20):
+            window = window[-32:] + piece
+            if any(needle in window for needle in needles):
+                return True
+    return False
+
+
+def _collect_keys(path: str, settings: Settings) -> None:
+    from analyzer.capture.readers import CaptureFile
+
+    deque(CaptureFile(path, settings.keys.add_bytes).packets, maxlen=0)

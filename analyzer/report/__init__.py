@@ -1,0 +1,1 @@
+"""Outputs: text, JSON, CSV, HTML and annotated captures."""

@@ -1,0 +1,62 @@
+"""CSV that a spreadsheet shows as text, whatever the capture held."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from analyzer.report.document import Json
+from analyzer.report.terminal import plain, to_json
+
+CALL_COLUMNS = (
+    "packet",
+    "time",
+    "connection",
+    "reducer",
+    "args",
+    "outcome",
+    "error",
+    "latency_ms",
+    "observed",
+)
+ROW_COLUMNS = ("packet", "time", "connection", "table", "op", "row", "old")
+MESSAGE_COLUMNS = ("packet", "time", "connection", "direction", "type", "size", "malformed", "body")
+RAW_COLUMNS = ("packet", "time", "connection", "direction", "opcode", "payload")
+FIGURE_COLUMNS = ("section", "name", "field", "value")
+
+_FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+
+
+def csv_lines(columns: Sequence[str], records: Iterable[Json]) -> Iterator[str]:
+    yield ",".join(columns)
+    for record in records:
+        line = io.StringIO()
+        csv.writer(line, lineterminator="").writerow([cell(record.get(column)) for column in columns])
+        yield line.getvalue()
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, str):
+        return ("'" if value.lstrip().startswith(_FORMULA_STARTS) else "") + plain(value)
+    return "" if value is None else to_json(value)
+
+
+def figures(report: Json) -> Iterator[Json]:
+    """A report as one long table, with a row for each figure."""
+    for section, part in report.items():
+        is_listing = isinstance(part, list) or section in ("reducers", "procedures", "tables")
+        for name, entry in _members(part) if is_listing else [(None, part)]:
+            for field, value in _leaves(entry, ""):
+                yield {"section": section, "name": name, "field": field, "value": value}
+
+
+def _members(value: Any) -> Iterable[tuple[Any, Any]]:
+    return value.items() if isinstance(value, dict) else enumerate(value)
+
+
+def _leaves(value: Any, path: str) -> Iterator[tuple[str, Any]]:
+    if not isinstance(value, dict | list):
+        yield path, value
+        return
+    for step, member in _members(value):
+        yield from _leaves(member, f"{path}.{step}" if path else str(step))

@@ -1,0 +1,161 @@
+"""The report as one JSON document. The text and HTML reports are drawn from it."""
+
+from dataclasses import asdict
+from typing import Any
+
+from analyzer.audit.calls import CallFigures
+from analyzer.audit.summary import Summary
+from analyzer.audit.traffic import BigMessage, Subscription, Traffic
+from analyzer.capture.packets import NANOSECONDS, CaptureFacts
+from analyzer.report.units import milliseconds, rfc3339
+from dissectors.connection import DIRECTIONS, S2C, SENDERS, Connection
+from dissectors.findings import Finding
+from dissectors.tokens import redact
+
+FORMAT = 1
+Json = dict[str, Any]
+
+_LISTED_ERRORS = 5
+
+
+def report_document(summary: Summary, show_secrets: bool) -> Json:
+    traffic, calls = summary.traffic, summary.calls
+    connections = sorted(summary.connections, key=lambda connection: connection.id)
+    findings = sorted(summary.findings, key=lambda finding: (finding.packet is None, finding.packet or 0))
+    document = {
+        "format": FORMAT,
+        "capture": _capture(summary.capture),
+        "connections": [_connection(each, summary.verdicts.get(each.id)) for each in connections],
+        "messages": {name: count for name, count in sorted(traffic.messages.items(), key=str) if name},
+        "reducers": {name: _calls(figures) for name, figures in sorted(calls.figures["reducer"].items())},
+        "procedures": {name: _calls(figures) for name, figures in sorted(calls.figures["procedure"].items())},
+        "tables": {name: asdict(figures) for name, figures in sorted(traffic.tables.items())},
+        "subscriptions": [_subscription(subscription) for subscription in traffic.subscriptions],
+        "subscriptions_unlisted": traffic.unlisted_subscriptions,
+        "traffic": _traffic(traffic),
+        "slowest_calls": [
+            {
+                "packet": request.stamp[0],
+                "connection": connection,
+                "kind": request.kind,
+                "name": request.name,
+                "outcome": request.outcome,
+                "latency_ms": milliseconds(request.latency_ns),
+            }
+            for connection, request in calls.slowest.items()
+        ],
+        "verdict": summary.verdict,
+        "finding_counts": dict(sorted(summary.finding_counts.items())),
+        "findings": [finding_record(finding, show_secrets) for finding in findings],
+    }
+    return document if show_secrets else {key: redact(part) for key, part in document.items()}
+
+
+def finding_record(finding: Finding, show_secrets: bool) -> Json:
+    excerpt = finding.excerpt
+    return {
+        "code": finding.code,
+        "group": finding.group,
+        "severity": finding.severity,
+        "packet": finding.packet,
+        "time": rfc3339(finding.time),
+        "connection": finding.connection,
+        "direction": None if finding.direction is None else DIRECTIONS[finding.direction],
+        "path": finding.path,
+        "offset": finding.offset,
+        "message": finding.message,
+        "excerpt": excerpt
+        and {"offset": excerpt.start, "hex": (excerpt.data if show_secrets else excerpt.masked).hex()},
+    }
+
+
+def _capture(facts: CaptureFacts) -> Json:
+    duration = max(0, (facts.last_time or 0) - (facts.first_time or 0))
+    return {
+        "packets": facts.packets,
+        "start": rfc3339(facts.first_time),
+        "duration_s": round(duration / NANOSECONDS, 6),
+        "not_tcp": dict(facts.other.most_common()),
+        "unread": facts.unread.total(),
+        "interrupted": facts.interrupted,
+    }
+
+
+def _connection(connection: Connection, verdict: str | None) -> Json:
+    ending = connection.ending
+    return {
+        "id": connection.id,
+        "client": str(connection.client),
+        "server": str(connection.server),
+        "protocol": connection.protocol,
+        "dialect": connection.dialect,
+        "database": connection.database,
+        "identity": connection.identity,
+        "bytes": dict(zip(DIRECTIONS, connection.bytes_carried, strict=True)),
+        "unread_bytes": connection.unread_bytes if connection.dialect else None,
+        "tls": connection.tls
+        and {
+            "version": None if connection.tls == "unknown" else connection.tls,
+            "server_name": connection.server_name,
+            "decrypted": connection.plaintext_bytes is not None,
+        },
+        "complete": connection.is_whole(S2C) and not any(connection.lossy)
+        if connection.identity or connection.upgraded
+        else None,
+        "ended": ending
+        and {
+            "by": SENDERS[ending.direction],
+            "how": ending.how,
+            "packet": ending.stamp[0],
+            "time": rfc3339(ending.stamp[1]),
+            "code": ending.code,
+            "reason": ending.reason or None,
+        },
+        "verdict": verdict,
+    }
+
+
+def _calls(figures: CallFigures) -> Json:
+    return {
+        "calls": figures.calls,
+        "committed": figures.committed,
+        "failed": figures.failed,
+        "unanswered": figures.unanswered,
+        "observed": figures.observed,
+        "latency_ms": figures.latencies.in_milliseconds(),
+        "errors": [
+            {"error": text, "count": count} for text, count in figures.errors.most_common(_LISTED_ERRORS)
+        ],
+        "bytes": dict(zip(DIRECTIONS, figures.bytes, strict=True)),
+    }
+
+
+def _subscription(subscription: Subscription) -> Json:
+    request = subscription.request
+    return {
+        "packet": request.stamp[0],
+        "connection": subscription.connection,
+        "query_set": request.query_set,
+        "queries": list(request.queries),
+        "outcome": "applied" if request.outcome == "committed" else request.outcome,
+        "error": request.error,
+        "latency_ms": milliseconds(request.latency_ns),
+        "rows": subscription.rows,
+        "bytes": subscription.bytes,
+        "update_bytes": subscription.update_bytes,
+    }
+
+
+def _traffic(traffic: Traffic) -> Json:
+    def listed(messages: list[BigMessage]) -> list[Json]:
+        return [message._asdict() | {"direction": DIRECTIONS[message.direction]} for message in messages]
+
+    return {
+        "wire_bytes": traffic.wire_bytes,
+        "inflated_bytes": traffic.inflated_bytes,
+        "compression_ratio": round(traffic.inflated_bytes / traffic.wire_bytes, 2)
+        if traffic.wire_bytes
+        else None,
+        "largest": listed(traffic.largest.items()),
+        "largest_on_wire": listed(traffic.largest_on_wire.items()),
+    }

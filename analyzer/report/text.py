@@ -1,0 +1,121 @@
+"""The summary as text."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from analyzer.report.document import Json
+from analyzer.report.hexdump import hex_lines
+from analyzer.report.sections import (
+    Section,
+    finding_place,
+    headline,
+    is_related,
+    other_traffic,
+    sections,
+    what_to_try,
+)
+from analyzer.report.terminal import Painter, clip, plain, table_lines
+from dissectors.findings import SEVERITIES
+
+_MOST_ROWS = {"Connections": 20, "Subscriptions": 8, "Slowest calls": 3}
+_MOST_OTHER_ROWS = 60
+_MOST_MALFORMED, _MOST_FINDINGS = 10, 3  # of each code
+
+
+class TextReport:
+    def __init__(self, report: Json, paint: Painter, width: int) -> None:
+        self._report = report
+        self._paint = paint
+        self._width = width
+
+    def lines(self, names: Sequence[str]) -> Iterator[str]:
+        report = self._report
+        more = f" and {len(names) - 1} more" if len(names) > 1 else ""
+        yield self._paint(plain(names[0]) + more, "bold")
+        yield from self._wrapped(headline(report), "")
+        if not any(map(is_related, report["connections"])):
+            yield from self._nothing_found()
+        for section in sections(report):
+            yield from self._section(section)
+        yield from self._findings(
+            "Malformed payloads",
+            [each for each in report["findings"] if each["group"] == "malformed"],
+            _MOST_MALFORMED,
+        )
+        others = [each for each in report["findings"] if each["group"] != "malformed"]
+        yield from self._findings(
+            "Findings", sorted(others, key=lambda each: -SEVERITIES.index(each["severity"])), _MOST_FINDINGS
+        )
+        if report["verdict"]:
+            yield ""
+            yield from self._wrapped(f"Verdict: {report['verdict']}.", "", "good")
+
+    def _wrapped(self, text: str, indent: str, style: str | None = None, hanging: str = "") -> Iterator[str]:
+        for line in textwrap.wrap(
+            plain(text),
+            self._width,
+            initial_indent=indent,
+            subsequent_indent=indent + hanging,
+            break_on_hyphens=False,
+        ):
+            yield self._paint(line, style)
+
+    def _title(self, title: str) -> tuple[str, str]:
+        return "", self._paint(title, "bold")
+
+    def _nothing_found(self) -> Iterator[str]:
+        yield from self._title("No SpacetimeDB traffic was found. The capture holds:")
+        for line in other_traffic(self._report) or ["no TCP connection that carried data"]:
+            yield from self._wrapped(line, "  ", hanging="  ")
+        yield from self._title("What to try")
+        for tip in what_to_try(self._report):
+            yield from self._wrapped(f"- {tip}", "  ", hanging="  ")
+
+    def _section(self, section: Section) -> Iterator[str]:
+        rows = section.rows[: _MOST_ROWS.get(section.title, _MOST_OTHER_ROWS)]
+        heading, *lines = table_lines(
+            section.headings, [[cell.text for cell in row] for row in rows], section.alignment, self._width
+        )
+        yield from self._title(section.title)
+        yield self._paint(heading, "dim")
+        for line, remarks in zip(lines, section.remarks, strict=False):
+            yield line
+            for style, remark in remarks:
+                yield self._paint(clip(f"     {plain(remark)}", self._width), style)
+        if (left_out := len(section.rows) - len(rows)) and section.title != "Slowest calls":
+            yield self._paint(f"  and {left_out:,} more; --json lists them", "dim")
+        for line in section.footer:
+            yield from self._wrapped(line, "  ", hanging="  ")
+
+    def _findings(self, title: str, findings: list[Json], most: int) -> Iterator[str]:
+        if not findings:
+            return
+        totals, shown = self._report["finding_counts"], Counter[str]()
+        yield from self._title(
+            f"{title} ({sum(totals[code] for code in {each['code'] for each in findings}):,})"
+        )
+        for finding in findings:
+            if shown[finding["code"]] < most:
+                shown[finding["code"]] += 1
+                yield from self._finding(finding)
+        if left_out := [
+            f"{totals[code] - count:,} more {code}" for code, count in shown.items() if totals[code] > count
+        ]:
+            yield from self._wrapped(
+                f"and {', '.join(left_out)}; --json lists the first 100 of each", "  ", "dim"
+            )
+
+    def _finding(self, finding: Json) -> Iterator[str]:
+        label = f"{finding['severity']}: {finding['code']}"
+        yield f"  {self._paint(label, finding['severity'])}  {finding_place(finding)}".rstrip()
+        if finding["offset"] is not None:
+            yield from self._wrapped(
+                f"at {finding['path'] + ', ' if finding['path'] else ''}offset {finding['offset']}", "    "
+            )
+        yield from self._wrapped(finding["message"], "    ")
+        if excerpt := finding["excerpt"]:
+            for line in hex_lines(
+                bytes.fromhex(excerpt["hex"]), self._paint, excerpt["offset"], finding["offset"]
+            ):
+                yield f"    {line}"

@@ -1,0 +1,1 @@
+"""Bytes in, events out. Nothing here knows files, terminals or Scapy."""

@@ -1,0 +1,1 @@
+"""Value formats: a schema becomes a Construct."""

@@ -1,0 +1,167 @@
+"""Reads `.lt` files into modules of type definitions, and resolves paths among them."""
+
+from dataclasses import dataclass, field
+
+from lark import Token
+
+from dissectors.errors import SchemaError
+from dissectors.formats.grammar import Syntax, error_at, parse_schema, parts_of
+from dissectors.formats.lutra.encoding import STANDARD_TYPES
+
+_GRAMMAR = r"""
+start: "submodule"? _item*
+_item: definition | module | import | skipped
+definition: "type" NAME (":" _type | "(" (_label ":")? _type ")")
+_label: NAME
+module: "module" NAME "{" _item* "}"
+import: "import" _target
+_target: renamed | star | group
+renamed: path ("as" NAME)?
+star: path "::" "*"
+group: path "::" "(" (_target ("," _target)* ","?)? ")"
+
+_type: _plain | option
+_plain: path | array | tuple | enum
+option: _plain "?"
+path: NAME | path "::" NAME
+array: "[" _type "]"
+tuple: "{" (field ("," field)* ","?)? "}"
+field: (NAME ":")? _type
+enum: "enum" "{" (variant ("," variant)* ","?)? "}"
+variant: NAME (":" _type)?
+
+// Annotations, functions and constants define no wire types. They end where the next item starts.
+skipped: ("func" | "external" | "const" | "anno" | _AT) _junk*
+_junk: NAME | _STRING | _OTHER | "::" | ":" | "," | "?" | "*" | "as" | "enum" | _brackets
+_brackets: "(" _inside* ")" | "[" _inside* "]" | "{" _inside* "}"
+_inside: _junk | _AT | "type" | "module" | "import" | "func" | "external" | "const" | "anno"
+
+NAME: /[^\W\d]\w*|`[^`\n]+`/
+_AT: /@!?(?=[^\W\d])/
+_STRING.2: /r"[^"]*"|\"\"\"(.|\n)*?\"\"\"|"([^"\\]|\\(.|\n))*"|'([^'\\\n]|\\.)*'/
+_OTHER.-1: /\d\w*|[^\s\w(){}\[\]"#]/
+%ignore /\s+/
+%ignore /#[^\n]*/
+"""
+
+
+def name_of(token: str) -> str:
+    return token.strip("`")
+
+
+def segments(path: Syntax) -> list[Token]:
+    names = []
+    while len(path.children) == 2:
+        path, last = parts_of(path)
+        names.append(last)
+    return [parts_of(path)[0], *reversed(names)]
+
+
+@dataclass(slots=True, eq=False)
+class Definition:
+    token: Token
+    body: Syntax
+    module: "Module"
+    source: str
+
+    @property
+    def name(self) -> str:
+        return self.module.prefix + name_of(self.token)
+
+    def error(self, cause: str, token: Token | None = None) -> SchemaError:
+        return error_at(token or self.token, self.source, cause)
+
+
+@dataclass(slots=True, eq=False)
+class Module:
+    parent: "Module | None" = None
+    prefix: str = ""
+    members: dict[str, "Definition | Module"] = field(default_factory=dict)
+    imports: dict[str, list[str]] = field(default_factory=dict)
+    stars: list[list[str]] = field(default_factory=list)
+
+    def submodule(self, name: str) -> "Module":
+        module = self.members.setdefault(name, Module(self, f"{self.prefix}{name}::"))
+        if not isinstance(module, Module):
+            raise module.error(f"{name} is both a type and a module")
+        return module
+
+    def read(self, source: str, text: str) -> None:
+        self._add_items(parts_of(parse_schema(_GRAMMAR, text, source)), source)
+
+    def definitions(self) -> list[Definition]:
+        return [
+            definition
+            for member in self.members.values()
+            for definition in (member.definitions() if isinstance(member, Module) else [member])
+        ]
+
+    def resolve(self, path: list[str], seen: set[tuple["Module", str]] | None = None) -> "Target":
+        """What a path written in this module means. `seen` stops imports that go round in a circle."""
+        seen = set() if seen is None else seen
+        first, *rest = path
+        target = self._root() if first == "project" else self._member(first, seen)
+        if target is None and (first == _STD or first in STANDARD_TYPES):
+            target = first
+        for name in rest:
+            if isinstance(target, Module):
+                target = target._member(name, seen)
+            else:
+                target = name if target == _STD and name in STANDARD_TYPES else None
+        return target
+
+    def _root(self) -> "Module":
+        return self.parent._root() if self.parent else self
+
+    def _member(self, name: str, seen: set[tuple["Module", str]]) -> "Target":
+        if name == "super":
+            return self.parent
+        if name in self.members:
+            return self.members[name]
+        if (self, name) in seen:
+            return None
+        seen.add((self, name))
+        paths = [self.imports[name]] if name in self.imports else [[*star, name] for star in self.stars]
+        for path in paths:
+            if target := self.resolve(path, seen):
+                seen.remove((self, name))
+                return target
+        return None
+
+    def _add_items(self, items: list[Syntax], source: str) -> None:
+        for item in items:
+            if item.data == "import":
+                self._add_import([], parts_of(item)[0])
+            elif item.data != "skipped":
+                token, *rest = parts_of(item)
+                if name_of(token) in self.members:
+                    raise error_at(token, source, f"{self.prefix}{name_of(token)} is defined twice")
+                if item.data == "module":
+                    self.submodule(name_of(token))._add_items(rest, source)
+                else:
+                    self.members[name_of(token)] = Definition(token, rest[-1], self, source)
+
+    def _add_import(self, prefix: list[str], target: Syntax) -> None:
+        first, *rest = parts_of(target)
+        path = [*prefix, *map(name_of, segments(first))]
+        if target.data == "renamed":
+            self.imports[name_of(rest[0]) if rest else path[-1]] = path
+        elif target.data == "star":
+            self.stars.append(path)
+        else:
+            for inner in rest:
+                self._add_import(path, inner)
+
+
+_STD = "std"
+Target = Definition | Module | str | None  # a str is `std` or the name of a standard type
+
+
+def spell(syntax: Syntax) -> str:
+    if syntax.data == "path":
+        return "::".join(segments(syntax))
+    parts = [part if isinstance(part, Token) else spell(part) for part in parts_of(syntax)]
+    if syntax.data in ("field", "variant"):
+        return ": ".join(parts)
+    frame = {"option": "{}?", "array": "[{}]", "tuple": "{{{}}}", "enum": "enum {{{}}}"}[syntax.data]
+    return frame.format(", ".join(parts))

@@ -1,0 +1,1 @@
+"""Simple binary serialization, from the Hat project."""

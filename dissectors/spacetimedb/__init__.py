@@ -1,0 +1,1 @@
+"""SpacetimeDB: its dialects, module schemas and HTTP routes."""

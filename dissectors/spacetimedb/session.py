@@ -1,0 +1,168 @@
+"""One client's WebSocket session: decodes its messages and pairs replies with requests."""
+
+from itertools import islice
+
+from dissectors.connection import S2C
+from dissectors.events import Content, Message, Reply, Request
+from dissectors.findings import Finding
+from dissectors.limits import MIB, Limits
+from dissectors.scope import Handler, Scope, Settings
+from dissectors.spacetimedb.binder import Binder
+from dissectors.spacetimedb.dialects import GREETINGS, QS_BRIDGE, V1, V1_JSON, V2, V3, Dialect, Splitter
+from dissectors.spacetimedb.pending import Pending
+from dissectors.spacetimedb.schema import ModuleSchema
+from dissectors.spacetimedb.unresolved import UnresolvedNames
+
+SERVER_MESSAGE_LIMIT = 32 * MIB
+_BROADCASTS = ("TransactionUpdate", "TransactionUpdateLight")
+_REMEMBERED_BROADCASTS = 256
+_LARGEST_REMEMBERED = 32 * 1024
+
+
+def splitter_for(settings: Settings, dialect: Dialect) -> Splitter:
+    splitter: Splitter = settings.once(dialect, lambda: Splitter(dialect, settings.limits))
+    return splitter
+
+
+class Decoder:
+    """Decodes for every connection with one dialect and schema, so that a broadcast is decoded once."""
+
+    def __init__(self, splitter: Splitter, schema: ModuleSchema | None, limits: Limits) -> None:
+        dialect = splitter.dialect
+        self.binder = Binder(schema, limits, as_json=dialect.json, qs_bridge=dialect is QS_BRIDGE)
+        self._splitter = splitter
+        self._meanings = dialect.meanings
+        self._broadcasts: dict[bytes, list[Content]] = {}
+
+    @staticmethod
+    def shared(settings: Settings, dialect: Dialect, schema: ModuleSchema | None) -> "Decoder":
+        splitter = splitter_for(settings, dialect)
+        decoder: Decoder = settings.once(
+            (dialect, schema), lambda: Decoder(splitter, schema, settings.limits)
+        )
+        return decoder
+
+    def decode(self, direction: int, text: bool, payload: bytes) -> list[Content]:
+        rememberable = (
+            direction == S2C and len(payload) <= _LARGEST_REMEMBERED and text == self._splitter.dialect.json
+        )
+        if rememberable and (contents := self._broadcasts.get(payload)):
+            return contents
+        contents = self._splitter.split(direction, text, payload)
+        for content in contents:
+            if content.body is not None and (meaning := self._meanings.get(content.type or "")):
+                meaning(self.binder, content, content.body)
+            if content.type not in _BROADCASTS or content.start + len(content.data) > _LARGEST_REMEMBERED:
+                rememberable = False
+        if rememberable:
+            if len(self._broadcasts) >= _REMEMBERED_BROADCASTS:
+                self._broadcasts.clear()
+            self._broadcasts[payload] = contents
+        return contents
+
+
+class Session(Handler):
+    client_limit = SERVER_MESSAGE_LIMIT
+
+    def __init__(self, scope: Scope, dialect: Dialect, maybe_v2: bool = False) -> None:
+        """`maybe_v2` means that the dialect was guessed: v3 is taken for v2 until a batch shows otherwise."""
+        self._scope = scope
+        self._dialect = dialect
+        self._maybe_v2 = maybe_v2
+        self._pending = Pending()
+        self._me: tuple[str, str] | None = None  # identity and connection id
+        self._names = UnresolvedNames(scope)
+        self._overflowed = False
+        self._name_dialect(V2 if maybe_v2 else dialect)
+        self._decoder = Decoder.shared(scope.settings, dialect, None)
+
+    def message(self, direction: int, text: bool, payload: bytes, wire_size: int) -> None:
+        scope, decoder = self._scope, self._decoder
+        schema = scope.settings.schemas.for_database(scope.connection.database)  # it can arrive at any time
+        if text != self._dialect.json and self._dialect in (V1, V1_JSON):  # v1 servers go by the frame type
+            decoder = Decoder.shared(scope.settings, V1_JSON if text else V1, schema)
+        elif schema is not decoder.binder.schema:
+            decoder = self._decoder = Decoder.shared(scope.settings, self._dialect, schema)
+        contents = decoder.decode(direction, text, payload)
+        if len(contents) == 1:
+            self._accept(scope.message(direction, contents[0], wire_size), decoder)
+            return
+        if self._maybe_v2 and not contents[1].faults:
+            self._name_dialect(V3)
+        total, passed, shared = sum(len(content.data) for content in contents), 0, 0
+        for content in contents:
+            passed += len(content.data)
+            share = wire_size * passed // total - shared
+            shared += share
+            self._accept(scope.message(direction, content, share), decoder)
+
+    def could_start(self, direction: int, text: bool, prefix: bytes) -> bool:
+        return splitter_for(self._scope.settings, self._dialect).could_start(direction, text, prefix)
+
+    def is_sound(self, direction: int, text: bool, payload: bytes) -> bool:
+        return splitter_for(self._scope.settings, self._dialect).is_sound(direction, text, payload)
+
+    def close(self) -> None:
+        self._scope.unanswered += self._pending.requests
+
+    def _name_dialect(self, dialect: Dialect) -> None:
+        connection = self._scope.connection
+        connection.protocol, connection.dialect, connection.spacetimedb = (
+            dialect.subprotocol,
+            dialect.name,
+            True,
+        )
+
+    def _accept(self, message: Message, decoder: Decoder) -> None:
+        content = message.content
+        if content.request is not None:
+            self._ask(message, content.request)
+        elif content.reply is not None:
+            self._answer(message, content.reply, decoder)
+        elif content.type in GREETINGS and content.body:
+            self._me = content.body["identity"], content.body.get("connection_id", "")
+            message.connection.identity = content.body["identity"]
+            if content.body.get("token") and (
+                finding := self._scope.plaintext_token("the server's first message")
+            ):
+                message.add(finding)
+        if content.incomplete:
+            message.connection.lossy[message.direction] = True
+        if content.unresolved:
+            self._names.report(message, decoder.binder.schema)
+        self._scope.emit(message)
+
+    def _ask(self, message: Message, request: Request) -> None:
+        message.request, request.stamp = request, message.stamp
+        pending, limits = self._pending, self._scope.limits
+        pending.add(request)
+        if len(pending.requests) > limits.pending_calls:
+            forgotten = list(islice(pending.requests, limits.pending_calls // 10 + 1))
+            for old in forgotten:
+                pending.remove(old)
+            if not self._overflowed and any(old.expects_reply for old in forgotten):
+                self._overflowed = message.connection.lossy[message.direction] = True
+                text = f"{limits.explain('pending_calls')}; the oldest are counted as unanswered"
+                message.add(Finding("limit-exceeded", text))
+
+    def _answer(self, message: Message, reply: Reply, decoder: Decoder) -> None:
+        request = self._pending.take(reply.keys) if reply.caller in (None, self._me) else self._claim(reply)
+        if reply.result is not None:
+            known = len(message.content.faults)
+            decoder.binder.result(message.content, reply, request.name if request else None)
+            for finding in message.content.faults[known:]:
+                message.add(finding)
+        if request is not None:
+            request.answered = message.stamp
+        elif reply.caller and (reply.caller != self._me or reply.unasked):
+            request = Request("reducer", (), reply.name, reply.args, observed=True, stamp=message.stamp)
+        else:
+            return
+        message.request, request.outcome, request.error = request, reply.outcome, reply.error
+
+    def _claim(self, reply: Reply) -> Request | None:
+        """With the greeting lost, an echo of a pending call's very arguments shows who this client is."""
+        request = self._pending.take(reply.keys[:1]) if self._me is None else None
+        if request and request.args and request.args.data not in (b"", b"[]"):
+            self._me = reply.caller
+        return request

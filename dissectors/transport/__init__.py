@@ -1,0 +1,1 @@
+"""What lies between TCP and a message: TLS, HTTP, WebSocket and length prefixes."""

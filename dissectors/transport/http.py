@@ -1,0 +1,294 @@
+"""HTTP/1.1, as seen from the side: pairs requests with responses, up to an upgrade or a tunnel."""
+
+import re
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from dissectors.compression import inflate
+from dissectors.connection import C2S, S2C
+from dissectors.errors import DecodeError
+from dissectors.scope import Chunk, Scope
+
+METHODS = (b"GET ", b"POST ", b"PUT ", b"HEAD ", b"DELETE ", b"OPTIONS ", b"PATCH ", b"CONNECT ", b"TRACE ")
+RESPONSE_START = b"HTTP/1."
+
+_LARGEST_HEAD = 256 * 1024
+_MOST_UNANSWERED = 1024
+_HEAD_END = re.compile(rb"\n\r?\n")
+_REQUEST_LINE = re.compile(r"([A-Z-]+) (\S+) HTTP/1\.\d")
+_STATUS_LINE = re.compile(r"HTTP/1\.\d +(\d{3})(?: .*)?")
+_CHUNK_SIZE = re.compile(rb"([0-9a-fA-F]{1,16})[ \t]*(?:;.*)?")
+_CODINGS = {"gzip": "Gzip", "x-gzip": "Gzip", "br": "Brotli", "deflate": "Zlib"}
+_UNTIL_CLOSE = 1 << 62
+
+
+@dataclass(slots=True, eq=False)
+class HttpMessage:
+    method: str = ""
+    target: str = ""
+    status: int = 0
+    headers: dict[str, str] = field(default_factory=dict)  # lower-case names; repeats are joined with commas
+    body: bytes | None = None  # None unless it was wanted, and whole
+    wire_size: int = 0
+
+    def listed(self, header: str) -> list[str]:
+        return [item.strip() for item in self.headers.get(header, "").split(",") if item.strip()]
+
+    @property
+    def wants_upgrade(self) -> bool:
+        return "upgrade" in self.headers
+
+    @property
+    def names_websocket(self) -> bool:
+        return "websocket" in self.headers.get("upgrade", "").lower()
+
+
+class Observer(Protocol):
+    def wants_bodies(self, request: HttpMessage) -> bool: ...
+
+    def request(self, request: HttpMessage) -> None: ...
+
+    def response(self, request: HttpMessage, response: HttpMessage) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class Successor(Protocol):
+    """Takes the stream over when it stops being HTTP, with the bytes that were read ahead."""
+
+    def upgraded(
+        self, request: HttpMessage | None, response: HttpMessage | None, rest: list[Chunk]
+    ) -> None: ...
+
+    def tunnelled(self, rest: list[Chunk]) -> None: ...
+
+    def lost(self, rest: list[Chunk]) -> None: ...
+
+
+def parse_head(head: bytes, direction: int) -> HttpMessage | None:
+    first, *lines = head.decode("latin-1").replace("\r\n", "\n").rstrip("\n").split("\n")
+    match = (_REQUEST_LINE if direction == C2S else _STATUS_LINE).fullmatch(first)
+    if match is None:
+        return None
+    message = HttpMessage(match[1], match[2]) if direction == C2S else HttpMessage(status=int(match[1]))
+    values: dict[str, list[str]] = {}
+    name = ""
+    for line in lines:
+        if not line.startswith((" ", "\t")):  # else it continues the last header
+            name, _, line = line.partition(":")
+        values.setdefault(name.strip().lower(), []).append(line.strip())
+    message.headers = {name: ", ".join(parts) for name, parts in values.items()}
+    message.wire_size = len(head)
+    return message
+
+
+class _Side:
+    def __init__(self) -> None:
+        self.buffer = bytearray()
+        self.searched = 0  # how far the buffer is known to hold no end of a head
+        self.state = "head"  # or "body", "chunk size", "chunk", "trailer"
+        self.message = HttpMessage()
+        self.remaining = 0
+        self.body: bytearray | None = None
+
+
+class Http:
+    def __init__(self, scope: Scope, observer: Observer, successor: Successor) -> None:
+        self._scope = scope
+        self._observer = observer
+        self._successor = successor
+        self._sides = (_Side(), _Side())
+        self._unanswered: deque[HttpMessage] = deque(maxlen=_MOST_UNANSWERED)
+        # What a client sends after asking to switch protocols waits until the server has answered.
+        self._switch: HttpMessage | None = None
+        self._early: list[Chunk] = []
+        self._early_size = 0
+        self._done = False
+
+    def data(self, direction: int, data: bytes) -> None:
+        if direction == C2S and self._switch is not None:
+            self._early.append(Chunk(self._scope.stamp, C2S, data))
+            self._early_size += len(data)
+            if not self._scope.connection.seen[S2C] or self._early_size > self._scope.limits.reassembly:
+                self._assume_switch()
+            return
+        side = self._sides[direction]
+        side.buffer += data
+        while side.buffer and not self._done and self._step(direction, side):
+            if direction == C2S and self._switch is not None:
+                early, side.buffer = bytes(side.buffer), bytearray()
+                if early:
+                    self.data(C2S, early)
+
+    def gap(self, direction: int, size: int | None) -> bool:
+        """Returns False if the gap is for whoever has taken the stream over."""
+        side = self._sides[direction]
+        if side.state in ("body", "chunk") and size is not None and size <= side.remaining:
+            side.body = None
+            self._consume(direction, side, size)
+            return True
+        if (
+            side.state == "head"
+            and direction == C2S
+            and (line := parse_head(bytes(side.buffer).partition(b"\n")[0].strip(), C2S))
+        ):
+            self._observer.request(line)  # even a cut request names its database
+        side.buffer.clear()
+        if self._switch is not None and direction == S2C:
+            self._assume_switch()
+        else:
+            self._successor.lost(self._hand_over())
+        return False
+
+    def close(self) -> None:
+        if self._sides[S2C].remaining > _UNTIL_CLOSE // 2 and self._scope.connection.ending:
+            self._finish(S2C, self._sides[S2C])
+        if self._early and not self._done:
+            self._assume_switch()
+        self._observer.close()
+
+    def _step(self, direction: int, side: _Side) -> bool:
+        """Returns False when more bytes are needed."""
+        if side.state == "head":
+            return self._read_head(direction, side)
+        if side.state in ("body", "chunk"):
+            size = min(side.remaining, len(side.buffer))
+            if side.body is not None:
+                side.body += side.buffer[:size]
+                if len(side.body) > self._scope.limits.message_size:
+                    side.body = None
+                    self._scope.report(
+                        "limit-exceeded", self._scope.limits.explain("message_size"), direction
+                    )
+            del side.buffer[:size]
+            self._consume(direction, side, size)
+            return True
+        end = side.buffer.find(b"\n", side.searched)
+        if end < 0:
+            return self._wait(side)
+        line = bytes(side.buffer[:end]).strip()
+        del side.buffer[: end + 1]
+        side.searched = 0
+        if side.state == "trailer":
+            if not line:
+                self._finish(direction, side)
+        elif size_line := _CHUNK_SIZE.fullmatch(line):
+            side.remaining = min(int(size_line[1], 16), _UNTIL_CLOSE // 2)
+            side.state = "chunk" if side.remaining else "trailer"
+        elif line:
+            self._successor.lost(self._hand_over())
+        return True
+
+    def _wait(self, side: _Side) -> bool:
+        side.searched = max(0, len(side.buffer) - 2)
+        if len(side.buffer) > _LARGEST_HEAD:
+            side.buffer.clear()
+            self._successor.lost(self._hand_over())
+        return False
+
+    def _read_head(self, direction: int, side: _Side) -> bool:
+        if side.buffer[0] in b"\r\n":
+            del side.buffer[:1]
+            return True
+        end = _HEAD_END.search(side.buffer, side.searched)
+        if end is None and 0x41 <= side.buffer[0] <= 0x5A:
+            return self._wait(side)
+        message = parse_head(bytes(side.buffer[: end.end()]), direction) if end else None
+        if message is None:
+            del side.buffer[: 0x41 <= side.buffer[0] <= 0x5A]  # or it would be taken for HTTP again
+            self._successor.lost(self._hand_over())
+            return False
+        del side.buffer[: message.wire_size]
+        side.message, side.searched = message, 0
+        self._scope.connection.protocol = "http"
+        self._start_body(direction, side, message)
+        return True
+
+    def _start_body(self, direction: int, side: _Side, message: HttpMessage) -> None:
+        request = message if direction == C2S else self._unanswered[0] if self._unanswered else HttpMessage()
+        side.body = bytearray() if self._observer.wants_bodies(request) else None
+        length = (message.listed("content-length") or [""])[0]
+        opens_tunnel = request.method == "CONNECT" and message.status // 100 == 2
+        if direction == C2S:
+            self._unanswered.append(message)
+        if direction == S2C and (
+            message.status < 200 or message.status in (204, 304) or request.method == "HEAD" or opens_tunnel
+        ):
+            side.state, side.remaining = "body", 0
+        elif "chunked" in message.headers.get("transfer-encoding", "").lower():
+            side.state = "chunk size"
+            return
+        elif length.isascii() and length.isdigit() and len(length) < 18:
+            side.state, side.remaining = "body", int(length)
+        else:
+            side.state, side.remaining = "body", 0 if direction == C2S else _UNTIL_CLOSE
+        self._consume(direction, side, 0)
+
+    def _consume(self, direction: int, side: _Side, size: int) -> None:
+        side.remaining -= size
+        side.message.wire_size += size
+        if not side.remaining and side.state == "chunk":
+            side.state = "chunk size"
+        elif not side.remaining:
+            self._finish(direction, side)
+
+    def _finish(self, direction: int, side: _Side) -> None:
+        message = side.message
+        message.body = None if side.body is None else self._decoded(direction, message, bytes(side.body))
+        side.state, side.body, side.remaining = "head", None, 0
+        if direction == C2S:
+            self._observer.request(message)
+            if (message.wants_upgrade or message.method == "CONNECT") and message in self._unanswered:
+                self._switch = message
+        elif message.status >= 200 or message.status == 101:
+            self._answered(self._unanswered.popleft() if self._unanswered else None, message)
+
+    def _answered(self, request: HttpMessage | None, response: HttpMessage) -> None:
+        if request is not None:
+            self._observer.response(request, response)
+        if response.status == 101:
+            self._successor.upgraded(request, response, self._hand_over())
+        elif request is not None and request is self._switch:
+            if request.method == "CONNECT" and response.status // 100 == 2:
+                self._successor.tunnelled(self._hand_over())
+                return
+            early, self._early, self._early_size, self._switch = self._early, [], 0, None
+            self._scope.replay(early, self._resume)
+
+    def _resume(self, direction: int, data: bytes) -> None:
+        if not self._done:
+            self.data(direction, data)
+
+    def _assume_switch(self) -> None:
+        """The server's answer is not in the capture."""
+        request = self._switch
+        if request is not None and request.method == "CONNECT":
+            self._successor.tunnelled(self._hand_over())
+        else:
+            self._successor.upgraded(request, None, self._hand_over())
+
+    def _hand_over(self) -> list[Chunk]:
+        self._done = True
+        self._observer.close()
+        unread = [
+            Chunk(self._scope.stamp, at, bytes(side.buffer))
+            for at, side in enumerate(self._sides)
+            if side.buffer
+        ]
+        return [*self._early, *unread]
+
+    def _decoded(self, direction: int, message: HttpMessage, body: bytes) -> bytes | None:
+        try:
+            for coding in reversed(message.listed("content-encoding") if body else []):
+                if method := _CODINGS.get(coding.lower()):
+                    body = inflate(method, body, self._scope.limits)
+                elif coding.lower() != "identity":
+                    self._scope.report(
+                        "unsupported-protocol", f"an HTTP body in {coding} encoding was not read", direction
+                    )
+                    return None
+        except DecodeError as fault:
+            self._scope.report(fault.code, f"HTTP body: {fault.message}", direction, offset=fault.offset)
+            return None
+        return body

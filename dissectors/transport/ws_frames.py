@@ -1,0 +1,62 @@
+"""The WebSocket frame header (RFC 6455, section 5.2)."""
+
+from typing import NamedTuple
+
+FIN, COMPRESSED, RESERVED_BITS, OPCODE = 0x80, 0x40, 0x70, 0x0F
+CONTINUATION, TEXT, BINARY, CLOSE, PING, PONG = 0, 1, 2, 8, 9, 10
+LONGEST_HEADER = 14
+
+
+class Header(NamedTuple):
+    first: int  # FIN, reserved bits and opcode
+    mask: bytes | None
+    size: int  # of the header itself
+    length: int  # of the payload
+
+
+def parse_header(data: bytes | bytearray, start: int) -> Header | None:
+    """None if the header is not all there."""
+    if len(data) - start < 2:
+        return None
+    second = data[start + 1]
+    length = second & 0x7F
+    length_end = start + {126: 4, 127: 10}.get(length, 2)
+    end = length_end + (4 if second & 0x80 else 0)
+    if end > len(data):
+        return None
+    if length >= 126:
+        length = int.from_bytes(data[start + 2 : length_end])
+    return Header(data[start], bytes(data[length_end:end]) or None, end - start, length)
+
+
+def header_fault(header: Header, in_message: bool, deflate: bool) -> str | None:
+    opcode, reserved = header.first & OPCODE, header.first & RESERVED_BITS
+    if opcode not in (CONTINUATION, TEXT, BINARY, CLOSE, PING, PONG):
+        return f"opcode {opcode} is reserved"
+    if reserved and not (deflate and reserved == COMPRESSED and opcode in (TEXT, BINARY)):
+        return f"reserved bits {reserved:#04x} are set, and no extension allows them here"
+    if header.length >> 63:
+        return "the top bit of the length is set"
+    if opcode >= CLOSE:
+        # SpacetimeDB does not shorten the reason in a close frame, so a long one is let through.
+        too_long = header.length > (0xFFFF if opcode == CLOSE else 125)
+        return (
+            "a control frame is fragmented or over 125 bytes" if too_long or not header.first & FIN else None
+        )
+    if in_message != (opcode == CONTINUATION):
+        return (
+            "a new message starts before the last one has ended"
+            if in_message
+            else "a continuation continues nothing"
+        )
+    return None
+
+
+def unmask(payload: bytes | bytearray, mask: bytes) -> bytes:
+    size = len(payload)
+    if size < 4096:
+        return (int.from_bytes(payload) ^ int.from_bytes((mask * (size // 4 + 1))[:size])).to_bytes(size)
+    plain = payload if isinstance(payload, bytearray) else bytearray(payload)
+    for phase, key in enumerate(mask):
+        plain[phase::4] = plain[phase::4].translate(unmask(bytes(range(256)), bytes([key]) * 4))
+    return bytes(plain)
