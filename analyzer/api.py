@@ -110,9 +110,7 @@ def messages(
     limits: Mapping[str, int] | None = None,
 ) -> Iterator[Message]:
     """Each message of a recording, as it is read."""
-    records = map(
-        Records(show_secrets).message, _start(paths, schema, keylog, decode_as, engine, limits).messages()
-    )
+    records = map(Records(show_secrets).message, _start(paths, schema, keylog, decode_as, engine, limits).messages())
     names = [field.name for field in fields(Message)]
     return (Message(**{name: record[name] for name in names}) for record in records)
 
@@ -136,7 +134,7 @@ class _PublicCodec:
 
 
 def _listed(paths: _Paths) -> tuple[str, ...]:
-    return (os.fspath(paths),) if isinstance(paths, str | os.PathLike) else tuple(map(os.fspath, paths))
+    return (os.fspath(paths),) if isinstance(paths, str | os.PathLike) else tuple(os.fspath(path) for path in paths)
 
 
 def _start(

@@ -75,14 +75,10 @@ class Chain:
             direction = side ^ self._connection.swapped
             subject = f"{counted(size, 'byte')} from the {SENDERS[direction]} {'is' if size == 1 else 'are'} missing"
             if cause == "buffer full":
-                self._scope.report(
-                    "limit-exceeded", self._scope.limits.explain("reassembly"), direction, stamp
-                )
+                self._scope.report("limit-exceeded", self._scope.limits.explain("reassembly"), direction, stamp)
             if cause == "snap length":
                 text = f"{subject}, cut off by the snap length; capture with tcpdump -s 0"
             else:
                 text = f"{subject} from the capture; if tcpdump reported drops, give it a larger buffer with -B 65536"
-            self._scope.report(
-                "capture-gap", text, direction, stamp, severity="" if self._is_decoded() else "note"
-            )
+            self._scope.report("capture-gap", text, direction, stamp, severity="" if self._is_decoded() else "note")
         self._deferred.clear()

@@ -34,8 +34,6 @@ def load_keylog(path: str | None, limits: Limits, from_environment: bool) -> Key
         refresh()
         return keys
     if (unreadable := read()) and not len(keys):
-        raise InputError(
-            f"{path}:{unreadable[0]}: not a TLS key log; its lines are LABEL CLIENT_RANDOM SECRET"
-        )
+        raise InputError(f"{path}:{unreadable[0]}: not a TLS key log; its lines are LABEL CLIENT_RANDOM SECRET")
     keys.refresh = refresh if is_rereadable(path) else None
     return keys

@@ -3,20 +3,19 @@
 from collections import deque
 from collections.abc import Sequence
 
-from analyzer.capture.streams import CaptureStream, is_rereadable
+from analyzer.capture.streams import PCAPNG_MAGIC, CaptureStream, is_rereadable
 from analyzer.pipeline import Pipeline
 from dissectors.scope import Settings
 
 _SCHEMA_REQUEST = b"/schema?version="
 _KEY_LOG_BLOCKS = (b"KSLT", b"TLSK")  # the type of a pcapng secrets block, in each byte order
-_PCAPNG = b"\x0a\x0d\x0d\x0a"
 
 
 def look_ahead(paths: Sequence[str], settings: Settings) -> None:
     if not all(map(is_rereadable, paths)):
         return
     for path in paths:
-        if _holds(path, _KEY_LOG_BLOCKS, only_in=_PCAPNG):
+        if _holds(path, _KEY_LOG_BLOCKS, only_in=PCAPNG_MAGIC):
             _collect_keys(path, settings)
     schemas = settings.schemas
     if None not in schemas.modules and any(_holds(path, [_SCHEMA_REQUEST]) for path in paths):

@@ -16,9 +16,7 @@ _PAUSE_EVERY = 1024  # packets
 
 
 class Pipeline:
-    def __init__(
-        self, paths: Sequence[str], engine: str, settings: Settings, emit: Callable[[Event], None]
-    ) -> None:
+    def __init__(self, paths: Sequence[str], engine: str, settings: Settings, emit: Callable[[Event], None]) -> None:
         self.facts = CaptureFacts(list(paths))
         self.last_packet = sys.maxsize  # reading stops after this one
         self._emit = emit

@@ -45,11 +45,7 @@ def load_schemas(options: Iterable[str], limits: Limits) -> Schemas:
             for file in _lutra_files(Path(path), text, limits):
                 lutra_files.setdefault(Path(file[0]).absolute(), file)
         elif database in sources:
-            advice = (
-                "name each one's database, as --schema DATABASE=FILE"
-                if database is None
-                else "give one for each"
-            )
+            advice = "name each one's database, as --schema DATABASE=FILE" if database is None else "give one for each"
             raise InputError(
                 f"{source}: {sources[database]} is already the schema of {database or 'all databases'}; {advice}"
             )

@@ -95,7 +95,7 @@ class Chatter(Handler):
 
     def _codec_for(self, name: str) -> BinaryCodec | None:
         construct = self._scope.settings.schemas.find_sbs(name) or (Unit if name in _KEEP_ALIVES else None)
-        return construct and BinaryCodec(construct, self._scope.limits)
+        return None if construct is None else BinaryCodec(construct, self._scope.limits)
 
 
 def _module_of(data: dict[str, Any]) -> list[str]:

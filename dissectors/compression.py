@@ -47,15 +47,11 @@ def _zlib(method: str, data: bytes) -> Iterator[bytes]:
     try:
         yield from zlib_pieces(inflater, data)
     except zlib.error as error:
-        raise DecodeError(
-            "bad-compression", f"not a {name} stream: {str(error).rpartition(': ')[2]}"
-        ) from None
+        raise DecodeError("bad-compression", f"not a {name} stream: {str(error).rpartition(': ')[2]}") from None
     if not inflater.eof:
         raise DecodeError("bad-compression", f"the {name} stream stops before its end", len(data))
     if extra := len(inflater.unused_data):
-        raise DecodeError(
-            "bad-compression", f"{bytes_left(extra)} after the {name} stream", len(data) - extra
-        )
+        raise DecodeError("bad-compression", f"{bytes_left(extra)} after the {name} stream", len(data) - extra)
 
 
 def _brotli(data: bytes) -> Iterator[bytes]:

@@ -88,9 +88,7 @@ def render(value: Any) -> Any:
     return value.value() if isinstance(value, Embedded | RowList) else value
 
 
-def embedded_in(
-    value: Any, steps: tuple[Step, ...] = ()
-) -> Iterator[tuple[tuple[Step, ...], Embedded | RowList]]:
+def embedded_in(value: Any, steps: tuple[Step, ...] = ()) -> Iterator[tuple[tuple[Step, ...], Embedded | RowList]]:
     """Each embedded value with its path, in wire order."""
     if isinstance(value, Embedded | RowList):
         yield steps, value

@@ -24,9 +24,7 @@ def masked_bytes(content: Content) -> bytes:
 def fault_finding(content: Content, fault: DecodeError) -> Finding:
     """The finding for a fault whose offset counts from the start of the message."""
     excerpt = Excerpt.around(fault.offset, content.data, masked_bytes(content))
-    return Finding(
-        fault.code, fault.message, path=fault.path or content.type, offset=fault.offset, excerpt=excerpt
-    )
+    return Finding(fault.code, fault.message, path=fault.path or content.type, offset=fault.offset, excerpt=excerpt)
 
 
 def embedded_finding(
@@ -80,9 +78,7 @@ def _value_tree(label: Step, value: Any, buffer: Buffer) -> Node:
     """For a message with no declaration of its own, such as an HTTP call: only its body has bytes."""
     node = Node(label, buffer, 0, len(buffer.data), NO_VALUE if value is None else value)
     for name, member in value.items() if isinstance(value, dict) else ():
-        node.built.append(
-            Node(name, buffer, 0, len(member.data) if isinstance(member, Embedded) else 0, member)
-        )
+        node.built.append(Node(name, buffer, 0, len(member.data) if isinstance(member, Embedded) else 0, member))
     return node
 
 
@@ -97,9 +93,7 @@ def _embedded_nodes(root: Node, body: Any) -> Iterator[tuple[Node, Embedded | Ro
 def _expand_all(root: Node, body: Any) -> None:
     for node, source in list(_embedded_nodes(root, body)):
         if isinstance(source, RowList):
-            strings, node.built = (
-                (node.built, []) if source.offset == IN_JSON_STRING else ([], node.built[:1])
-            )
+            strings, node.built = (node.built, []) if source.offset == IN_JSON_STRING else ([], node.built[:1])
             node.note = counted(len(source.rows), "row")
             node.deferred = partial(_row_nodes, node, source, strings)
         elif source.inflated and source.codec:

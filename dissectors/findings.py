@@ -1,6 +1,7 @@
 """Findings: what was wrong, and where. The codes are stable."""
 
 from dataclasses import dataclass
+from typing import Any
 
 SEVERITIES = ("note", "warning", "error")
 
@@ -79,6 +80,7 @@ class Finding:
     excerpt: Excerpt | None = None
     severity: str = ""
     time: int | None = None
+    request: Any = None  # the Request it is about, if it is found after that message has gone by
 
     def __post_init__(self) -> None:
         self.severity = self.severity or CODES[self.code][1]

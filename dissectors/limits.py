@@ -33,15 +33,11 @@ class Limits:
     def of(cls, changes: Mapping[str, int]) -> "Limits":
         for name, value in changes.items():
             if name not in cls.__dataclass_fields__:
-                raise InputError(
-                    f"there is no limit {name!r}; the limits are {', '.join(cls.__dataclass_fields__)}"
-                )
+                raise InputError(f"there is no limit {name!r}; the limits are {', '.join(cls.__dataclass_fields__)}")
             if type(value) is not int or value < 1:
                 raise InputError(f"{flag_of(name)} must be a positive integer")
         if changes.get("depth", 0) > _DEEPEST:
-            raise InputError(
-                f"--max-depth cannot be more than {_DEEPEST}, which is the most that Python can follow"
-            )
+            raise InputError(f"--max-depth cannot be more than {_DEEPEST}, which is the most that Python can follow")
         return cls(**changes)
 
     def explain(self, name: str) -> str:

@@ -36,9 +36,7 @@ class Router:
         self._hunters: list[Hunter | None] = [None, None]
         self._guess: Handler | None = None
         connection, choices = scope.connection, scope.settings.decode_as
-        self._choice: DecodeAs | None = choices.get(connection.server.port) or choices.get(
-            connection.client.port
-        )
+        self._choice: DecodeAs | None = choices.get(connection.server.port) or choices.get(connection.client.port)
 
     def data(self, direction: int, data: bytes) -> None:
         if self._stage is not None:
@@ -69,9 +67,7 @@ class Router:
         if self._stage is not None:
             self._stage.close()
 
-    def upgraded(
-        self, request: http.HttpMessage | None, response: http.HttpMessage | None, rest: list[Chunk]
-    ) -> None:
+    def upgraded(self, request: http.HttpMessage | None, response: http.HttpMessage | None, rest: list[Chunk]) -> None:
         self._http = None
         handshake, connection = response or request, self._scope.connection
         assert handshake
@@ -117,9 +113,7 @@ class Router:
         elif self._tls_depth < _MOST_NESTED_TLS and (sender := self._tls_sender(side, opening)) is not None:
             self._orient(side, sender)
             self._stage = Tls(scope, lambda: Router(scope, True, self._tls_depth + 1))
-        elif (opening[0] == 0x16 and len(opening) < 6) or any(
-            known.startswith(opening) for known in _TEXT_OPENINGS
-        ):
+        elif (opening[0] == 0x16 and len(opening) < 6) or any(known.startswith(opening) for known in _TEXT_OPENINGS):
             return None
         elif self._choice is None and (is_chatter := chatter.looks_like_chatter(opening, scope)) is not False:
             if is_chatter is None:
@@ -134,25 +128,19 @@ class Router:
         if hello := _TLS_HELLO.match(opening):
             return C2S if hello[1] == b"\x01" else S2C
         record = None if self._from_start else _TLS_DATA.match(opening)
-        if record and (
-            len(opening) == (end := 5 + int.from_bytes(record[1])) or _TLS_DATA.match(opening, end)
-        ):
+        if record and (len(opening) == (end := 5 + int.from_bytes(record[1])) or _TLS_DATA.match(opening, end)):
             return side
         return None
 
     def _skip_proxy_header(self, side: int, opening: bytes) -> bool | None:
-        size = (
-            opening.find(b"\n") + 1 if opening.startswith(_PROXY_V1) else 16 + int.from_bytes(opening[14:16])
-        )
+        size = opening.find(b"\n") + 1 if opening.startswith(_PROXY_V1) else 16 + int.from_bytes(opening[14:16])
         if not 0 < size <= len(opening) or (opening.startswith(_PROXY_V2) and len(opening) < 16):
             return None
         stamp, self._from_start = self._scope.stamp, True
         others = [chunk for chunk in self._opening if chunk.direction != side]
         rest = opening[size:]
         self._opening = (
-            [Chunk(stamp, side, rest), *others]
-            if rest and not rest.startswith((_PROXY_V1, _PROXY_V2))
-            else others
+            [Chunk(stamp, side, rest), *others] if rest and not rest.startswith((_PROXY_V1, _PROXY_V2)) else others
         )
         self._orient(side, C2S)
         self._release_opening()
@@ -179,9 +167,7 @@ class Router:
         if not choice.types or self._from_start:
             return bool(choice.types) or choice.protocol == "chatter"
         chunk = self._opening[0]
-        return any(
-            opens_with_message(*self._framing(choice), direction, chunk.data) for direction in (C2S, S2C)
-        )
+        return any(opens_with_message(*self._framing(choice), direction, chunk.data) for direction in (C2S, S2C))
 
     def _framing(self, choice: DecodeAs) -> tuple[Prefix, Handler]:
         handler = Values(self._scope, choice.types) if choice.types else chatter.Chatter(self._scope)
@@ -190,9 +176,7 @@ class Router:
     def _start_framing(self, choice: DecodeAs) -> None:
         scope, connection = self._scope, self._scope.connection
         if choice.protocol == "satn-json":
-            scope.report(
-                "unsupported-protocol", "SATN JSON has no framing on bare TCP, and this is no WebSocket"
-            )
+            scope.report("unsupported-protocol", "SATN JSON has no framing on bare TCP, and this is no WebSocket")
             self._ignoring = True
             return
         if not self._oriented and self._choice and connection.server.port not in scope.settings.decode_as:
@@ -215,9 +199,7 @@ class Router:
             self._scope.replay([chunk], self._stage.data)
             return
         self._guess = self._guess or AnyDialect(self._scope)
-        hunter = self._hunters[chunk.direction] or Hunter(
-            self._guess, self._scope.limits, None, None, deflate=True
-        )
+        hunter = self._hunters[chunk.direction] or Hunter(self._guess, self._scope.limits, None, None, deflate=True)
         self._hunters[chunk.direction] = hunter
         if found := hunter.feed(chunk.stamp, chunk.data):
             self._join_websocket(chunk.direction, found)
@@ -239,9 +221,7 @@ class Router:
             other.size - sum(len(data) for _, data in waiting) if other else 0
         )
         now, scope.stamp = scope.stamp, found.chunks[0][0]
-        stage = self._stage = WebSocket(
-            scope, handler_for(scope, self._choice, None, None), Deflate(), guessed=True
-        )
+        stage = self._stage = WebSocket(scope, handler_for(scope, self._choice, None, None), Deflate(), guessed=True)
         for each in stage.sides:
             each.hunt()
         stage.sides[direction].stop_hunting(found.masked)
@@ -255,8 +235,7 @@ def _chunks(pieces: list[tuple[Stamp, bytes]], direction: int) -> list[Chunk]:
 
 
 def _is_draft_websocket(handshake: http.HttpMessage) -> bool:
-    """The drafts before RFC 6455 used another framing."""
-    return any(
-        name in handshake.headers
-        for name in ("sec-websocket-location", "websocket-location", "sec-websocket-key1")
+    """The drafts before RFC 6455 used another framing, and had neither of these headers."""
+    return not {"sec-websocket-accept", "sec-websocket-key"} & handshake.headers.keys() and any(
+        name in handshake.headers for name in ("sec-websocket-location", "websocket-location", "sec-websocket-key1")
     )

@@ -64,14 +64,10 @@ class Schemas:
             from dissectors.formats.lutra.schema import Project
 
             project = self.lutra or Project([])
-            return BinaryCodec(
-                _found(project.find(name), name, project.names(), "Lutra"), limits, exact=False
-            )
+            return BinaryCodec(_found(project.find(name), name, project.names(), "Lutra"), limits, exact=False)
         item_name, depth = _strip_arrays(name)
         if format_name == "sbs":
-            construct = _found(
-                self.find_sbs(item_name), item_name, self.sbs.names() if self.sbs else [], "SBS"
-            )
+            construct = _found(self.find_sbs(item_name), item_name, self.sbs.names() if self.sbs else [], "SBS")
             for _ in range(depth):
                 construct = sbs.Array(construct)
             return BinaryCodec(construct, limits)
@@ -110,7 +106,5 @@ def _found(construct: Construct | None, name: str, known: list[str], language: s
 def _unknown_type(name: str, known: list[str], language: str) -> InputError:
     if not known:
         return InputError(f"no type {name!r}: no {language} schema defines any; give one with --schema")
-    hint = (
-        suggestion(name, known, 0.5) or f"; it has {', '.join(known[:8])}{', ...' if len(known) > 8 else ''}"
-    )
+    hint = suggestion(name, known, 0.5) or f"; it has {', '.join(known[:8])}{', ...' if len(known) > 8 else ''}"
     return InputError(f"the schema has no type {name!r}{hint}" if name else f"a type is needed{hint}")

@@ -31,9 +31,7 @@ def handler_for(
     if name is None or not name.endswith(_SUFFIX):
         return AnyDialect(scope, handshake_seen=True) if connection.spacetimedb else Handler()
     dialect = BY_SUBPROTOCOL.get(name)
-    is_old = name in _PRE_1_0 or (
-        dialect in (V1, V1_JSON) and request is not None and Route(request.target).is_old
-    )
+    is_old = name in _PRE_1_0 or (dialect in (V1, V1_JSON) and request is not None and Route(request.target).is_old)
     if dialect is None or is_old:
         connection.spacetimedb = True
         what = "from before SpacetimeDB 1.0" if is_old else "unknown to this release"

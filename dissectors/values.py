@@ -22,9 +22,7 @@ class Values(Handler):
         self._types = types
 
     def message(self, direction: int, text: bool, payload: bytes, wire_size: int) -> None:
-        self._scope.emit(
-            self._scope.message(direction, decode_value(*self._types[direction], payload), wire_size)
-        )
+        self._scope.emit(self._scope.message(direction, decode_value(*self._types[direction], payload), wire_size))
 
     def is_sound(self, direction: int, text: bool, payload: bytes) -> bool | None:
         return not decode_value(*self._types[direction], payload).faults

@@ -27,9 +27,7 @@ class TableCache:
         self._only_set: Hashable = None
         self._sets: dict[Hashable, dict[bytes, int]] | None = None
 
-    def remove(
-        self, query_set: Hashable, rows: Sequence[bytes], keys: Iterable[Hashable] | None
-    ) -> list[bytes] | None:
+    def remove(self, query_set: Hashable, rows: Sequence[bytes], keys: Iterable[Hashable] | None) -> list[bytes] | None:
         """Returns the rows that were not there."""
         held, by_key, absent = self.rows, self._keys, None
         for row, key in zip(rows, keys or _NO_KEYS, strict=False):
@@ -61,12 +59,11 @@ class TableCache:
                 figures[self.table.name].repeated += 1
                 continue
             held[row] = 1
-            if key is not None:
-                if (old := by_key.setdefault(key, row)) is not row:
-                    by_key[key] = row
-                    if old != row and old in held:
-                        clashes = clashes or []
-                        clashes.append((old, row))
+            if key is not None and (old := by_key.setdefault(key, row)) != row:
+                by_key[key] = row
+                if old in held:
+                    clashes = clashes or []
+                    clashes.append((old, row))
         if self._sets is not None:
             share = self._sets.setdefault(query_set, {})
             for row in change.inserts:
@@ -170,9 +167,12 @@ class ClientCache:
             unknown.setdefault(cache, []).extend(cache.remove(query_set, rows, None) or ())
         for cache, rows in unknown.items():
             if rows:
-                text = f"the server deleted {counted(len(rows), 'row')} of {cache.table.name} that this client does not hold"
-                advice = "the Rust SDK panics on this, and the fault is the server's, so report it with this capture"
-                yield Finding("delete-unknown-row", f"{text}: {_spell(cache.table, rows[0])}; {advice}")
+                yield Finding(
+                    "delete-unknown-row",
+                    f"the server deleted {counted(len(rows), 'row')} of {cache.table.name} that this client does "
+                    f"not hold: {_spell(cache.table, rows[0])}; the fault is the server's (the Rust SDK panics on "
+                    "it), so report it with this capture",
+                )
         doubled: dict[TableCache, tuple[bytes, bytes]] = {}
         for cache, clashes in clashing:
             for old, new in clashes if cache.table.fits else ():
@@ -180,10 +180,10 @@ class ClientCache:
                     doubled.setdefault(cache, (old, new))
         for cache, (old, new) in doubled.items():
             table = cache.table
-            text = f"two rows of {table.name} now have the same {table.key_column}: {_spell(table, old)} and {_spell(table, new)}"
             yield Finding(
                 "duplicate-key",
-                f"{text}; the server left out a delete, or the schema has the wrong primary key",
+                f"two rows of {table.name} now have the same {table.key_column}: {_spell(table, old)} and "
+                f"{_spell(table, new)}; the server left out a delete, or the schema has the wrong primary key",
             )
 
 

@@ -81,21 +81,18 @@ class Calls:
 def check_reply(message: Message, reply: Reply) -> None:
     connection = message.connection
     if reply.kind == "subscribe" and reply.outcome == "failed":
+        said = shortened(reply.error or "", 300)
         queries = "; ".join(message.request.queries) if message.request else ""
         if reply.unasked and message.content.subscription:
-            text = f"the server ended a subscription: {shortened(reply.error or '', 300)}; subscribe again once that is mended"
+            text = f"the server ended a subscription: {said}; subscribe again once that is mended"
         else:
-            subject = (
-                f"the subscription to `{shortened(queries, 120)}`" if queries else "a subscription request"
-            )
-            text = f"the server refused {subject}: {shortened(reply.error or '', 300)}; check it against the schema"
+            subject = f"the subscription to `{shortened(queries, 120)}`" if queries else "a subscription request"
+            text = f"the server refused {subject}: {said}; check it against the schema"
         message.add(Finding("subscription-error", text))
     if message.request is None and not reply.unasked and connection.is_whole(C2S):
         label = "".join(f" {part}" for part in (reply.name, reply.request_id) if part not in (None, ""))
         text = f"{message.content.type}{label} answers nothing that this client asked or is still waiting for"
-        message.add(
-            Finding("unmatched-reply", f"{text}; the server, or a proxy, repeated or misrouted a reply")
-        )
+        message.add(Finding("unmatched-reply", f"{text}; the server, or a proxy, repeated or misrouted a reply"))
 
 
 def unanswered_calls(closed: Closed) -> Iterator[Finding]:
@@ -118,4 +115,5 @@ def unanswered_calls(closed: Closed) -> Iterator[Finding]:
                 C2S,
                 severity="warning" if overdue else "note",
                 time=time,
+                request=request,
             )

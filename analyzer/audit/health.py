@@ -30,12 +30,7 @@ def _judge(connection: Connection, ending: Ending) -> tuple[str, str] | None:
         reason = f" ({shortened(ending.reason, 300)})" if ending.reason else ""
         advice = _CLOSE_ADVICE.get(ending.code or 0, f"see the {who}'s log")
         return "error-close", f"the {who} closed the connection with code {ending.code}{reason}; {advice}"
-    if (
-        ending.direction == S2C
-        and not connection.server_spoke
-        and connection.is_whole(S2C)
-        and ending.code != 1001
-    ):
+    if ending.direction == S2C and not connection.server_spoke and connection.is_whole(S2C) and ending.code != 1001:
         text = "the server accepted the upgrade, then hung up before its first message"
         return (
             "connection-refused",
@@ -52,9 +47,5 @@ def _judge(connection: Connection, ending: Ending) -> tuple[str, str] | None:
     ):
         text = f"the client sent nothing for {silence / NANOSECONDS:.1f} s, not even a pong, and the server hung up"
         return "idle-timeout", f"{text}; the client was paused or its event loop was blocked"
-    cause = (
-        "it crashed, was killed or skipped closing"
-        if ending.direction == C2S
-        else "see its log, and any proxy's"
-    )
+    cause = "it crashed, was killed or skipped closing" if ending.direction == C2S else "see its log, and any proxy's"
     return "abrupt-close", f"the {who} hung up ({ending.how}) with no close frame; {cause}"

@@ -62,9 +62,7 @@ class Traffic:
         self.wire_bytes += wire_size
         self.inflated_bytes += size + content.nested_growth
         if size > self.largest.threshold or wire_size > self.largest_on_wire.threshold:
-            big = BigMessage(
-                message.stamp[0], message.connection.id, message.direction, content.type, size, wire_size
-            )
+            big = BigMessage(message.stamp[0], message.connection.id, message.direction, content.type, size, wire_size)
             self.largest.add(size, big)
             self.largest_on_wire.add(wire_size, big)
         for change in content.changes:

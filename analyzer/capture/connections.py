@@ -54,9 +54,7 @@ class Connections:
         client, server = (destination, source) if from_server else (source, destination)
         connection = Connection(self._count, client, server, stamp, saw_syn=bool(flags & SYN))
         self._count += 1
-        stream = Stream(
-            self._make_receiver(connection), stamp, self._buffer_limit, self.waiting, self._retire
-        )
+        stream = Stream(self._make_receiver(connection), stamp, self._buffer_limit, self.waiting, self._retire)
         self._streams[stream] = (connection, key, reverse)
         self.flows[reverse], self.flows[key] = stream.flows[not from_server], stream.flows[from_server]
         return self.flows[key]

@@ -146,9 +146,7 @@ class Network:
         whole = self._fragments.add(key, self._time, offset, more, data[start:end])
         return None if whole is None else self._transport(protocol, key[0], whole, 0, len(whole))
 
-    def _transport(
-        self, protocol: int, addresses: bytes, data: bytes, start: int, end: int
-    ) -> Segment | None:
+    def _transport(self, protocol: int, addresses: bytes, data: bytes, start: int, end: int) -> Segment | None:
         while protocol in _IPV6_OPTIONS or protocol == _AUTHENTICATION:
             size = (data[start + 1] + 2) * 4 if protocol == _AUTHENTICATION else (data[start + 1] + 1) * 8
             protocol, start = data[start], start + size

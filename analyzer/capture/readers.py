@@ -10,11 +10,9 @@ from scapy.error import Scapy_Exception
 from scapy.utils import RawPcapNgReader, RawPcapReader
 
 from analyzer.capture.packets import NANOSECONDS, Packet
-from analyzer.capture.streams import CaptureStream, display_name
+from analyzer.capture.streams import PCAP_MAGICS, PCAPNG_MAGIC, CaptureStream, display_name
 from dissectors.errors import InputError
 
-PCAPNG_MAGIC = b"\x0a\x0d\x0d\x0a"
-PCAP_MAGICS = (b"\xa1\xb2\xc3\xd4", b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\x3c\x4d", b"\x4d\x3c\xb2\xa1")
 TLS_KEY_LOG = 0x544C534B
 
 _LARGEST_PACKET = 1 << 24
@@ -59,11 +57,7 @@ class _PcapNg(RawPcapNgReader):
         super()._read_block_idb(block, size)
         link_type, snap_length, options = self.interfaces[-1]
         offset = self._read_options(block[8:]).get(_IF_TSOFFSET)
-        seconds = (
-            struct.unpack(self.endian + "q", offset)[0]
-            if isinstance(offset, bytes) and len(offset) == 8
-            else 0
-        )
+        seconds = struct.unpack(self.endian + "q", offset)[0] if isinstance(offset, bytes) and len(offset) == 8 else 0
         # Packets come back with their interface's resolution, so the offset rides along with it.
         options["tsresol"] = (options["tsresol"], seconds * NANOSECONDS)
         self.interfaces[-1] = (link_type, snap_length or _LARGEST_PACKET, options)

@@ -2,18 +2,13 @@
 
 import heapq
 import os
-import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
 from analyzer.capture.packets import CaptureFacts, Packet
 from analyzer.capture.readers import CaptureFile
-from analyzer.capture.streams import is_rereadable
+from analyzer.capture.streams import is_rereadable, natural_order
 from dissectors.findings import Finding
-
-
-def natural_order(path: str) -> list[str | int]:
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", path))]
 
 
 class Recording:
@@ -29,9 +24,7 @@ class Recording:
         """The share of the files that has been read; None for a stream."""
         if not all(map(is_rereadable, self._paths)):
             return None
-        return sum(file.stream.bytes_consumed for file in self._opened) / max(
-            1, sum(map(os.path.getsize, self._paths))
-        )
+        return sum(file.stream.bytes_consumed for file in self._opened) / max(1, sum(map(os.path.getsize, self._paths)))
 
     def packets(self) -> Iterator[Packet]:
         if len(self._paths) > 1:

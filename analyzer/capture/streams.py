@@ -2,8 +2,11 @@
 
 import io
 import os
+import re
+import shutil
 import sys
 import zlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from dissectors.errors import InputError
@@ -12,6 +15,9 @@ if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
 STANDARD_INPUT = "-"
+PCAPNG_MAGIC = b"\x0a\x0d\x0d\x0a"
+PCAP_MAGICS = (b"\xa1\xb2\xc3\xd4", b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\x3c\x4d", b"\x4d\x3c\xb2\xa1")
+
 _BUFFER_SIZE = 1 << 18
 _GZIP, _ZSTD, _LZ4 = b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"\x04\x22\x4d\x18"
 _SKIPPABLE_FRAME = b"\x2a\x4d\x18"  # pzstd starts with one
@@ -19,6 +25,10 @@ _SKIPPABLE_FRAME = b"\x2a\x4d\x18"  # pzstd starts with one
 
 def display_name(path: str) -> str:
     return "standard input" if path == STANDARD_INPUT else path
+
+
+def natural_order(path: str) -> list[str | int]:
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", path))]
 
 
 def is_rereadable(path: str) -> bool:
@@ -32,6 +42,17 @@ def open_binary(path: str) -> BinaryIO:
         raise InputError(f"{display_name(path)}: {(error.strerror or str(error)).lower()}") from None
 
 
+def on_disk(path: str, scratch: Path) -> str:
+    """An absolute path that can be read more than once: the file's own, or that of a copy of the stream."""
+    with open_binary(path) as source:
+        if is_rereadable(path):
+            return os.path.abspath(path)
+        copy = scratch / f"stream{len(os.listdir(scratch))}"
+        with copy.open("wb") as target:
+            shutil.copyfileobj(source, target)
+    return str(copy)
+
+
 class _Source(io.RawIOBase):
     """Gives what is there without waiting for more, and turns a fault into the end of the stream."""
 
@@ -40,7 +61,7 @@ class _Source(io.RawIOBase):
         self.fault: str | None = None
         self._stream = stream
         self._head = head
-        self._errors = (OSError, EOFError, *errors)
+        self._errors: tuple[type[Exception], ...] = (OSError, EOFError, *errors)
 
     def readable(self) -> bool:
         return True
@@ -51,9 +72,7 @@ class _Source(io.RawIOBase):
     def readinto(self, buffer: "WriteableBuffer") -> int:
         view = memoryview(buffer)
         try:
-            data = self._head[: len(view)] or (
-                b"" if self.fault else self._stream.read1(min(len(view), 1 << 16))
-            )
+            data = self._head[: len(view)] or (b"" if self.fault else self._stream.read1(min(len(view), 1 << 16)))
         except self._errors as error:
             data, self.fault = (
                 b"",

@@ -162,9 +162,7 @@ class Stream:
         else:
             needs = None
         end = start + len(payload) + missing
-        is_news = flow.next is None or (
-            end + bool(flags & FIN) > flow.next and start - flow.next < _LARGEST_WINDOW
-        )
+        is_news = flow.next is None or (end + bool(flags & FIN) > flow.next and start - flow.next < _LARGEST_WINDOW)
         if (end > start or flags & FIN) and is_news and not flow.finished:
             heapq.heappush(flow.held, _Held(start, stamp, payload, missing, bool(flags & FIN), needs))
             self._held_bytes += len(payload) + _SEGMENT_OVERHEAD
@@ -201,11 +199,7 @@ class Stream:
 
     def _patience(self) -> int:
         holders = [flow for flow in self.flows if flow.held]
-        holes = [
-            flow
-            for flow in holders
-            if flow.next is not None and flow.held[0].start > max(flow.next, flow.acked)
-        ]
+        holes = [flow for flow in holders if flow.next is not None and flow.held[0].start > max(flow.next, flow.acked)]
         if self._reset or not holders or len(holes) < len(holders):
             return -1 if sum(len(flow.held) for flow in holders) > _REORDERED_SEGMENTS else REORDERING
         return _RETRANSMISSION_PATIENCE if holes[0].peer.seen else _UNSEEN_PEER_PATIENCE
@@ -239,10 +233,7 @@ class Stream:
         while ready := [
             flow
             for flow in self.flows
-            if flow.held
-            and flow.next is not None
-            and flow.held[0].start <= flow.next
-            and not self._lacks_cause(flow)
+            if flow.held and flow.next is not None and flow.held[0].start <= flow.next and not self._lacks_cause(flow)
         ]:
             self._deliver(min(ready, key=lambda flow: flow.held[0].stamp))
             progressed = True

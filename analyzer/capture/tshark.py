@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from analyzer.capture.packets import NANOSECONDS, CaptureFacts, Segment
-from analyzer.capture.streams import display_name, is_rereadable, open_binary
+from analyzer.capture.streams import display_name, on_disk
 from dissectors.errors import InputError
 from dissectors.findings import Finding
 from dissectors.transport.keylog import KeyLog
@@ -38,9 +38,7 @@ class TsharkEngine:
         try:
             import pyshark
         except ImportError:
-            raise InputError(
-                "--engine tshark needs pyshark; in the checkout, run `pip install '.[tshark]'`"
-            ) from None
+            raise InputError("--engine tshark needs pyshark; in the checkout, run `pip install '.[tshark]'`") from None
         self._pyshark = pyshark
         self._paths = paths
         self._name = ", ".join(map(display_name, paths))
@@ -60,9 +58,7 @@ class TsharkEngine:
         if status and not self._facts.packets and "cut short" not in complaint:
             raise InputError(f"{self._name}: tshark cannot read it: {complaint}")
         if status:
-            self._facts.faults.append(
-                Finding("capture-cut", f"{self._name}: {complaint} All before that was read.")
-            )
+            self._facts.faults.append(Finding("capture-cut", f"{self._name}: {complaint} All before that was read."))
 
     def close(self) -> None:
         self._cleanup.close()
@@ -74,31 +70,10 @@ class TsharkEngine:
         self._cleanup.callback(loop.close)
         parameters = [*_PARAMETERS, "-o", f"tls.keylog_file:{keylog}"]
         capture = _capture_class(self._pyshark)(
-            self._one_file(scratch), keep_packets=False, eventloop=loop, custom_parameters=parameters
+            _one_file(self._paths, scratch), keep_packets=False, eventloop=loop, custom_parameters=parameters
         )
         self._cleanup.callback(capture.close)
         return capture
-
-    def _one_file(self, scratch: Path) -> str:
-        files = []
-        for index, path in enumerate(self._paths):
-            with open_binary(path) as source:
-                if not is_rereadable(path):
-                    path = str(scratch / f"stream{index}")
-                    with open(path, "wb") as copy:
-                        shutil.copyfileobj(source, copy)
-            files.append(str(Path(path).absolute()))
-        if len(files) == 1:
-            return files[0]
-        if shutil.which("mergecap") is None:
-            raise InputError(f"--engine tshark needs mergecap for several files; {_INSTALL_TSHARK}")
-        merged = str(scratch / "merged.pcapng")
-        done = subprocess.run(
-            ["mergecap", "-w", merged, *files], capture_output=True, text=True, errors="replace"
-        )
-        if done.returncode:
-            raise InputError(" ".join(done.stderr.split()))
-        return merged
 
     def _segment(self, packet: Any) -> Segment | None:
         network = tcp = None
@@ -127,6 +102,22 @@ class TsharkEngine:
         except (AttributeError, ValueError):
             self._facts.unread["damaged or cut headers"] += 1
             return None
+
+
+def _one_file(paths: Sequence[str], scratch: Path) -> str:
+    files = [on_disk(path, scratch) for path in paths]
+    return files[0] if len(files) == 1 else as_pcapng(files, scratch)
+
+
+def as_pcapng(files: Sequence[str], scratch: Path) -> str:
+    """One pcapng from files in any format that Wireshark reads."""
+    if shutil.which("mergecap") is None:
+        raise InputError(f"--engine tshark needs mergecap on the PATH; {_INSTALL_TSHARK}")
+    merged = str(scratch / "merged.pcapng")
+    done = subprocess.run(["mergecap", "-F", "pcapng", "-w", merged, *files], capture_output=True)
+    if done.returncode:
+        raise InputError(" ".join(done.stderr.decode(errors="replace").split()))
+    return merged
 
 
 def _values(layer: Any, name: str) -> list[bytes]:

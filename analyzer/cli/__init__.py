@@ -92,9 +92,7 @@ def run(arguments: Sequence[str]) -> int:
     except OSError as error:
         _complain(f"{error.filename or 'output'}: {error.strerror or error}")
     except MemoryError:
-        _complain(
-            "out of memory; lower --max-message-size, --max-inflated-size or --max-items to skip huge messages"
-        )
+        _complain("out of memory; lower --max-message-size, --max-inflated-size or --max-items to skip huge messages")
     except RecursionError:
         _complain("a value is nested too deeply for Python to print; lower --max-depth to skip it")
     return 2

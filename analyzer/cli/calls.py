@@ -34,8 +34,6 @@ def command(display_filter: str | None, observed: bool, as_json: bool, as_csv: b
         session.stream(map(to_json, calls) if as_json else csv_lines(CALL_COLUMNS, calls))
     else:
         session.stream(
-            output.headed(
-                CALL_HEADING, (paint(call_line(call), _STYLES.get(call["outcome"])) for call in calls)
-            )
+            output.headed(CALL_HEADING, (paint(call_line(call), _STYLES.get(call["outcome"])) for call in calls))
         )
     return session.status

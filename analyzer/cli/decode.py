@@ -77,9 +77,7 @@ def command(
     except DecodeError as fault:
         output.tell(f"{display_name(file) if file else '--hex'}: {fault}")
         excerpt = Excerpt.around(fault.offset, data, data if show_secrets else mask(data))
-        for line in (
-            () if hex_dump else hex_lines(excerpt.masked, Painter(False), excerpt.start, fault.offset)
-        ):
+        for line in () if hex_dump else hex_lines(excerpt.masked, Painter(False), excerpt.start, fault.offset):
             click.echo(f"  {line}", err=True)
         return 1
     if not tree:

@@ -20,12 +20,8 @@ from dissectors.events import Message
 @filter_option
 @click.option("-V", "tree", is_flag=True, help="Print each message's field tree, with byte ranges.")
 @click.option("-x", "hex_dump", is_flag=True, help="Print each message's bytes.")
-@click.option(
-    "-e", "fields", multiple=True, metavar="FIELD", help="Print only this field, tab-separated. Repeatable."
-)
-@click.option(
-    "--raw", is_flag=True, help="Undecoded WebSocket messages of any protocol. Implies --show-secrets."
-)
+@click.option("-e", "fields", multiple=True, metavar="FIELD", help="Print only this field, tab-separated. Repeatable.")
+@click.option("--raw", is_flag=True, help="Undecoded WebSocket messages of any protocol. Implies --show-secrets.")
 @click.option("--control", is_flag=True, help="Include ping, pong and close frames.")
 @json_option
 @csv_option
@@ -45,14 +41,10 @@ def command(
     output.require_one_format(json=as_json, csv=as_csv, e=fields, **{"V" if tree else "x": tree or hex_dump})
     session = Session(flags, raw=raw)
     records, test = session.records, session.filter(display_filter)
-    messages = (
-        each for each in session.analysis.messages(control) if test is None or test(Subject(each, records))
-    )
+    messages = (each for each in session.analysis.messages(control) if test is None or test(Subject(each, records)))
     if as_json or as_csv:
         rows = map(records.raw if raw else records.message, messages)
-        session.stream(
-            map(to_json, rows) if as_json else csv_lines(RAW_COLUMNS if raw else MESSAGE_COLUMNS, rows)
-        )
+        session.stream(map(to_json, rows) if as_json else csv_lines(RAW_COLUMNS if raw else MESSAGE_COLUMNS, rows))
     else:
         session.stream(
             _field_lines(session, messages, fields)

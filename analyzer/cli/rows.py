@@ -18,9 +18,7 @@ from analyzer.report.terminal import to_json
 @json_option
 @csv_option
 @capture_options
-def command(
-    display_filter: str | None, tables: tuple[str, ...], as_json: bool, as_csv: bool, **flags: Any
-) -> int:
+def command(display_filter: str | None, tables: tuple[str, ...], as_json: bool, as_csv: bool, **flags: Any) -> int:
     """Print one line a row change. As text, an update shows its key and the columns that changed."""
     output.require_one_format(json=as_json, csv=as_csv)
     session = Session(flags)
@@ -29,8 +27,7 @@ def command(
         (records.row(message, row), row.change.table.key_column)
         for message in session.analysis.messages()
         for row in row_changes(message)
-        if (not tables or row.change.table.name in tables)
-        and (test is None or test(Subject(message, records, row)))
+        if (not tables or row.change.table.name in tables) and (test is None or test(Subject(message, records, row)))
     )
     if as_json or as_csv:
         plain_rows = (record for record, _ in rows)

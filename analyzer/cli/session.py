@@ -19,6 +19,7 @@ from analyzer.filters.catalog import Catalog
 from analyzer.options import Options
 from analyzer.report.document import Json, report_document
 from analyzer.report.records import Records
+from analyzer.schema_files import split_schema_option
 from dissectors.errors import InputError
 from dissectors.findings import SEVERITIES
 from dissectors.limits import Limits
@@ -35,10 +36,13 @@ def capture_paths(flags: dict[str, Any]) -> list[str]:
     if not paths:
         raise click.UsageError("Name a capture file, or - for standard input.")
     if STANDARD_INPUT in paths and sys.stdin.isatty():
-        raise InputError(
-            "standard input is a terminal; pipe a capture in, as with `tcpdump -U -w - | analyze -`"
-        )
+        raise InputError("standard input is a terminal; pipe a capture in, as with `tcpdump -U -w - | analyze -`")
     return paths
+
+
+def input_files(flags: dict[str, Any]) -> list[str]:
+    schemas = [split_schema_option(option)[1] for option in flags["schemas"]]
+    return [*capture_paths(flags), *schemas, *filter(None, [flags["keylog"]])]
 
 
 class Session:
@@ -49,9 +53,7 @@ class Session:
         self.live = not all(map(is_rereadable, self.paths))
         self._fail_on = flags["fail_on"]
         limits = Limits.of(limits_from(flags))
-        options = Options(
-            flags["schemas"], flags["keylog"], flags["decode_as"], flags["engine"] or "scapy", limits
-        )
+        options = Options(flags["schemas"], flags["keylog"], flags["decode_as"], flags["engine"] or "scapy", limits)
         self.analysis = Analysis(
             self.paths, options, last_packet=flags["last_packet"], raw=raw, keep_caches=keep_caches
         )
@@ -90,14 +92,10 @@ class Session:
             if finding.group in ("capture", "limit") or finding.code == "bad-frame"
         }
         relevant = [
-            each
-            for each in firsts.values()
-            if each.rank or each.code == "no-schema" or not summary.traffic.messages
+            each for each in firsts.values() if each.rank or each.code == "no-schema" or not summary.traffic.messages
         ]
         for finding in (
-            []
-            if self.analysis.settings.raw and not any(each.rank for each in relevant)
-            else reversed(relevant)
+            [] if self.analysis.settings.raw and not any(each.rank for each in relevant) else reversed(relevant)
         ):
             count = summary.finding_counts[finding.code]
             output.tell(
@@ -116,18 +114,14 @@ class Session:
     def status(self) -> int:
         if self.analysis.pipeline.facts.interrupted and not self.live:  # Ctrl-C is how a live capture ends
             return INTERRUPTED
-        return int(
-            self._fail_on is not None and self.analysis.summary.worst_rank >= SEVERITIES.index(self._fail_on)
-        )
+        return int(self._fail_on is not None and self.analysis.summary.worst_rank >= SEVERITIES.index(self._fail_on))
 
     @contextmanager
     def running(self, progress: bool = True) -> Iterator[None]:
         if progress and output.is_interactive(sys.stderr):
             self.analysis.on_progress = self._draw_progress
         can_catch = threading.current_thread() is threading.main_thread()
-        previous: Callable[..., Any] | int | None = (
-            signal.signal(signal.SIGINT, self._interrupt) if can_catch else None
-        )
+        previous: Callable[..., Any] | int | None = signal.signal(signal.SIGINT, self._interrupt) if can_catch else None
         try:
             yield
         finally:

@@ -39,18 +39,14 @@ def limit_options(*names: str) -> Decorator:
     fields = [field for field in dataclasses.fields(Limits) if field.name in names or not names]
     return stacked(
         *(
-            click.option(
-                flag_of(each.name), type=_Amount(), metavar="N", help=f"Most {each.metadata['meaning']}."
-            )
+            click.option(flag_of(each.name), type=_Amount(), metavar="N", help=f"Most {each.metadata['meaning']}.")
             for each in fields
         )
     )
 
 
 def limits_from(flags: dict[str, Any]) -> dict[str, int]:
-    return {
-        name.removeprefix("max_"): value for name, value in flags.items() if name.startswith("max_") and value
-    }
+    return {name.removeprefix("max_"): value for name, value in flags.items() if name.startswith("max_") and value}
 
 
 schema_option = click.option(
@@ -66,8 +62,10 @@ csv_option = click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
 filter_option = click.option(
     "-Y", "--filter", "display_filter", metavar="FILTER", help="A display filter; see `analyze fields`."
 )
-table_option = click.option(
-    "--table", "tables", multiple=True, metavar="NAME", help="Only this table. Repeatable."
+table_option = click.option("--table", "tables", multiple=True, metavar="NAME", help="Only this table. Repeatable.")
+
+fail_on_option = click.option(
+    "--fail-on", type=click.Choice(SEVERITIES, case_sensitive=False), help="Exit 1 on a finding this severe or worse."
 )
 
 reading_options = stacked(
@@ -78,11 +76,10 @@ reading_options = stacked(
         "--decode-as",
         multiple=True,
         metavar="PORT=PROTOCOL",
-        help="v1, v1-json, v2, v3, qs-bridge, websocket, chatter, or FORMAT:TYPE[,TYPE] with bsatn, satn-json, sbs or lutra.",
+        help="v1, v1-json, v2, v3, qs-bridge, websocket, chatter, or FORMAT:TYPE[,TYPE] "
+        "with bsatn, satn-json, sbs or lutra.",
     ),
-    click.option(
-        "--engine", type=click.Choice(["scapy", "tshark"]), help="Who reads the file. Default: scapy."
-    ),
+    click.option("--engine", type=click.Choice(["scapy", "tshark"]), help="Who reads the file. Default: scapy."),
 )
 
 capture_options = stacked(
@@ -96,11 +93,7 @@ capture_options = stacked(
     ),
     click.option("-c", "last_packet", type=click.IntRange(min=1), metavar="N", help="Stop after N packets."),
     reading_options,
-    click.option(
-        "--fail-on",
-        type=click.Choice(SEVERITIES, case_sensitive=False),
-        help="Exit 1 on a finding this severe or worse.",
-    ),
+    fail_on_option,
     secrets_option,
     limit_options(),
 )

@@ -13,9 +13,7 @@ from dissectors.wording import counted
 
 
 @click.command("state")
-@click.option(
-    "--at", type=click.IntRange(min=1), metavar="PACKET", help="Just after this packet, not at the end."
-)
+@click.option("--at", type=click.IntRange(min=1), metavar="PACKET", help="Just after this packet, not at the end.")
 @table_option
 @json_option
 @capture_options
@@ -35,9 +33,7 @@ def command(at: int | None, tables: tuple[str, ...], as_json: bool, **flags: Any
                 if not tables or name in tables
             }
             if not connection.is_whole(S2C) or (cache and not cache.certain):
-                output.tell(
-                    f"connection {connection.id}: the capture does not show all that this client holds"
-                )
+                output.tell(f"connection {connection.id}: the capture does not show all that this client holds")
     if output.write_lines([to_json(state)] if as_json else _text_lines(state)):
         session.mention_gaps()
         session.mention_unknown_tables(tables)

@@ -16,9 +16,7 @@ class Catalog:
         modules = [*schemas.modules.values(), *schemas.captured.values()]
         self.has_schema = bool(modules)
         rows = [(table.name, table.row) for module in modules for table in module.tables.values()]
-        functions = [
-            each for module in modules for each in (*module.reducers.values(), *module.procedures.values())
-        ]
+        functions = [each for module in modules for each in (*module.reducers.values(), *module.procedures.values())]
         self._roots = {"args": [(each.name, each.params) for each in functions], "row": rows, "old": rows}
 
     def kind_of(self, name: str) -> str | None:
@@ -28,9 +26,7 @@ class Catalog:
             return None
         if not path or root not in self._roots or not self.has_schema:
             return FIELDS[root].kind
-        kinds = {
-            _kind(found) for _, product in self._roots[root] if (found := _follow(product, path)) is not None
-        }
+        kinds = {_kind(found) for _, product in self._roots[root] if (found := _follow(product, path)) is not None}
         return None if not kinds else kinds.pop() if len(kinds) == 1 else ANY
 
     def unknown(self, name: str) -> str:
@@ -42,9 +38,7 @@ class Catalog:
         found: dict[str, tuple[str, list[str]]] = {}
         for root in roots:
             for owner, product in self._roots[root]:
-                for _, (name, kind) in zip(
-                    range(_MOST_LISTED), _paths(product, root, _LISTED_DEPTH), strict=False
-                ):
+                for _, (name, kind) in zip(range(_MOST_LISTED), _paths(product, root, _LISTED_DEPTH), strict=False):
                     known, owners = found.get(name, (kind, []))
                     found[name] = (kind if kind == known else ANY, [*owners, owner])
         return found

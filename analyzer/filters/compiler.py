@@ -102,9 +102,7 @@ class _Compiler:
     def _presence(self, operand: _Operand) -> Test:
         if operand.is_literal:
             raise self._error(operand.token, "a value alone is no test; compare a field with it")
-        if (
-            operand.token == "malformed"
-        ):  # as with Wireshark's _ws.malformed, the bare name picks those that are
+        if operand.token == "malformed":  # as with Wireshark's _ws.malformed, the bare name picks those that are
             return lambda subject: subject.message.malformed
         return lambda subject: bool(operand.read(subject))
 
@@ -115,9 +113,7 @@ class _Compiler:
         if symbol in ("contains", "matches"):
             for side in (left, right):
                 if side.kind not in (TEXT, ANY):
-                    raise self._error(
-                        side.token, f"{symbol} needs text, but {side.token[:40]} is a {side.kind}"
-                    )
+                    raise self._error(side.token, f"{symbol} needs text, but {side.token[:40]} is a {side.kind}")
         else:
             self._check_types(left, right)
             self._check_types(right, left)
@@ -129,25 +125,17 @@ class _Compiler:
             relation = self._ordering(symbol, left)
         else:
             relation = (
-                _contains
-                if symbol == "contains"
-                else _equal
-                if "!" not in symbol
-                else lambda a, b: not _equal(a, b)
+                _contains if symbol == "contains" else _equal if "!" not in symbol else lambda a, b: not _equal(a, b)
             )
         every = symbol in ("!=", "===") if quantifier is None else quantifier.children[0] == "all"
 
         def test(subject: Subject) -> bool:
             lefts, rights = left.read(subject), right.read(subject)
-            return bool(lefts and rights) and (all if every else any)(
-                relation(a, b) for a in lefts for b in rights
-            )
+            return bool(lefts and rights) and (all if every else any)(relation(a, b) for a in lefts for b in rights)
 
         return test
 
-    def _membership(
-        self, quantifier: Syntax | None, left: _Operand, negated: bool, members: list[Syntax]
-    ) -> Test:
+    def _membership(self, quantifier: Syntax | None, left: _Operand, negated: bool, members: list[Syntax]) -> Test:
         values, ranges = [], []
         for member in members:
             bounds = [self._literal(token, left) for token in member.children if isinstance(token, Token)]
@@ -162,13 +150,9 @@ class _Compiler:
 
         def holds(found: Any) -> bool:
             inside = any(_equal(found, value) for value in values)
-            return negated != (
-                inside or any(at_least(found, low) and at_most(found, high) for low, high in ranges)
-            )
+            return negated != (inside or any(at_least(found, low) and at_most(found, high) for low, high in ranges))
 
-        return lambda subject: (
-            bool(found := left.read(subject)) and (all if every else any)(map(holds, found))
-        )
+        return lambda subject: bool(found := left.read(subject)) and (all if every else any)(map(holds, found))
 
     def _ordering(self, symbol: str, left: _Operand) -> Relation:
         compare = _ORDERINGS[symbol]
@@ -190,13 +174,10 @@ class _Compiler:
         if field.is_literal:
             return
         value = _constant(other) if other.is_literal else None
-        special_float = field.kind == NUMBER and value in ("NaN", *_INFINITIES)
-        if ANY not in (field.kind, other.kind) and field.kind != other.kind and not special_float:
-            if not (field.kind == BOOLEAN and value in (0, 1)):
-                kinds = {NUMBER: "a number", TEXT: "text", BOOLEAN: "true or false"}
-                raise self._error(
-                    other.token, f"{field.token} is {kinds[field.kind]}, but this is {kinds[other.kind]}"
-                )
+        spelled_so = value in {NUMBER: ("NaN", *_INFINITIES), BOOLEAN: (0, 1)}.get(field.kind, ())
+        if ANY not in (field.kind, other.kind) and field.kind != other.kind and not spelled_so:
+            kinds = {NUMBER: "a number", TEXT: "text", BOOLEAN: "true or false"}
+            raise self._error(other.token, f"{field.token} is {kinds[field.kind]}, but this is {kinds[other.kind]}")
         if field.choices and other.is_literal and value not in field.choices:
             raise self._error(
                 other.token,
@@ -215,12 +196,7 @@ class _Compiler:
                     if is_choice
                     else _Operand(syntax, kind, reader_for(syntax), field.choices if field else ())
                 )
-            if (
-                beside
-                and not beside.is_literal
-                and beside.kind in (TEXT, ANY)
-                and syntax.split(".")[0] not in FIELDS
-            ):
+            if beside and not beside.is_literal and beside.kind in (TEXT, ANY) and syntax.split(".")[0] not in FIELDS:
                 return self._literal(syntax, beside)
             raise self._error(syntax, self._catalog.unknown(syntax))
         if depth > _DEEPEST:
@@ -237,11 +213,7 @@ class _Compiler:
                 raise self._error(token, "the number is too long")
             digits = token.lstrip("+-").lower()
             value = (
-                int(token, 0)
-                if digits.startswith(("0x", "0b"))
-                else int(token)
-                if digits.isdigit()
-                else float(token)
+                int(token, 0) if digits.startswith(("0x", "0b")) else int(token) if digits.isdigit() else float(token)
             )
         elif token.type == "STRING":
             value = string_value(token)
@@ -268,13 +240,7 @@ class _Compiler:
             raise self._error(token, "a slice is [start:length], [first-last] or [index]")
         start = int(bounds[1] or 0)
         length = (
-            int(bounds[4]) - start + 1
-            if bounds[4]
-            else 1
-            if not bounds[2]
-            else int(bounds[3])
-            if bounds[3]
-            else None
+            int(bounds[4]) - start + 1 if bounds[4] else 1 if not bounds[2] else int(bounds[3]) if bounds[3] else None
         )
         return self._on_text(
             operand,
@@ -283,9 +249,7 @@ class _Compiler:
             lambda text: text[start:][: None if length is None else max(0, length)],
         )
 
-    def _on_text(
-        self, operand: _Operand, token: Token, kind: str, function: Callable[[str], Any]
-    ) -> _Operand:
+    def _on_text(self, operand: _Operand, token: Token, kind: str, function: Callable[[str], Any]) -> _Operand:
         if operand.kind not in (TEXT, ANY):
             raise self._error(operand.token, f"this needs text, but {operand.token[:40]} is a {operand.kind}")
         return _Operand(

@@ -109,9 +109,7 @@ FIELDS: dict[str, Field] = {
         "each SQL query it asks or answers",
         lambda it: it.records.shown(list(it.message.request.queries)) if it.message.request else [],
     ),
-    "outcome": Field(
-        TEXT, "committed, failed or unanswered", _outcome, ("committed", "failed", "unanswered")
-    ),
+    "outcome": Field(TEXT, "committed, failed or unanswered", _outcome, ("committed", "failed", "unanswered")),
     "error": Field(TEXT, "the text of a failure", _error),
     "latency_ms": Field(
         NUMBER,
@@ -151,9 +149,7 @@ def _descend(value: Any, path: list[str]) -> Iterator[Any]:
     elif isinstance(value, dict):
         yield from _descend(value.get(path[0]), path[1:])
     elif isinstance(value, list) and path[0].isascii() and path[0].isdigit():
-        yield from _descend(
-            value[int(path[0])] if len(path[0]) < 10 and int(path[0]) < len(value) else None, path[1:]
-        )
+        yield from _descend(value[int(path[0])] if len(path[0]) < 10 and int(path[0]) < len(value) else None, path[1:])
     elif isinstance(value, list):
         for item in value:
             yield from _descend(item, path)

@@ -85,8 +85,6 @@ def string_value(token: str) -> str:
     if token.startswith("r"):
         return token[2:-1]
     return _ESCAPE.sub(
-        lambda found: (
-            _SIMPLE_ESCAPES.get(found[3], found[0]) if found[3] else chr(int(found[1] or found[2], 16))
-        ),
+        lambda found: _SIMPLE_ESCAPES.get(found[3], found[0]) if found[3] else chr(int(found[1] or found[2], 16)),
         token[1:-1],
     )

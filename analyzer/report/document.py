@@ -123,9 +123,7 @@ def _calls(figures: CallFigures) -> Json:
         "unanswered": figures.unanswered,
         "observed": figures.observed,
         "latency_ms": figures.latencies.in_milliseconds(),
-        "errors": [
-            {"error": text, "count": count} for text, count in figures.errors.most_common(_LISTED_ERRORS)
-        ],
+        "errors": [{"error": text, "count": count} for text, count in figures.errors.most_common(_LISTED_ERRORS)],
         "bytes": dict(zip(DIRECTIONS, figures.bytes, strict=True)),
     }
 
@@ -153,9 +151,7 @@ def _traffic(traffic: Traffic) -> Json:
     return {
         "wire_bytes": traffic.wire_bytes,
         "inflated_bytes": traffic.inflated_bytes,
-        "compression_ratio": round(traffic.inflated_bytes / traffic.wire_bytes, 2)
-        if traffic.wire_bytes
-        else None,
+        "compression_ratio": round(traffic.inflated_bytes / traffic.wire_bytes, 2) if traffic.wire_bytes else None,
         "largest": listed(traffic.largest.items()),
         "largest_on_wire": listed(traffic.largest_on_wire.items()),
     }

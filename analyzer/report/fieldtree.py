@@ -10,7 +10,7 @@ from dissectors.events import Content
 from dissectors.explain import masked_bytes, message_tree
 from dissectors.tokens import REDACTED, mask, redact_text
 from dissectors.wire.tree import NO_VALUE, Buffer, Node
-from dissectors.wording import counted
+from dissectors.wording import counted, shortened
 
 _LONGEST_RAW = 64  # bytes; the hex dump has the rest
 
@@ -38,18 +38,12 @@ class FieldTree:
                 self._shown[buffer] = buffer.data
             else:
                 self._shown[buffer] = (
-                    masked_bytes(self._content)
-                    if self._content and buffer is self.root.buffer
-                    else mask(buffer.data)
+                    masked_bytes(self._content) if self._content and buffer is self.root.buffer else mask(buffer.data)
                 )
         return self._shown[buffer]
 
     def is_token(self, node: Node) -> bool:
-        return (
-            node.label == "token"
-            and not self._show_secrets
-            and bool(self._content and self._content.token_range)
-        )
+        return node.label == "token" and not self._show_secrets and bool(self._content and self._content.token_range)
 
     def describe(self, node: Node) -> str:
         """A field's name and value."""
@@ -58,8 +52,10 @@ class FieldTree:
         if self.is_token(node):
             text = REDACTED
         elif isinstance(value, bytes):
-            shown = (value if self._show_secrets else mask(value))[:_LONGEST_RAW]
-            text = f"{counted(len(value), 'byte')}{', raw' if node.note else ''} {shown.hex()}{'...' if len(value) > len(shown) else ''}"
+            digits = shortened(
+                (value if self._show_secrets else mask(value))[: _LONGEST_RAW + 1].hex(), 2 * _LONGEST_RAW
+            )
+            text = f"{counted(len(value), 'byte')}{', raw' if node.note else ''} {digits}"
         elif node.built or node.deferred or value is NO_VALUE:
             text = plain(node.note)
         else:
@@ -67,30 +63,28 @@ class FieldTree:
         text = text if self._show_secrets else redact_text(text)
         return f"{label}: {text.rstrip()}" if text else label
 
+    def folds_variant(self, node: Node) -> bool:
+        """A variant's name stands on its parent, so its own node is passed over where it adds nothing."""
+        if node.deferred or len(node.built) != 1 or (variant := node.built[0]).label != node.note:
+            return False
+        return bool(variant.built or variant.value == []) and not variant.note and not variant.fault
+
     def children(self, node: Node) -> Iterator[Node]:
-        """A variant's name is on its parent, so the variant's own node is passed over where it adds nothing."""
-        if not node.deferred and len(node.built) == 1 and (variant := node.built[0]).label == node.note:
-            if variant.value == [] and not variant.note and not variant.fault:
-                return iter(())
-            if variant.built and not variant.note and not variant.fault:
-                return variant.children()
-        return node.children()
+        return (node.built[0] if self.folds_variant(node) else node).children()
 
     def fault_text(self, node: Node) -> str | None:
-        fault = node.fault
-        return fault and plain(redact_text(f"[{fault.code} at offset {fault.offset}: {fault.message}]"))
+        if (fault := node.fault) is None:
+            return None
+        return plain(redact_text(f"[{fault.code} at offset {fault.offset}: {fault.message}]"))
 
-    def first_fault(self, buffer: Buffer) -> Node | None:
-        """Looks through a snapshot's rows only if the message is known to have a fault."""
-        stack = [iter([self.root])] if self._content is None or self._content.faults else []
-        while stack:
-            node = next(stack[-1], None)
-            if node is None:
-                stack.pop()
-            elif node.fault and node.buffer is buffer:
-                return node
-            else:
-                stack.append(node.children())
+    def fault_offset(self, buffer: Buffer) -> int | None:
+        for node in self.root.walk_built():
+            if node.fault and node.buffer is buffer:
+                return node.fault.offset
+        # Rows are built on demand, so a fault in one is known from its finding.
+        for finding in self._content.faults if self._content else ():
+            if finding.excerpt and buffer.data.startswith(finding.excerpt.data, finding.excerpt.start):
+                return finding.offset
         return None
 
     def lines(self, paint: Painter) -> Iterator[str]:
@@ -109,7 +103,6 @@ class FieldTree:
 
     def hex(self, paint: Painter) -> Iterator[str]:
         for buffer in self.buffers():
-            faulty = self.first_fault(buffer)
-            marked = faulty.fault.offset if faulty and faulty.fault else None
+            marked = self.fault_offset(buffer)
             yield paint(f"  {buffer.name} ({counted(len(buffer.data), 'byte')}):", "dim")
             yield from (f"  {line}" for line in hex_lines(self.bytes_of(buffer), paint, marked=marked))

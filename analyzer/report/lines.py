@@ -21,7 +21,8 @@ MESSAGE_HEADING = f"{'packet':>7} {'time':>10} {'conn':>4} dir {'size':>6}  type
 def message_line(message: Message, records: Records, start: int) -> str:
     """`start` is the time of the capture's first packet."""
     (packet, time), content = message.stamp, message.content
-    place = f"{packet:>7} {(time - start) / NANOSECONDS:>10.6f} {message.connection.id:>4} {DIRECTIONS[message.direction]}"
+    number = message.connection.id if message.connection.id >= 0 else "-"
+    place = f"{packet:>7} {(time - start) / NANOSECONDS:>10.6f} {number:>4} {DIRECTIONS[message.direction]}"
     return f"{place} {len(content.data):>6}  {plain(content.type or '?')}  {message_info(message, records)}".rstrip()
 
 
@@ -35,22 +36,14 @@ def message_info(message: Message, records: Records) -> str:
     if isinstance(message, RawMessage):
         return plain(content.data.decode(errors="replace")) if content.type == "text" else content.data.hex()
     if request is not None:
-        parts.append(
-            _asking(request, records) if message.direction == C2S or request.observed else _answer(request)
-        )
+        parts.append(_asking(request, records) if message.direction == C2S or request.observed else _answer(request))
     elif content.reply is not None:
         parts.append(": ".join(filter(None, (content.reply.outcome, content.reply.error))))
     parts += _changes(message)
-    if (
-        not parts
-        and content.body is not None
-        and not content.changes
-        and len(content.data) <= _LONGEST_DECODED
-    ):
+    if not parts and content.body is not None and not content.changes and len(content.data) <= _LONGEST_DECODED:
         parts.append(spell_members(records.body(message)))
     faults = [
-        f"[{each.code}: {each.message}]" if each.group == "malformed" else f"[{each.code}]"
-        for each in message.findings
+        f"[{each.code}: {each.message}]" if each.group == "malformed" else f"[{each.code}]" for each in message.findings
     ]
     return plain(
         records.shown(
@@ -95,9 +88,7 @@ def _changes(message: Message) -> Iterator[str]:
                 change.deletes
             )
     for name, counts in tables.items():
-        yield " ".join(
-            [name, *([form.format(count) for form, count in counts.items() if count] or ["no rows"])]
-        )
+        yield " ".join([name, *([form.format(count) for form, count in counts.items() if count] or ["no rows"])])
 
 
 def call_line(call: Json) -> str:

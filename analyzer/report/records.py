@@ -26,8 +26,7 @@ def row_changes(message: Message) -> Iterator[RowChange]:
     for change in message.content.changes:
         if change.op != "change":
             yield from (
-                RowChange(change, "dropped" if change.op == "dropped" else "delete", row)
-                for row in change.deletes
+                RowChange(change, "dropped" if change.op == "dropped" else "delete", row) for row in change.deletes
             )
             yield from (RowChange(change, change.op, row) for row in change.inserts)
         elif change.updated:
@@ -58,9 +57,7 @@ def finished_calls(events: Iterable[Event], observed: bool) -> Iterator[Message]
     for event in events:
         if isinstance(event, Closed):
             yield from (late.pop(request) for request in event.unanswered if request in late)
-            abandoned.update(
-                set(event.unanswered) & {request for _, request in queue} if event.unanswered else ()
-            )
+            abandoned.update(set(event.unanswered) & {request for _, request in queue} if event.unanswered else ())
         elif not isinstance(event, Message):
             continue
         elif (request := event.request) and request.kind == "reducer":
@@ -119,9 +116,7 @@ class Records:
         if request is not None and request.answered and message.direction != C2S:
             record |= {"answers": request.stamp[0], "latency_ms": milliseconds(request.latency_ns)}
         if message.findings:
-            record["findings"] = self.shown(
-                [finding_record(each, self.show_secrets) for each in message.findings]
-            )
+            record["findings"] = self.shown([finding_record(each, self.show_secrets) for each in message.findings])
         return record
 
     def raw(self, message: Message) -> Json:

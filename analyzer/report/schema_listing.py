@@ -1,6 +1,7 @@
 """What a schema declares, for `analyze schema`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 from analyzer.report.document import Json
 from analyzer.report.terminal import Painter, plain
@@ -13,9 +14,7 @@ def schema_document(schemas: Schemas) -> Json:
     document: Json = {"tables": {}, "reducers": {}, "procedures": {}, "types": {}}
     for module in schemas.modules.values():
         document["tables"] |= {name: _table(table) for name, table in module.tables.items()}
-        document["reducers"] |= {
-            name: {"params": _members(each.params)} for name, each in module.reducers.items()
-        }
+        document["reducers"] |= {name: {"params": _members(each.params)} for name, each in module.reducers.items()}
         document["procedures"] |= {name: _procedure(each) for name, each in module.procedures.items()}
         document["types"] |= {name: sats.describe(sats.resolve(kind)) for name, kind in module.types.items()}
         document["types"] |= {} if module.bare_type is None else {"value": sats.describe(module.bare_type)}
@@ -37,7 +36,7 @@ def _procedure(procedure: FunctionSchema) -> Json:
 
 
 def schema_lines(document: Json, paint: Painter) -> Iterator[str]:
-    parts = {
+    parts: dict[str, Callable[[str, Any], Iterator[str]]] = {
         "Tables": _table_lines,
         "Reducers": _function_lines,
         "Procedures": _function_lines,

@@ -33,7 +33,8 @@ class Section:
             column = self.headings.index(heading)
             if not any(row[column].number for row in self.rows):
                 self.alignment = self.alignment[:column] + self.alignment[column + 1 :]
-                for row in (self.headings, *self.rows):
+                del self.headings[column]
+                for row in self.rows:
                     del row[column]
 
 
@@ -55,26 +56,18 @@ def _milliseconds(value: float | None) -> Cell:
 
 def is_related(connection: Json) -> bool:
     return bool(
-        connection["dialect"]
-        or connection["database"]
-        or (connection["protocol"] or "").endswith(".spacetimedb")
+        connection["dialect"] or connection["database"] or (connection["protocol"] or "").endswith(".spacetimedb")
     )
 
 
 def seconds_into(report: Json, time: str | None) -> float | None:
     start = report["capture"]["start"]
-    return (
-        (datetime.fromisoformat(time) - datetime.fromisoformat(start)).total_seconds()
-        if time and start
-        else None
-    )
+    return (datetime.fromisoformat(time) - datetime.fromisoformat(start)).total_seconds() if time and start else None
 
 
 def headline(report: Json) -> str:
     capture = report["capture"]
-    figures = (
-        f"{counted(capture['packets'], 'packet')}, {counted(sum(report['messages'].values()), 'message')}"
-    )
+    figures = f"{counted(capture['packets'], 'packet')}, {counted(sum(report['messages'].values()), 'message')}"
     when = (
         f" in {capture['duration_s']:,.2f} s from {capture['start'][:19].replace('T', ' ')} UTC"
         if capture["start"]
@@ -85,18 +78,15 @@ def headline(report: Json) -> str:
 
 def other_traffic(report: Json) -> list[str]:
     others = [connection for connection in report["connections"] if not is_related(connection)]
-    kinds = Counter(
-        "TLS" if each["tls"] and not each["protocol"] else each["protocol"] or "unknown" for each in others
-    )
+    kinds = Counter("TLS" if each["tls"] and not each["protocol"] else each["protocol"] or "unknown" for each in others)
     ports = Counter(each["server"].rpartition(":")[2] for each in others)
     lines = []
     if others:
         size = spell_size(sum(sum(connection["bytes"].values()) for connection in others))
         listed = ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common(4))
-        where = f"port{'s' if len(ports) > 1 else ''} {', '.join(port for port, _ in ports.most_common(5))}"
-        lines.append(
-            f"{counted(len(others), 'other TCP connection')}, {size}: {listed} ({where}{', ...' if len(ports) > 5 else ''})"
-        )
+        numbers = ", ".join(port for port, _ in ports.most_common(5)) + (", ..." if len(ports) > 5 else "")
+        where = f"port{'s' if len(ports) > 1 else ''} {numbers}"
+        lines.append(f"{counted(len(others), 'other TCP connection')}, {size}: {listed} ({where})")
     if not_tcp := report["capture"]["not_tcp"]:
         listed = ", ".join(f"{count:,} {name}" for name, count in not_tcp.items())
         lines.append(f"{counted(sum(not_tcp.values()), 'packet')} not TCP: {listed}")
@@ -113,7 +103,8 @@ def what_to_try(report: Json) -> list[str]:
     if any(each["protocol"] is None and not each["tls"] for each in connections):
         tips.append("For length-prefixed values on bare TCP, name the type: -d PORT=FORMAT:TYPE.")
     tips.append(
-        "Start the capture before the client connects, on the interface it uses; for a local server: tcpdump -i lo -w capture.pcap port 3000"
+        "Start the capture before the client connects, on the interface it uses; "
+        "for a local server: tcpdump -i lo -w capture.pcap port 3000"
     )
     return tips
 
@@ -142,9 +133,7 @@ def _ending(report: Json, ended: Json | None) -> str:
 
 
 def _connections(report: Json) -> Section:
-    section = Section(
-        "Connections", ["#", "client", "server", "protocol", "database", "sent", "received"], "><<<*>>"
-    )
+    section = Section("Connections", ["#", "client", "server", "protocol", "database", "sent", "received"], "><<<*>>")
     for each in filter(is_related, report["connections"]):
         protocol = (each["dialect"] or each["protocol"] or "?").removesuffix(".spacetimedb") + (
             " (TLS)" if each["tls"] else ""
@@ -152,9 +141,7 @@ def _connections(report: Json) -> Section:
         names = (each["client"], each["server"], protocol, each["database"] or "-")
         remarks = [("dim", _ending(report, each["ended"]))]
         if each["unread_bytes"]:
-            remarks.append(
-                ("warning", f"{counted(each['unread_bytes'], 'captured byte')} belong to no whole message")
-            )
+            remarks.append(("warning", f"{counted(each['unread_bytes'], 'captured byte')} belong to no whole message"))
         if each["verdict"] and not report["verdict"]:
             remarks.append(("good", each["verdict"]))
         section.add([_id(each["id"]), *map(Cell, names), *map(_size, each["bytes"].values())], remarks)
@@ -191,9 +178,7 @@ def _tables(tables: Json) -> Section:
     for name, each in sorted(tables.items(), key=lambda item: -item[1]["bytes"]):
         remarks = []
         if each["repeated"]:
-            remarks.append(
-                ("dim", f"{counted(each['repeated'], 'row')} sent again by overlapping queries or joins")
-            )
+            remarks.append(("dim", f"{counted(each['repeated'], 'row')} sent again by overlapping queries or joins"))
         if each["queried"]:
             remarks.append(("dim", f"{counted(each['queried'], 'row')} in one-off query results"))
         section.add([Cell(name), *(_count(each[key]) for key in keys), _size(each["bytes"])], remarks)
@@ -202,12 +187,8 @@ def _tables(tables: Json) -> Section:
 
 
 def _subscriptions(report: Json) -> Section:
-    section = Section(
-        "Subscriptions", ["conn", "set", "apply ms", "rows", "initial", "updates", "SQL"], ">>>>>>*"
-    )
-    for each in sorted(
-        report["subscriptions"], key=lambda each: -each["bytes"] - (each["update_bytes"] or 0)
-    ):
+    section = Section("Subscriptions", ["conn", "set", "apply ms", "rows", "initial", "updates", "SQL"], ">>>>>>*")
+    for each in sorted(report["subscriptions"], key=lambda each: -each["bytes"] - (each["update_bytes"] or 0)):
         applied = _milliseconds(each["latency_ms"]) if each["outcome"] == "applied" else Cell(each["outcome"])
         sizes = [_count(each["rows"]), _size(each["bytes"]), _size(each["update_bytes"])]
         section.add(
@@ -242,9 +223,8 @@ def _slowest(calls: list[Json]) -> Section:
 def _message_types(report: Json) -> Section:
     """Reducers and tables say more than this does, where there are any."""
     section = Section("Messages", ["type", "count"], "*>")
-    for name, count in (
-        () if report["reducers"] or report["tables"] else Counter(report["messages"]).most_common()
-    ):
+    counts: Counter[str] = Counter({} if report["reducers"] or report["tables"] else report["messages"])
+    for name, count in counts.most_common():
         section.add([Cell(name), _count(count)])
     return section
 

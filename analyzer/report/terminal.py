@@ -7,9 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 # Controls, line separators, lone surrogates, and the marks that reorder text.
-_UNSAFE = re.compile(
-    "[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
-)
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _BARE_NAME = re.compile(r"[\w$]+")
 _ESCAPES = {"\n": "\\n", "\r": "\\r", "\t": "\\t"}
 _STYLES = {
@@ -59,10 +57,7 @@ def spell_members(value: Any) -> str:
 def width_of(text: str) -> int:
     if text.isascii():
         return len(text)
-    return sum(
-        0 if unicodedata.combining(each) else 1 + (unicodedata.east_asian_width(each) in "WF")
-        for each in text
-    )
+    return sum(0 if unicodedata.combining(each) else 1 + (unicodedata.east_asian_width(each) in "WF") for each in text)
 
 
 def clip(text: str, width: int) -> str:
@@ -82,9 +77,7 @@ class Painter:
         return f"\x1b[{_STYLES[style]}m{text}\x1b[0m" if self.colour and style and text else text
 
 
-def table_lines(
-    headings: Sequence[str], rows: Sequence[Sequence[str]], alignment: str, width: int
-) -> list[str]:
+def table_lines(headings: Sequence[str], rows: Sequence[Sequence[str]], alignment: str, width: int) -> list[str]:
     """`alignment` has `<` or `>` for each column, or `*` for a left-aligned one that is clipped to fit."""
     cells = [[plain(cell) for cell in row] for row in (headings, *rows)]
     widths = [max(width_of(row[column]) for row in cells) for column in range(len(headings))]
@@ -97,8 +90,7 @@ def table_lines(
         clipped = [clip(cell, size) for cell, size in zip(row, widths, strict=True)]
         pads = [" " * (size - width_of(cell)) for cell, size in zip(clipped, widths, strict=True)]
         parts = (
-            pad + cell if side == ">" else cell + pad
-            for cell, pad, side in zip(clipped, pads, alignment, strict=True)
+            pad + cell if side == ">" else cell + pad for cell, pad, side in zip(clipped, pads, alignment, strict=True)
         )
         lines.append(("  " + "  ".join(parts)).rstrip())
     return lines

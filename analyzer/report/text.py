@@ -1,5 +1,6 @@
 """The summary as text."""
 
+import re
 import textwrap
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -92,9 +93,7 @@ class TextReport:
         if not findings:
             return
         totals, shown = self._report["finding_counts"], Counter[str]()
-        yield from self._title(
-            f"{title} ({sum(totals[code] for code in {each['code'] for each in findings}):,})"
-        )
+        yield from self._title(f"{title} ({sum(totals[code] for code in {each['code'] for each in findings}):,})")
         for finding in findings:
             if shown[finding["code"]] < most:
                 shown[finding["code"]] += 1
@@ -102,20 +101,24 @@ class TextReport:
         if left_out := [
             f"{totals[code] - count:,} more {code}" for code, count in shown.items() if totals[code] > count
         ]:
-            yield from self._wrapped(
-                f"and {', '.join(left_out)}; --json lists the first 100 of each", "  ", "dim"
-            )
+            yield from self._wrapped(f"and {', '.join(left_out)}; --json lists the first 100 of each", "  ", "dim")
+
+    def _place_lines(self, path: str | None, offset: int) -> Iterator[str]:
+        """A long path breaks before a dot."""
+        line = f"    at offset {offset}" + (", in " if path else "")
+        for step in re.split(r"(?=\.)", plain(path or "")):
+            if len(line) + len(step) > self._width:
+                yield line.rstrip()
+                line = " " * 6
+            line += step
+        yield line
 
     def _finding(self, finding: Json) -> Iterator[str]:
         label = f"{finding['severity']}: {finding['code']}"
         yield f"  {self._paint(label, finding['severity'])}  {finding_place(finding)}".rstrip()
         if finding["offset"] is not None:
-            yield from self._wrapped(
-                f"at {finding['path'] + ', ' if finding['path'] else ''}offset {finding['offset']}", "    "
-            )
+            yield from self._place_lines(finding["path"], finding["offset"])
         yield from self._wrapped(finding["message"], "    ")
         if excerpt := finding["excerpt"]:
-            for line in hex_lines(
-                bytes.fromhex(excerpt["hex"]), self._paint, excerpt["offset"], finding["offset"]
-            ):
+            for line in hex_lines(bytes.fromhex(excerpt["hex"]), self._paint, excerpt["offset"], finding["offset"]):
                 yield f"    {line}"

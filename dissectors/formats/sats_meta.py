@@ -10,9 +10,7 @@ from dissectors.formats.sats import UNIT, Array, Member, Product, Ref, Sum, Type
 def _meta_type(generation: str) -> Ref:
     space = Typespace(names={0: "AlgebraicType"})
     itself = Ref(space, 0)
-    members = Array(
-        Product((("name", Sum((("some", "String"), ("none", UNIT)))), ("algebraic_type", itself)))
-    )
+    members = Array(Product((("name", Sum((("some", "String"), ("none", UNIT)))), ("algebraic_type", itself))))
     ref: Member = ("Ref", "U32")
     sum_: Member = ("Sum", Product((("variants", members),)))
     product: Member = ("Product", Product((("elements", members),)))
@@ -24,9 +22,7 @@ def _meta_type(generation: str) -> Ref:
         space.types.append(Sum((sum_, product, ("Builtin", builtin), ref)))
     else:
         maps = [map_] if generation == "0.12" else []
-        space.types.append(
-            Sum((ref, sum_, product, array, *maps, *((name, UNIT) for name in sats.PRIMITIVES)))
-        )
+        space.types.append(Sum((ref, sum_, product, array, *maps, *((name, UNIT) for name in sats.PRIMITIVES))))
     return itself
 
 
@@ -48,11 +44,16 @@ class ShapeError(Exception):
 _KINDS = {dict: "an object", list: "an array", str: "a string", int: "an integer", bool: "true or false"}
 
 
+def whole(value: Any) -> Any:
+    """Godot, among others, saves every number of a schema as a float."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def member(holder: Any, key: str, kind: type, place: tuple[Step, ...], default: Any = None) -> Any:
     """`holder[key]`, which must be of that JSON kind, and must be there unless it has a default."""
     if not isinstance(holder, dict):
         raise ShapeError("expected an object", place)
-    value = holder.get(key)
+    value = whole(holder.get(key))
     if value is None:
         if default is None:
             raise ShapeError(f"the key {key!r} is missing", place)
@@ -78,7 +79,7 @@ class TypeReader:
         place = (*place, tag)
         match tag:
             case "Ref":
-                return self.ref(payload, place)
+                return self.ref(whole(payload), place)
             case "Product":
                 return self.product(payload, place)
             case "Sum":
@@ -98,9 +99,7 @@ class TypeReader:
         if type(index) is not int:
             raise ShapeError("a type reference must be an integer", place)
         if not 0 <= index < self._size:
-            held = (
-                f"holds {self._size}" if self._size else "is missing; save the schema of the whole database"
-            )
+            held = f"holds {self._size}" if self._size else "is missing; save the schema of the whole database"
             raise ShapeError(f"refers to type {index}, but the typespace {held}", place)
         return Ref(self._space, index)
 

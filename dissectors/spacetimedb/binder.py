@@ -23,16 +23,12 @@ from dissectors.wording import bytes_left
 
 _STALE = "compare the schema with the module that was running"
 _SYSTEM_TABLE_PREFIX = "st_"  # every database has these, and no module schema lists them
-_ANY_REDUCER = FunctionSchema(
-    "", sats.UNIT
-)  # servers allow no other result and error types than its defaults
+_ANY_REDUCER = FunctionSchema("", sats.UNIT)  # servers allow no other result and error types than its defaults
 _MOST_CAUSES = 20  # in one message
 
 
 class Binder:
-    def __init__(
-        self, schema: ModuleSchema | None, limits: Limits, *, as_json: bool, qs_bridge: bool
-    ) -> None:
+    def __init__(self, schema: ModuleSchema | None, limits: Limits, *, as_json: bool, qs_bridge: bool) -> None:
         self.schema = schema
         self._limits = limits
         self._as_json = as_json

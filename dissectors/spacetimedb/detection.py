@@ -42,10 +42,7 @@ class _Deciding(Handler):
         if self._handler is not None:
             return self._handler.could_start(direction, text, prefix)
         return (
-            any(
-                splitter_for(self._scope.settings, guess).could_start(direction, text, prefix)
-                for guess in _GUESSES
-            )
+            any(splitter_for(self._scope.settings, guess).could_start(direction, text, prefix) for guess in _GUESSES)
             or None
         )
 
@@ -70,7 +67,9 @@ class _Deciding(Handler):
 
     def _session(self, dialect: Dialect, maybe_v2: bool = False) -> Session:
         if dialect is QS_BRIDGE:
-            text = "this connection speaks the QS-Bridge layout, which official SpacetimeDB v2 servers and clients do not"
+            text = (
+                "this connection speaks the QS-Bridge layout, which official SpacetimeDB v2 servers and clients do not"
+            )
             self._scope.report("dialect", text)
         return Session(self._scope, dialect, maybe_v2)
 
@@ -103,15 +102,11 @@ class V2OrQsBridge(_Deciding):
         elif self._scope.connection.lossy[S2C]:
             self._settle(self._best_guess())
         else:
-            is_bridge = len(message.payload) == qs_bridge.GREETING_SIZE and self._fits(
-                QS_BRIDGE, *message[1:4]
-            )
+            is_bridge = len(message.payload) == qs_bridge.GREETING_SIZE and self._fits(QS_BRIDGE, *message[1:4])
             self._settle(self._session(QS_BRIDGE) if is_bridge else self._v2)
 
     def _best_guess(self) -> Handler:
-        bridged = [
-            self._fits(QS_BRIDGE, *held[1:4]) and not self._fits(V2, *held[1:4]) for held in self._held
-        ]
+        bridged = [self._fits(QS_BRIDGE, *held[1:4]) and not self._fits(V2, *held[1:4]) for held in self._held]
         return self._session(QS_BRIDGE) if bridged and all(bridged) else self._v2
 
 
@@ -125,9 +120,7 @@ class AnyDialect(_Deciding):
 
     def _consider(self, message: _Held) -> None:
         for guess in _GUESSES:
-            self._scores[guess] += (
-                self._fits(guess, *message[1:4]) and len(message.payload) >= _SHORTEST_PROOF
-            )
+            self._scores[guess] += self._fits(guess, *message[1:4]) and len(message.payload) >= _SHORTEST_PROOF
         runner_up, best = sorted(self._scores.values())[-2:]
         if best >= runner_up + 2 and best * 2 > len(self._held):
             self._settle(self._best_guess())

@@ -82,9 +82,7 @@ class Splitter:
         return contents
 
     def is_sound(self, direction: int, text: bool, payload: bytes) -> bool:
-        return text == self.dialect.json and not any(
-            content.faults for content in self.split(direction, text, payload)
-        )
+        return text == self.dialect.json and not any(content.faults for content in self.split(direction, text, payload))
 
     def could_start(self, direction: int, text: bool, prefix: bytes) -> bool:
         if text != self.dialect.json:
@@ -149,9 +147,7 @@ class Splitter:
         return _find_token(Content(name, body, data, codec))
 
     def _malformed(self, data: bytes, codec: BinaryCodec | JsonCodec, fault: DecodeError) -> Content:
-        content = _find_token(
-            Content(str(fault.steps[0]) if fault.steps else None, None, data, codec, incomplete=True)
-        )
+        content = _find_token(Content(str(fault.steps[0]) if fault.steps else None, None, data, codec, incomplete=True))
         content.faults = [fault_finding(content, fault)]
         return content
 

@@ -23,9 +23,7 @@ from dissectors.transport.http import HttpMessage
 from dissectors.wording import shortened
 
 # A reverse proxy may put a prefix in front.
-_ROUTE = re.compile(
-    r"/v1/database/(?P<database>[^/]+)/(?P<verb>subscribe|schema|sql|call)(?:/(?P<name>[^/]+))?/?$"
-)
+_ROUTE = re.compile(r"/v1/database/(?P<database>[^/]+)/(?P<verb>subscribe|schema|sql|call)(?:/(?P<name>[^/]+))?/?$")
 _OLD_ROUTE = re.compile(r"/database/(?P<verb>subscribe|schema)/(?P<database>[^/]+)/?$")
 _IDENTITY_ROUTE = re.compile(r"/v1/identity(?:/websocket-token)?/?$|/identity/websocket_token$")
 _REFUSALS = {
@@ -93,10 +91,10 @@ class HttpApi:
             self._learn_schema(route.database, response.body)
         elif route.verb == "subscribe" and request.wants_upgrade and response.status != 101:
             said = shortened((response.body or b"").decode(errors="replace").strip(), 200)
-            advice = _REFUSALS.get(
-                response.status, "check the server's log, and that any proxy passes WebSockets"
+            advice = _REFUSALS.get(response.status, "check the server's log, and that any proxy passes WebSockets")
+            text = (
+                f"the server answered the upgrade with HTTP {response.status}{f' ({said})' if said else ''}: {advice}"
             )
-            text = f"the server answered the upgrade with HTTP {response.status}{f' ({said})' if said else ''}: {advice}"
             self._scope.report("upgrade-refused", text, S2C)
 
     def close(self) -> None:
@@ -160,9 +158,7 @@ class HttpApi:
             self._scope.report("limit-exceeded", limits.explain("schema_size"), S2C)
             return
         try:
-            schema = read_module_schema(
-                body.decode(errors="replace"), f"the captured schema of {database}", limits
-            )
+            schema = read_module_schema(body.decode(errors="replace"), f"the captured schema of {database}", limits)
         except SchemaError as error:
             self._scope.report("no-schema", f"{error}; give a sound one with --schema", S2C)
             return

@@ -55,9 +55,7 @@ def _applied(binder: Binder, content: Content, body: Any) -> None:
 def _result(binder: Binder, content: Content, body: Any) -> None:
     name, committed = body["reducer_name"], body["outcome"] in ("Ok", "OkEmpty")
     error = None if committed else body["error"] or body["outcome"]
-    content.reply = Reply(
-        "reducer", (("reducer", name),), "committed" if committed else "failed", error, name=name
-    )
+    content.reply = Reply("reducer", (("reducer", name),), "committed" if committed else "failed", error, name=name)
 
 
 def _error(binder: Binder, content: Content, body: Any) -> None:

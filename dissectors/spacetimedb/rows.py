@@ -27,9 +27,7 @@ def _split(hint: dict[str, Any], data: bytes, end: int) -> RowList:
         if size == width:
             rows = [data] if size else []
         elif not width or size % width:
-            raise ValueError(
-                f"the row size is {width}, which does not divide the {counted(size, 'byte')} of rows"
-            )
+            raise ValueError(f"the row size is {width}, which does not divide the {counted(size, 'byte')} of rows")
         else:
             rows = [data[start : start + width] for start in range(0, size, width)]
     elif not starts:
@@ -48,11 +46,7 @@ def _split_at(starts: list[int], data: bytes) -> list[bytes]:
         raise ValueError(f"the first row starts at {starts[0]:,}, not 0")
     for index, (previous, start) in enumerate(pairwise(starts), 1):
         if not previous <= start <= len(data):
-            where = (
-                "before the previous row"
-                if start < previous
-                else f"past the {counted(len(data), 'byte')} of rows"
-            )
+            where = "before the previous row" if start < previous else f"past the {counted(len(data), 'byte')} of rows"
             raise ValueError(f"row {index} starts at {start:,}, {where}")
     return [data[start:end] for start, end in pairwise([*starts, len(data)])]
 

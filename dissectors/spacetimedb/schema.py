@@ -34,8 +34,11 @@ class ModuleSchema:
     def table(self, name: str) -> TableSchema | None:
         return self.tables.get(name) or self.tables.get(self.derived_names.get(name, ""))
 
+    def functions(self, kind: str) -> dict[str, FunctionSchema]:
+        return self.reducers if kind == "reducer" else self.procedures
+
     def function(self, kind: str, name: str) -> FunctionSchema | None:
-        functions = self.reducers if kind == "reducer" else self.procedures
+        functions = self.functions(kind)
         return functions.get(name) or functions.get(self.derived_names.get(name, ""))
 
     def find(self, name: str) -> Type | None:

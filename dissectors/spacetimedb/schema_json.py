@@ -7,7 +7,7 @@ from typing import Any
 from dissectors.errors import DecodeError, SchemaError, Step
 from dissectors.formats import sats
 from dissectors.formats.json_text import Spans, parse_json
-from dissectors.formats.sats_meta import ShapeError, TypeReader, member
+from dissectors.formats.sats_meta import ShapeError, TypeReader, member, whole
 from dissectors.limits import Limits
 from dissectors.spacetimedb.schema import FunctionSchema, ModuleSchema, TableSchema
 
@@ -118,7 +118,7 @@ class _Module:
         name = self.wire_name("Table", entry, place)
         inner = (*place, "product_type_ref")
         row = _row_type(self.types.ref(member(entry, "product_type_ref", int, place), inner), inner)
-        columns = member(entry, "primary_key", list, place, default=[])
+        columns = [whole(column) for column in member(entry, "primary_key", list, place, default=[])]
         if any(type(column) is not int or not 0 <= column < len(row.members) for column in columns):
             raise ShapeError(f"the primary key of {name} is not one of its columns", (*place, "primary_key"))
         kind = "event" if member(entry, "is_event", bool, place, default=False) else "table"
@@ -128,9 +128,7 @@ class _Module:
         name = self.wire_name("Function", entry, place)
         params = self.types.product(member(entry, "params", dict, place), (*place, "params"))
         results = {"return_type": "returns", "ok_return_type": "returns", "err_return_type": "error"}
-        declared = {
-            role: self.types.field(entry, key, place) for key, role in results.items() if key in entry
-        }
+        declared = {role: self.types.field(entry, key, place) for key, role in results.items() if key in entry}
         functions[name] = FunctionSchema(name, params, **declared)
 
     def add_view(self, entry: Any, place: Place, key_columns: list[Any]) -> None:
@@ -188,23 +186,17 @@ def _read_version_10(schema: ModuleSchema, document: Any, place: Place, namespac
         return (entry for section, inner in sections for entry in _entries(section, name, inner))
 
     def single(name: str) -> Entry:
-        found = (
-            (member(section, name, dict, inner, default={}), (*inner, name)) for section, inner in sections
-        )
+        found = ((member(section, name, dict, inner, default={}), (*inner, name)) for section, inner in sections)
         return next((entry for entry in found if entry[0]), ({}, place))
 
     typespace, inner = single("Typespace")
-    module = _Module(
-        schema, member(typespace, "types", list, inner, default=[]), (*inner, "types"), namespace
-    )
+    module = _Module(schema, member(typespace, "types", list, inner, default=[]), (*inner, "types"), namespace)
     module.converts_case = "None" not in single("CaseConversionPolicy")[0]
     names, names_place = single("ExplicitNames")
     for entry, inner in _entries(names, "entries", names_place):
         for family in ("Table", "Function"):
             if pair := member(entry, family, dict, inner, default={}):
-                source, wire = (
-                    member(pair, key, str, (*inner, family)) for key in ("source_name", "canonical_name")
-                )
+                source, wire = (member(pair, key, str, (*inner, family)) for key in ("source_name", "canonical_name"))
                 module.explicit_names[family, source] = wire
     for entry, inner in listed("Types"):
         module.add_type_name(entry, inner, "source_name")

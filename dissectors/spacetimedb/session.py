@@ -37,15 +37,11 @@ class Decoder:
     @staticmethod
     def shared(settings: Settings, dialect: Dialect, schema: ModuleSchema | None) -> "Decoder":
         splitter = splitter_for(settings, dialect)
-        decoder: Decoder = settings.once(
-            (dialect, schema), lambda: Decoder(splitter, schema, settings.limits)
-        )
+        decoder: Decoder = settings.once((dialect, schema), lambda: Decoder(splitter, schema, settings.limits))
         return decoder
 
     def decode(self, direction: int, text: bool, payload: bytes) -> list[Content]:
-        rememberable = (
-            direction == S2C and len(payload) <= _LARGEST_REMEMBERED and text == self._splitter.dialect.json
-        )
+        rememberable = direction == S2C and len(payload) <= _LARGEST_REMEMBERED and text == self._splitter.dialect.json
         if rememberable and (contents := self._broadcasts.get(payload)):
             return contents
         contents = self._splitter.split(direction, text, payload)
@@ -122,9 +118,7 @@ class Session(Handler):
         elif content.type in GREETINGS and content.body:
             self._me = content.body["identity"], content.body.get("connection_id", "")
             message.connection.identity = content.body["identity"]
-            if content.body.get("token") and (
-                finding := self._scope.plaintext_token("the server's first message")
-            ):
+            if content.body.get("token") and (finding := self._scope.plaintext_token("the server's first message")):
                 message.add(finding)
         if content.incomplete:
             message.connection.lossy[message.direction] = True

@@ -20,9 +20,7 @@ Adopted = tuple[list[bytes], list[Hashable] | None, Misfits | None]
 
 
 class BinaryTable:
-    def __init__(
-        self, name: str, row: Struct | None, key_index: int | None, is_event: bool, limits: Limits
-    ) -> None:
+    def __init__(self, name: str, row: Struct | None, key_index: int | None, is_event: bool, limits: Limits) -> None:
         self.name = name
         self.is_event = is_event
         self.fits = row is not None
@@ -83,9 +81,7 @@ class _JsonRow(bytes):
 
 
 class JsonTable(BinaryTable):
-    def __init__(
-        self, name: str, row: Struct | None, key_index: int | None, is_event: bool, limits: Limits
-    ) -> None:
+    def __init__(self, name: str, row: Struct | None, key_index: int | None, is_event: bool, limits: Limits) -> None:
         super().__init__(name, row, key_index, is_event, limits)
         self.codec = None if row is None else JsonCodec(row, limits)
         self._limits = limits
@@ -114,9 +110,7 @@ class JsonTable(BinaryTable):
             return _JsonRow(json.dumps(_positional(parse_json(text, self._limits))).encode()), None
         value = self.codec.decode(text)
         columns = list(value.values()) if isinstance(value, dict) else value
-        return _JsonRow(repr(columns).encode()), None if self._key_index is None else repr(
-            columns[self._key_index]
-        )
+        return _JsonRow(repr(columns).encode()), None if self._key_index is None else repr(columns[self._key_index])
 
 
 def _positional(value: Any) -> Any:

@@ -27,9 +27,7 @@ class UnresolvedNames:
         for kind, name in message.content.unresolved:
             if kind != "system table" and (kind, name) not in self._reported:
                 self._reported.add((kind, name))
-                known = {"table": schema.tables, "reducer": schema.reducers, "procedure": schema.procedures}[
-                    kind
-                ]
+                known = schema.tables if kind == "table" else schema.functions(kind)
                 culprit = "the schema is" if message.direction == S2C else "the client or the schema is"
                 text = f"the schema has no {kind} {name}, so its values stay raw; {culprit} out of date"
                 message.add(Finding("not-in-schema", text + suggestion(name[:100], known, 0.8)))

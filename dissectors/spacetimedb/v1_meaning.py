@@ -39,8 +39,9 @@ def _query(binder: Binder, content: Content, body: Any) -> None:
 def _tables(binder: Binder, content: Content, tables: list[Any], op: str) -> None:
     for table in tables:
         updates = [
-            entry.get("Uncompressed") or binder.inflate(content, *next(iter(entry.items())), v1.QueryUpdate)
+            update if method == "Uncompressed" else binder.inflate(content, method, update, v1.QueryUpdate)
             for entry in table["updates"]
+            for method, update in entry.items()
         ]
         inserts, deletes = ([update[side] for update in updates if update] for side in ("inserts", "deletes"))
         if op == "dropped":  # servers list these under deletes; either way the client lets them go
@@ -50,9 +51,7 @@ def _tables(binder: Binder, content: Content, tables: list[Any], op: str) -> Non
 
 def _initial_subscription(binder: Binder, content: Content, body: Any) -> None:
     request_id = body["request_id"]
-    content.reply = Reply(
-        "subscribe", (("subscribe", (request_id, None)),), "committed", request_id=request_id
-    )
+    content.reply = Reply("subscribe", (("subscribe", (request_id, None)),), "committed", request_id=request_id)
     content.subscription = ("replaced", None)
     _tables(binder, content, body["database_update"]["tables"], "initial")
 
@@ -72,9 +71,7 @@ def _applied(kind: str, binder: Binder, content: Content, body: Any) -> None:
 def _subscription_error(binder: Binder, content: Content, body: Any) -> None:
     request_id, query_set = ids = body["request_id"], body["query_id"]
     keys = (("subscribe", ids), ("unsubscribe", ids))
-    content.reply = Reply(
-        "subscribe", keys, "failed", body["error"], None, request_id, unasked=request_id is None
-    )
+    content.reply = Reply("subscribe", keys, "failed", body["error"], None, request_id, unasked=request_id is None)
     if request_id is None and query_set is None:
         content.subscription = ("all-ended", None)
 
@@ -94,9 +91,7 @@ def _transaction(binder: Binder, content: Content, body: Any) -> None:
             binder.arguments(content, "reducer", name, args)
         # Lifecycle reducers run in the client's name, with id 0.
         outcome = "committed" if committed else "failed"
-        content.reply = Reply(
-            "reducer", keys, outcome, error, None, request_id, request_id == 0, name, args, caller
-        )
+        content.reply = Reply("reducer", keys, outcome, error, None, request_id, request_id == 0, name, args, caller)
     elif not committed:
         content.reply = Reply("subscribe", ("any subscription",), "failed", error, unasked=True)
     if committed:
@@ -119,9 +114,7 @@ MEANINGS: dict[str, Meaning] = {
     "CallReducer": _call,
     "CallProcedure": partial(v2_meaning.call, "procedure"),
     "OneOffQuery": _query,
-    **dict.fromkeys(
-        ("Subscribe", "SubscribeSingle", "SubscribeMulti"), partial(_subscription_request, "subscribe")
-    ),
+    **dict.fromkeys(("Subscribe", "SubscribeSingle", "SubscribeMulti"), partial(_subscription_request, "subscribe")),
     **dict.fromkeys(("Unsubscribe", "UnsubscribeMulti"), partial(_subscription_request, "unsubscribe")),
     **dict.fromkeys(("SubscribeApplied", "SubscribeMultiApplied"), partial(_applied, "subscribe")),
     **dict.fromkeys(("UnsubscribeApplied", "UnsubscribeMultiApplied"), partial(_applied, "unsubscribe")),

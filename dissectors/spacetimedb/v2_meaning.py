@@ -36,9 +36,7 @@ def _applied(kind: str, binder: Binder, content: Content, body: Any) -> None:
 def _subscription_error(binder: Binder, content: Content, body: Any) -> None:
     request_id, query_set = ids = body["request_id"], body["query_set_id"]
     keys = (("subscribe", ids), ("unsubscribe", ids))
-    content.reply = Reply(
-        "subscribe", keys, "failed", body["error"], None, request_id, unasked=request_id is None
-    )
+    content.reply = Reply("subscribe", keys, "failed", body["error"], None, request_id, unasked=request_id is None)
     if request_id is None:
         content.subscription = ("ended", query_set)
 
@@ -53,9 +51,7 @@ def _transaction(binder: Binder, content: Content, body: Any) -> None:
                     inserts.append(rows["inserts"])
                     deletes.append(rows["deletes"])
                 else:
-                    binder.change(
-                        content, table["table_name"], "event", set_id, [entry["EventTable"]["events"]], []
-                    )
+                    binder.change(content, table["table_name"], "event", set_id, [entry["EventTable"]["events"]], [])
             if inserts:
                 binder.change(content, table["table_name"], "change", set_id, inserts, deletes)
 
@@ -76,9 +72,7 @@ def _reducer_result(binder: Binder, content: Content, body: Any) -> None:
         _transaction(binder, content, ok["transaction_update"])
     else:
         outcome = "committed" if "OkEmpty" in result else "failed"
-        content.reply = Reply(
-            "reducer", keys, outcome, result.get("InternalError"), result.get("Err"), request_id
-        )
+        content.reply = Reply("reducer", keys, outcome, result.get("InternalError"), result.get("Err"), request_id)
 
 
 def procedure_result(binder: Binder, content: Content, body: Any) -> None:

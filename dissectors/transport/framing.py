@@ -34,9 +34,7 @@ class Framing:
     def data(self, direction: int, data: bytes) -> None:
         skipped = min(self._skip[direction], len(data))
         self._skip[direction] -= skipped
-        if not self._in_step[direction] and not opens_with_message(
-            self._prefix, self._handler, direction, data
-        ):
+        if not self._in_step[direction] and not opens_with_message(self._prefix, self._handler, direction, data):
             skipped = len(data)
         else:
             self._in_step[direction] = True

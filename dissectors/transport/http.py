@@ -57,9 +57,7 @@ class Observer(Protocol):
 class Successor(Protocol):
     """Takes the stream over when it stops being HTTP, with the bytes that were read ahead."""
 
-    def upgraded(
-        self, request: HttpMessage | None, response: HttpMessage | None, rest: list[Chunk]
-    ) -> None: ...
+    def upgraded(self, request: HttpMessage | None, response: HttpMessage | None, rest: list[Chunk]) -> None: ...
 
     def tunnelled(self, rest: list[Chunk]) -> None: ...
 
@@ -158,9 +156,7 @@ class Http:
                 side.body += side.buffer[:size]
                 if len(side.body) > self._scope.limits.message_size:
                     side.body = None
-                    self._scope.report(
-                        "limit-exceeded", self._scope.limits.explain("message_size"), direction
-                    )
+                    self._scope.report("limit-exceeded", self._scope.limits.explain("message_size"), direction)
             del side.buffer[:size]
             self._consume(direction, side, size)
             return True
@@ -272,9 +268,7 @@ class Http:
         self._done = True
         self._observer.close()
         unread = [
-            Chunk(self._scope.stamp, at, bytes(side.buffer))
-            for at, side in enumerate(self._sides)
-            if side.buffer
+            Chunk(self._scope.stamp, at, bytes(side.buffer)) for at, side in enumerate(self._sides) if side.buffer
         ]
         return [*self._early, *unread]
 

@@ -35,11 +35,7 @@ class KeyLog:
         return self._secrets.get(client_random, {}).get(label)
 
     def as_text(self) -> str:
-        entries = (
-            (label, random, secret)
-            for random, held in self._secrets.items()
-            for label, secret in held.items()
-        )
+        entries = ((label, random, secret) for random, held in self._secrets.items() for label, secret in held.items())
         return "".join(f"{label} {random.hex()} {secret.hex()}\n" for label, random, secret in entries)
 
     def knows(self, client_random: bytes) -> bool:

@@ -1,7 +1,10 @@
 """TLS 1.2 and 1.3: follows the handshake, and passes decrypted bytes to the next stage."""
 
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from typing import Any
 
 from dissectors.connection import C2S, S2C, SENDERS, Ending
 from dissectors.scope import Scope, Stage
@@ -13,11 +16,10 @@ from dissectors.wording import counted
 _CHANGE_CIPHER_SPEC, _ALERT, _HANDSHAKE, _APPLICATION_DATA = 20, 21, 22, 23
 _CLIENT_HELLO, _SERVER_HELLO = 1, 2
 _LARGEST_HANDSHAKE_MESSAGE = 1 << 20
+_LARGEST_PLAINTEXT = 1 << 15
 _MOST_LOST_RECORDS = 20_000  # bounds the search for a record's sequence number after a gap
 _MOST_FAILURES = 16  # in a row, before a direction is given up
-_HOW_TO_LOG = (
-    "have the client write a key log (SSLKEYLOGFILE, or node --tls-keylog) and pass it with --keylog"
-)
+_HOW_TO_LOG = "have the client write a key log (SSLKEYLOGFILE, or node --tls-keylog) and pass it with --keylog"
 
 
 class _Side:
@@ -29,6 +31,7 @@ class _Side:
         self.tried: set[str] = set()  # the key log labels already in use or used up
         self.carries_data = False  # the current key is for application data
         self.failures = 0
+        self.inflater: Any = None  # TLS 1.2 can compress its records (RFC 3749)
 
 
 class Tls:
@@ -128,6 +131,7 @@ class Tls:
             side = self._sides[direction]
             side.sealed, side.key = True, None
             side.tried.clear()
+            side.inflater = zlib.decompressobj() if server.compressed else None
 
     def _open(self, direction: int, record: bytes, lost_before: int) -> tuple[int, bytes] | None:
         side = self._sides[direction]
@@ -139,6 +143,8 @@ class Tls:
         if side.failures < _MOST_FAILURES:
             opened = side.key.open(record, lost_before) if side.key else None
             opened = opened or self._open_with_next_key(direction, record, lost_before)
+            if opened and side.inflater:
+                opened = self._inflate(side, *opened, after_loss=lost_before > 0)
             if opened:
                 side.failures = 0
                 if self._inner is None:  # what came before was handshake that needed no reading
@@ -151,9 +157,15 @@ class Tls:
             side.key.sequence += 1
         return None
 
-    def _open_with_next_key(
-        self, direction: int, record: bytes, lost_before: int
-    ) -> tuple[int, bytes] | None:
+    def _inflate(self, side: _Side, kind: int, content: bytes, after_loss: bool) -> tuple[int, bytes] | None:
+        with suppress(zlib.error):
+            if not after_loss:
+                return kind, side.inflater.decompress(content, _LARGEST_PLAINTEXT)
+        side.failures = _MOST_FAILURES  # every later record depends on this one
+        self._unopened[self._sides.index(side)] += 1
+        return None
+
+    def _open_with_next_key(self, direction: int, record: bytes, lost_before: int) -> tuple[int, bytes] | None:
         """Keys are tried rather than tracked, so a lost Finished or KeyUpdate costs nothing."""
         side = self._sides[direction]
         for label, key in self._next_keys(direction):
@@ -174,21 +186,14 @@ class Tls:
             master = self._keys.secret(client.random, "CLIENT_RANDOM")
             if server.version != TLS_1_2 or side.key or not (suite and master):
                 return []
-            return [
-                ("CLIENT_RANDOM", key_from_master(suite, master, client.random, server.random, direction))
-            ]
+            return [("CLIENT_RANDOM", key_from_master(suite, master, client.random, server.random, direction))]
         # Early data comes before the server has named a suite.
-        suites = (
-            [suite] if suite else [] if server else [SUITES[number] for number in (0x1301, 0x1302, 0x1303)]
-        )
+        suites = [suite] if suite else [] if server else [SUITES[number] for number in (0x1301, 0x1302, 0x1303)]
         sender = SENDERS[direction].upper()
         labels = (
-            f"{sender}_{epoch}"
-            for epoch in ("EARLY_TRAFFIC_SECRET", "HANDSHAKE_TRAFFIC_SECRET", "TRAFFIC_SECRET_0")
+            f"{sender}_{epoch}" for epoch in ("EARLY_TRAFFIC_SECRET", "HANDSHAKE_TRAFFIC_SECRET", "TRAFFIC_SECRET_0")
         )
-        secrets = [
-            (label, self._keys.secret(client.random, label)) for label in labels if label not in side.tried
-        ]
+        secrets = [(label, self._keys.secret(client.random, label)) for label in labels if label not in side.tried]
         return [(label, TrafficKey(each, secret)) for label, secret in secrets if secret for each in suites]
 
     def _report_unopened(self) -> None:

@@ -1,6 +1,5 @@
 """The two TLS handshake messages that say which keys a connection uses."""
 
-import hashlib
 from typing import NamedTuple
 
 from construct import (
@@ -17,7 +16,7 @@ from construct import (
 
 TLS_1_2, TLS_1_3 = 0x0303, 0x0304
 _SERVER_NAME, _SUPPORTED_VERSIONS = 0, 43
-_RETRY_RANDOM = hashlib.sha256(b"HelloRetryRequest").digest()
+_DEFLATE = 1
 
 _Opening = Struct("version" / Int16ub, "random" / Bytes(32), "session_id" / Prefixed(Int8ub, GreedyBytes))
 _Extensions = Optional(
@@ -36,10 +35,7 @@ class Hello(NamedTuple):
     version: int
     suite: int | None
     server_name: str | None
-
-    @property
-    def is_retry(self) -> bool:
-        return self.random == _RETRY_RANDOM
+    compressed: bool = False
 
 
 def parse_hello(body: bytes, from_client: bool) -> Hello | None:
@@ -52,7 +48,7 @@ def parse_hello(body: bytes, from_client: bool) -> Hello | None:
         name = extensions.get(_SERVER_NAME, b"")[5:].decode("ascii", "replace")
         return Hello(hello.random, hello.version, None, name or None)
     version = int.from_bytes(extensions.get(_SUPPORTED_VERSIONS, b"")[:2]) or hello.version
-    return Hello(hello.random, version, hello.suite, None)
+    return Hello(hello.random, version, hello.suite, None, hello.compression == _DEFLATE)
 
 
 def spell_version(version: int) -> str:

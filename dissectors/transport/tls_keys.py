@@ -54,9 +54,7 @@ class RecordKey:
 
     def _decrypt(self, record: bytes, sequence: int) -> tuple[int, bytes]:
         nonce, sealed = (
-            (self._nonce(sequence), record[5:])
-            if self.suite.chacha
-            else (self._iv + record[5:13], record[13:])
+            (self._nonce(sequence), record[5:]) if self.suite.chacha else (self._iv + record[5:13], record[13:])
         )
         associated = struct.pack(">Q3sH", sequence, record[:3], len(sealed) - 16)
         return record[0], self._aead.decrypt(nonce, sealed, associated)
@@ -66,9 +64,7 @@ class TrafficKey(RecordKey):
     """TLS 1.3."""
 
     def __init__(self, suite: Suite, secret: bytes) -> None:
-        super().__init__(
-            suite, _expand(suite, secret, b"key", suite.key_size), _expand(suite, secret, b"iv", 12)
-        )
+        super().__init__(suite, _expand(suite, secret, b"key", suite.key_size), _expand(suite, secret, b"iv", 12))
         self._secret = secret
 
     def updated(self) -> "TrafficKey":

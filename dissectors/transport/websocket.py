@@ -48,9 +48,7 @@ class Deflate(NamedTuple):
 
 
 class WebSocket:
-    def __init__(
-        self, scope: Scope, handler: Handler, deflate: Deflate | None, guessed: bool = False
-    ) -> None:
+    def __init__(self, scope: Scope, handler: Handler, deflate: Deflate | None, guessed: bool = False) -> None:
         """`guessed` means that no handshake was seen, so an odd frame may just be our own mistake."""
         self._handler = handler
         self.sides = [_Side(scope, handler, direction, deflate, guessed) for direction in (C2S, S2C)]
@@ -68,9 +66,7 @@ class WebSocket:
 
 
 class _Side:
-    def __init__(
-        self, scope: Scope, handler: Handler, direction: int, deflate: Deflate | None, guessed: bool
-    ) -> None:
+    def __init__(self, scope: Scope, handler: Handler, direction: int, deflate: Deflate | None, guessed: bool) -> None:
         self._scope = scope
         self._handler = handler
         self._direction = direction
@@ -113,9 +109,7 @@ class _Side:
                 if stop <= end and (second > 127) == self._masked and length <= self._quick_size:
                     position = stop
                     payload = (
-                        unmask(data[start + 4 : stop], data[start : start + 4])
-                        if self._masked
-                        else data[start:stop]
+                        unmask(data[start + 4 : stop], data[start : start + 4]) if self._masked else data[start:stop]
                     )
                     self._deliver(False, payload, length)
                     continue
@@ -132,12 +126,7 @@ class _Side:
     def gap(self, size: int | None) -> None:
         self._finish_hunt()
         self._scope.connection.lossy[self._direction] = True
-        if (
-            self._frame
-            and self._frame.first & OPCODE < CLOSE
-            and size is not None
-            and size <= self._remaining
-        ):
+        if self._frame and self._frame.first & OPCODE < CLOSE and size is not None and size <= self._remaining:
             self._skip_message()
             self._remaining -= size
             self._continue_frame(b"", 0)
@@ -167,9 +156,7 @@ class _Side:
         if self._fragments is not None and (self._head or self._frame or self._first):
             arrived = len(self._head) + len(self._payload) + sum(map(len, self._fragments))
             ender = "connection" if self._scope.connection.ending else "capture"
-            lacking = (
-                f", at least {counted(self._remaining, 'byte')} short of its end" if self._remaining else ""
-            )
+            lacking = f", at least {counted(self._remaining, 'byte')} short of its end" if self._remaining else ""
             text = f"the {ender} ends {counted(arrived, 'byte')} into a {SENDERS[self._direction]} message{lacking}"
             self._scope.connection.lossy[self._direction] = True
             self._scope.report("partial-message", text, self._direction)
@@ -223,7 +210,9 @@ class _Side:
         before, self._message_size = self._message_size, self._message_size + header.length
         refused_above, limits = self._handler.client_limit, self._scope.limits
         if self._direction == C2S and refused_above and before <= refused_above < self._message_size:
-            text = f"the client began a message of {'' if header.first & FIN else 'at least '}{self._message_size:,} bytes"
+            text = (
+                f"the client began a message of {'' if header.first & FIN else 'at least '}{self._message_size:,} bytes"
+            )
             advice = f"the server drops the connection above {refused_above:,}, so send it in smaller calls"
             self._scope.report("oversized-message", f"{text}; {advice}", C2S)
         if before <= limits.message_size < self._message_size:

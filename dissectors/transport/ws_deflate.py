@@ -32,9 +32,7 @@ class Inflater:
             self.forget()
             raise
         if self._keeps_context:
-            histories = [
-                (old + new[-_WINDOW:])[-_WINDOW:] for old, new in zip(self._histories, results, strict=True)
-            ]
+            histories = [(old + new[-_WINDOW:])[-_WINDOW:] for old, new in zip(self._histories, results, strict=True)]
             self._histories = histories[:1] if histories[0] == histories[-1] else histories
         return results[0] if results[0] == results[-1] else None
 
@@ -44,9 +42,7 @@ class Inflater:
             data = gather(zlib_pieces(inflater, payload + _TAIL), self._limits)
             # A whole message ends between blocks, where an empty final block can follow.
             if not inflater.eof and (inflater.decompress(b"\x01" + _TAIL) or not inflater.eof):
-                raise DecodeError(
-                    "bad-compression", "the permessage-deflate data stops inside a block", len(payload)
-                )
+                raise DecodeError("bad-compression", "the permessage-deflate data stops inside a block", len(payload))
         except zlib.error as error:
             raise DecodeError(
                 "bad-compression", f"not permessage-deflate data: {str(error).rpartition(': ')[2]}"

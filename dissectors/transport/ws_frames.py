@@ -40,14 +40,10 @@ def header_fault(header: Header, in_message: bool, deflate: bool) -> str | None:
     if opcode >= CLOSE:
         # SpacetimeDB does not shorten the reason in a close frame, so a long one is let through.
         too_long = header.length > (0xFFFF if opcode == CLOSE else 125)
-        return (
-            "a control frame is fragmented or over 125 bytes" if too_long or not header.first & FIN else None
-        )
+        return "a control frame is fragmented or over 125 bytes" if too_long or not header.first & FIN else None
     if in_message != (opcode == CONTINUATION):
         return (
-            "a new message starts before the last one has ended"
-            if in_message
-            else "a continuation continues nothing"
+            "a new message starts before the last one has ended" if in_message else "a continuation continues nothing"
         )
     return None
 

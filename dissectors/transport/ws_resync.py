@@ -7,6 +7,7 @@ if its message decodes whole, or if it opens a TCP segment and starts a chain of
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Generator
+from itertools import pairwise
 from typing import NamedTuple
 
 from dissectors.connection import C2S, S2C, Stamp
@@ -81,7 +82,7 @@ class Hunter:
         """The bytes that have not been ruled out."""
         first = max(0, bisect_right(self._starts, self._position) - 1)
         edges = [self._position, *self._starts[first + 1 :], self.size]
-        pieces = (bytes(self._slice(start, end)) for start, end in zip(edges, edges[1:], strict=False))
+        pieces = (bytes(self._slice(start, end)) for start, end in pairwise(edges))
         return [(stamp, piece) for stamp, piece in zip(self._stamps[first:], pieces, strict=False) if piece]
 
     def _resume(self) -> Found | None:
@@ -119,12 +120,12 @@ class Hunter:
         """Move to the next candidate, or as far as is ruled out."""
         index = bisect_left(self._starts, self._position)
         segment = self._starts[index] if index < len(self._starts) else self.size
-        if self._direction is not None or self._position < _UNKNOWN_STREAM_SCAN:
-            if match := self._pattern.search(
-                self._buffer, self._position - self._base, segment + 1 - self._base
-            ):
-                self._position = self._base + match.start()
-                return True
+        scans = self._direction is not None or self._position < _UNKNOWN_STREAM_SCAN
+        if scans and (
+            match := self._pattern.search(self._buffer, self._position - self._base, segment + 1 - self._base)
+        ):
+            self._position = self._base + match.start()
+            return True
         self._position = segment if segment < self.size else max(self._position, self.size - 1)
         return segment < self.size
 

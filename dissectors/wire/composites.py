@@ -40,11 +40,7 @@ class Struct(Field, construct.Struct):
         ]
 
     def assemble(self, values: list[Any]) -> Any:
-        return (
-            {name: value for (name, _), value in zip(self.members, values, strict=True)}
-            if self.keyed
-            else values
-        )
+        return {name: value for (name, _), value in zip(self.members, values, strict=True)} if self.keyed else values
 
     def split(self, writer: Writer, value: Any) -> Sequence[Any]:
         """The value's fields, in wire order."""
@@ -87,9 +83,7 @@ class Sum(Field):
     def __init__(self, *variants: Construct, tag: Construct = Int8ul) -> None:
         super().__init__()
         self.tag = tag
-        self.variants = [
-            (variant.name or str(index), _unwrapped(variant)) for index, variant in enumerate(variants)
-        ]
+        self.variants = [(variant.name or str(index), _unwrapped(variant)) for index, variant in enumerate(variants)]
         self.indexes = {name: index for index, (name, _) in reversed(list(enumerate(self.variants)))}
 
     def wrap(self, index: int, payload: Any) -> Any:

@@ -48,9 +48,7 @@ class Program:
             def compile_and_read(*arguments: Any) -> tuple[Any, int]:
                 code = Emitter(self)
                 code.line(f"return {code.emit(construct)}, pos")
-                slot[0] = code.function(
-                    "data, pos, depth, budget", f"depth > {self.limits.depth - code.deepest}"
-                )
+                slot[0] = code.function("data, pos, depth, budget", f"depth > {self.limits.depth - code.deepest}")
                 return slot[0](*arguments)
 
             slot: list[Reading] = [compile_and_read]

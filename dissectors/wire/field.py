@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 
 class Field(Construct):
+    def __init__(self) -> None:
+        Construct.__init__(self)
+
     def read(self, reader: Reader) -> Any:
         raise NotImplementedError
 

@@ -181,9 +181,7 @@ class Enum(Field):
 
 
 def unknown_tag(tag: int, count: int, offset: int = 0) -> DecodeError:
-    expected = {0: "no value (the type has no variants)", 1: "tag 0"}.get(
-        count, f"a tag from 0 to {count - 1}"
-    )
+    expected = {0: "no value (the type has no variants)", 1: "tag 0"}.get(count, f"a tag from 0 to {count - 1}")
     return DecodeError("unknown-tag", f"expected {expected}, found {spell_number(tag)}", offset)
 
 

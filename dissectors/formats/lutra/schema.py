@@ -148,8 +148,7 @@ class Project:
             return Struct(*[named(name, self._build(kind, owner, in_array)) for name, kind in fields])
         variants = _variants(syntax)
         placed = [
-            (name, self._build(kind, owner, in_array), self._size(kind, owner, in_array))
-            for name, kind in variants
+            (name, self._build(kind, owner, in_array), self._size(kind, owner, in_array)) for name, kind in variants
         ]
         return encoding.Enum(placed, pointer=self._inline_room(variants, owner, in_array) is None)
 
@@ -157,6 +156,4 @@ class Project:
 def _variants(syntax: Syntax) -> list[Variant]:
     if syntax.data == "option":
         return [("none", None), ("some", parts_of(syntax)[0])]
-    return [
-        (name_of(name), payload[0] if payload else None) for name, *payload in map(parts_of, parts_of(syntax))
-    ]
+    return [(name_of(name), payload[0] if payload else None) for name, *payload in map(parts_of, parts_of(syntax))]

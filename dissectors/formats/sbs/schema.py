@@ -83,22 +83,16 @@ class Repository:
             if f"{module}.{name}" in self._definitions:
                 raise error_at(name, source, f"{module}.{name} is defined twice")
             require_distinct(parameters.children, source)
-            self._definitions[f"{module}.{name}"] = _Definition(
-                module, name, parameters.children, body, source
-            )
+            self._definitions[f"{module}.{name}"] = _Definition(module, name, parameters.children, body, source)
 
     def _check(self, definition: _Definition) -> None:
         for syntax in _types_in(definition.body):
             name, *parts = parts_of(syntax)
             if syntax.data == "use":
                 if (wanted := self._arity(name, definition)) != len(parts):
-                    raise definition.error(
-                        name, f"{name} takes {counted(wanted, 'argument')}, not {len(parts)}"
-                    )
+                    raise definition.error(name, f"{name} takes {counted(wanted, 'argument')}, not {len(parts)}")
             elif name not in _PRODUCTS + _SUMS:
-                raise definition.error(
-                    name, f"expected Record, Choice, Tuple or Union before '{{', found {name}"
-                )
+                raise definition.error(name, f"expected Record, Choice, Tuple or Union before '{{', found {name}")
             elif name == "Choice" and not parts:
                 raise definition.error(name, "a Choice needs at least one entry")
             else:
@@ -119,18 +113,12 @@ class Repository:
         raise user.error(name, f"unknown type {name}{hint}")
 
     def _defined(self, name: str, user: _Definition) -> _Definition | None:
-        return (
-            None
-            if name == "Array"
-            else self._definitions.get(name if "." in name else f"{user.module}.{name}")
-        )
+        return None if name == "Array" else self._definitions.get(name if "." in name else f"{user.module}.{name}")
 
     def _instance(self, definition: _Definition, arguments: tuple[Construct, ...]) -> Reference:
         if (definition, arguments) not in self._instances:
             bound = dict(zip(definition.parameters, arguments, strict=True))
-            self._instances[definition, arguments] = Reference(
-                lambda: self._build(definition.body, definition, bound)
-            )
+            self._instances[definition, arguments] = Reference(lambda: self._build(definition.body, definition, bound))
         return self._instances[definition, arguments]
 
     def _build(self, syntax: Syntax, user: _Definition, bound: dict[str, Construct]) -> Construct:

@@ -1,0 +1,42 @@
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import click
+
+from analyzer.capture.streams import on_disk
+from analyzer.cli import output
+from analyzer.cli.session import Session, capture_paths, input_files
+from analyzer.cli.shared import capture_options
+from analyzer.outfiles import refuse_to_overwrite, replacing
+from analyzer.report.annotate import collect_comments, write_annotated
+from dissectors.errors import InputError
+from dissectors.wording import counted
+
+
+@click.command("annotate")
+@click.option("-w", "target", required=True, metavar="FILE", help="The pcapng to write.")
+@capture_options
+def command(target: str, **flags: Any) -> int:
+    """Copy a capture as pcapng, with each message and finding as a packet comment for Wireshark.
+
+    The packets are unchanged, so they still hold their tokens.
+    """
+    refuse_to_overwrite(target, input_files(flags))
+    if target == "-" and sys.stdout.isatty():
+        raise InputError("-w -: standard output is a terminal")
+    with tempfile.TemporaryDirectory() as scratch, replacing(target) as file:
+        paths = [on_disk(path, Path(scratch)) for path in capture_paths(flags)]  # they are read twice
+        if flags["engine"] == "tshark":
+            from analyzer.capture.tshark import as_pcapng
+
+            paths = [as_pcapng(paths, Path(scratch))]
+        session = Session(flags | {"captures": paths, "more_captures": ()})
+        with session.running():
+            comments = collect_comments(session.analysis, session.records)
+        packets = session.analysis.pipeline.facts.packets
+        write_annotated(file, paths, comments, packets)
+    session.mention_gaps()
+    output.tell(f"wrote {counted(packets, 'packet')}, {len(comments):,} with comments; they still hold their tokens")
+    return session.status

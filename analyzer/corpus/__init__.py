@@ -1,0 +1,1 @@
+"""Regression corpora: captures, each with a baseline stored beside it."""

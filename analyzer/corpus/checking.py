@@ -1,0 +1,108 @@
+"""Checks one capture, and spreads many over processes or a Dask cluster."""
+
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from analyzer.analysis import Analysis
+from analyzer.corpus.baseline import SUFFIX, Recipe, TooNewError, read_baseline, write_baseline
+from analyzer.corpus.compare import differences
+from analyzer.corpus.snapshot import take_snapshot
+from analyzer.version import VERSION
+from dissectors.errors import InputError
+from dissectors.findings import SEVERITIES
+
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 60
+
+
+class Job(NamedTuple):
+    capture: str  # an absolute path, which a worker with shared storage can open
+    given: Recipe
+    update: bool
+    fail_on: str | None
+    version: str = VERSION
+
+
+class Result(NamedTuple):
+    status: str  # "passed", "updated", "failed" or "error"
+    details: Sequence[str] = ()
+
+
+def check(job: Job) -> Result:
+    try:
+        return _check(job)
+    except InputError as error:
+        return Result("error", [str(error)])
+    except Exception as error:  # whatever one capture does to us, the rest must still be checked
+        return Result("error", [f"{job.capture}: {type(error).__name__}: {error}"])
+
+
+def _check(job: Job) -> Result:
+    if job.version != VERSION:
+        raise InputError(f"a worker runs analyze {VERSION}, not {job.version}; install the same release everywhere")
+    path, stored, expected, details = job.capture + SUFFIX, Recipe(), None, []
+    if not os.path.exists(job.capture):
+        orphan = ", but its baseline is there; restore the one or delete the other" if os.path.exists(path) else ""
+        raise InputError(f"{job.capture}: no such file or directory{orphan}")
+    if os.path.lexists(path):
+        try:
+            stored, expected = read_baseline(path)
+        except InputError as error:
+            if not job.update or isinstance(error, TooNewError):
+                raise
+            details.append("the old baseline was corrupt, so only the options given now were used")
+    recipe = stored.overridden_by(job.given)
+    analysis = Analysis([job.capture], recipe.options())
+    snapshot = take_snapshot(analysis)
+    details += differences(expected, snapshot) if expected else []
+    if job.update:
+        status = "updated" if write_baseline(path, recipe, snapshot) else "passed"
+    else:
+        details += [] if expected else ["there is no baseline; write one with --update"]
+        status = "failed" if details else "passed"
+    if job.fail_on and analysis.summary.worst_rank >= (least := SEVERITIES.index(job.fail_on)):
+        codes = sorted({each.code for each in analysis.summary.findings if each.rank >= least})
+        return Result("failed", [*details, f"--fail-on {job.fail_on}: {', '.join(codes)}"])
+    return Result(status, details)
+
+
+def in_processes(jobs: Sequence[Job], processes: int) -> Iterator[Result]:
+    if processes == 1 or len(jobs) < 2:
+        yield from map(check, jobs)
+        return
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    pool = ProcessPoolExecutor(min(processes, len(jobs)), get_context("spawn"))
+    try:
+        yield from map(_result_of, [pool.submit(check, job) for job in jobs])
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Result]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask; in the checkout, run `pip install '.[dask]'`") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{address}: cannot reach a Dask scheduler: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(f"{address}: the cluster has had no worker for {_WORKER_SECONDS} s") from None
+        yield from map(_result_of, [client.submit(check, job, pure=False) for job in jobs])
+
+
+def _result_of(future: Any) -> Result:
+    try:
+        result: Result = future.result()
+    except Exception as error:  # the worker died, or lacks this package
+        return Result("error", [f"the worker failed: {type(error).__name__}: {error}"])
+    return result
