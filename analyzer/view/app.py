@@ -42,7 +42,7 @@ class Browser(App[None]):
     HORIZONTAL_BREAKPOINTS = [(0, "narrow"), (130, "wide")]  # noqa: RUF012
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("q,ctrl+c", "quit"),
-        Binding("slash", "edit_filter"),
+        Binding("slash", "edit_filter", priority=True),
         Binding("escape", "leave_filter"),
         Binding("r", "counterpart"),
         Binding("n", "finding(1)"),
@@ -191,8 +191,11 @@ class Browser(App[None]):
         self.messages.focus()
         self._tick()
 
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action != "edit_filter" or isinstance(self.focused, MessagePane | TreePane | HexPane)
+
     def action_edit_filter(self) -> None:
-        self.filter_bar.focus()
+        self.set_focus(self.filter_bar)  # at once, so that a pasted or quickly typed filter lands in the bar
 
     def action_leave_filter(self) -> None:
         if self.focused is self.filter_bar:

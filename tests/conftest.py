@@ -1,0 +1,60 @@
+import json
+from dataclasses import dataclass
+from itertools import count
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from analyzer.cli import run
+from tests.support.packets import pcap
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def lines(self):
+        return self.out.split("\n")[:-1]
+
+    @property
+    def records(self):
+        return [json.loads(line) for line in self.lines]
+
+    @property
+    def document(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture(autouse=True)
+def _no_ambient_keys(monkeypatch):
+    monkeypatch.delenv("SSLKEYLOGFILE", raising=False)
+
+
+@pytest.fixture
+def cli(capsys):
+    def invoke(*arguments):
+        status = run([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return invoke
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Writes bytes, text, segments or a conversation to a new file."""
+    numbers = count()
+
+    def write(content, name=None):
+        path = tmp_path / (name or f"capture{next(numbers)}.pcap")
+        content = content.encode() if isinstance(content, str) else content
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else pcap(getattr(content, "segments", content)))
+        return path
+
+    return write
