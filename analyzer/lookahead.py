@@ -1,7 +1,7 @@
 """A first look through the files, for schemas and TLS keys that come after the traffic that needs them."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from analyzer.capture.streams import PCAPNG_MAGIC, CaptureStream, is_rereadable
 from analyzer.pipeline import Pipeline
@@ -15,8 +15,7 @@ def look_ahead(paths: Sequence[str], settings: Settings) -> None:
     if not all(map(is_rereadable, paths)):
         return
     for path in paths:
-        if _holds(path, _KEY_LOG_BLOCKS, only_in=PCAPNG_MAGIC):
-            _collect_keys(path, settings)
+        read_keys(path, settings.keys.add_bytes)
     schemas = settings.schemas
     if None not in schemas.modules and any(_holds(path, [_SCHEMA_REQUEST]) for path in paths):
         deque(Pipeline(paths, "scapy", settings, lambda event: None).run(()), maxlen=0)
@@ -36,7 +35,9 @@ def _holds(path: str, needles: Sequence[bytes], only_in: bytes = b"") -> bool:
     return False
 
 
-def _collect_keys(path: str, settings: Settings) -> None:
-    from analyzer.capture.readers import CaptureFile
+def read_keys(path: str, on_keys: Callable[[bytes], None]) -> None:
+    """Hand over each key log inside a pcapng."""
+    if _holds(path, _KEY_LOG_BLOCKS, only_in=PCAPNG_MAGIC):
+        from analyzer.capture.readers import CaptureFile
 
-    deque(CaptureFile(path, settings.keys.add_bytes).packets, maxlen=0)
+        deque(CaptureFile(path, on_keys).packets, maxlen=0)

@@ -1,4 +1,6 @@
 import json
+import os
+import shutil
 from dataclasses import dataclass
 from itertools import count
 
@@ -8,7 +10,9 @@ from hypothesis import HealthCheck, settings
 from analyzer.cli import run
 from tests.support.packets import pcap
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 
 
@@ -58,3 +62,10 @@ def save(tmp_path):
         return path
 
     return write
+
+
+def pytest_runtest_setup(item):
+    """A test that needs another program is skipped without it, except in CI."""
+    for mark in item.iter_markers("needs"):
+        if shutil.which(mark.args[0]) is None:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{mark.args[0]} is not installed")

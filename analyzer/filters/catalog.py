@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from analyzer.filters.fields import ANY, BOOLEAN, FIELDS, NUMBER, TEXT
 from dissectors.formats import sats
 from dissectors.schemas import Schemas
+from dissectors.spacetimedb.dialects import BY_NAME
 from dissectors.wording import suggestion
 
+_MESSAGE_TYPES = {name for dialect in BY_NAME.values() for messages in dialect.messages for name in messages.indexes}
 _LISTED_DEPTH = 6
 _MOST_LISTED = 2000  # for one table or function
 
@@ -14,6 +16,7 @@ _MOST_LISTED = 2000  # for one table or function
 class Catalog:
     def __init__(self, schemas: Schemas) -> None:
         modules = [*schemas.modules.values(), *schemas.captured.values()]
+        self._schemas = schemas
         self.has_schema = bool(modules)
         rows = [(table.name, table.row) for module in modules for table in module.tables.values()]
         functions = [each for module in modules for each in (*module.reducers.values(), *module.procedures.values())]
@@ -28,6 +31,13 @@ class Catalog:
             return FIELDS[root].kind
         kinds = {_kind(found) for _, product in self._roots[root] if (found := _follow(product, path)) is not None}
         return None if not kinds else kinds.pop() if len(kinds) == 1 else ANY
+
+    def misspelled_type(self, name: str) -> str:
+        """A suggestion if this is all but a message type. Other formats name their own, so no more can be said."""
+        elsewhere = (
+            self._schemas.sbs or self._schemas.lutra or any(each.find(name) for each in self._schemas.modules.values())
+        )
+        return "" if elsewhere or name in _MESSAGE_TYPES else suggestion(name[:100], _MESSAGE_TYPES, 0.85)
 
     def unknown(self, name: str) -> str:
         known = [*FIELDS, *self.schema_fields(("args", "row", "old"))]

@@ -178,6 +178,12 @@ class _Compiler:
         if ANY not in (field.kind, other.kind) and field.kind != other.kind and not spelled_so:
             kinds = {NUMBER: "a number", TEXT: "text", BOOLEAN: "true or false"}
             raise self._error(other.token, f"{field.token} is {kinds[field.kind]}, but this is {kinds[other.kind]}")
+        if (
+            field.read is FIELDS["type"].read
+            and other.is_literal
+            and (hint := self._catalog.misspelled_type(str(value)))
+        ):
+            raise self._error(other.token, f"type is never {other.token[:40]}{hint}")
         if field.choices and other.is_literal and value not in field.choices:
             raise self._error(
                 other.token,

@@ -11,6 +11,7 @@ from analyzer.analysis import Analysis
 from analyzer.capture.packets import CaptureFacts
 from analyzer.capture.readers import TLS_KEY_LOG
 from analyzer.capture.recording import Recording
+from analyzer.lookahead import read_keys
 from analyzer.report.lines import message_info
 from analyzer.report.records import Records
 from analyzer.report.terminal import plain
@@ -44,7 +45,9 @@ def write_annotated(file: BinaryIO, paths: Sequence[str], comments: dict[int, li
 
     interfaces: dict[int, int] = {}  # by link type
     file.write(_block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1)))
-    with closing(Recording(paths, CaptureFacts(), keep_keys)) as recording:
+    for path in paths:  # Wireshark wants keys ahead of the packets that need them
+        read_keys(path, keep_keys)
+    with closing(Recording(paths, CaptureFacts(), lambda log: None)) as recording:
         for number, (time, link_type, data, wire_length) in enumerate(islice(recording.packets(), packets), 1):
             if link_type not in interfaces:
                 interfaces[link_type] = len(interfaces)

@@ -133,7 +133,7 @@ def _ending(report: Json, ended: Json | None) -> str:
 
 
 def _connections(report: Json) -> Section:
-    section = Section("Connections", ["#", "client", "server", "protocol", "database", "sent", "received"], "><<<*>>")
+    section = Section("Connections", ["#", "client", "server", "protocol", "database", "sent", "received"], "><<<<>>")
     for each in filter(is_related, report["connections"]):
         protocol = (each["dialect"] or each["protocol"] or "?").removesuffix(".spacetimedb") + (
             " (TLS)" if each["tls"] else ""

@@ -78,19 +78,24 @@ class Painter:
 
 
 def table_lines(headings: Sequence[str], rows: Sequence[Sequence[str]], alignment: str, width: int) -> list[str]:
-    """`alignment` has `<` or `>` for each column, or `*` for a left-aligned one that is clipped to fit."""
+    """One string for each row. `alignment` has `<` or `>` for each column, or `*` for the one that gives way.
+
+    If that is the last column it is clipped. If it is the first, a long name gets a line to itself.
+    """
     cells = [[plain(cell) for cell in row] for row in (headings, *rows)]
     widths = [max(width_of(row[column]) for row in cells) for column in range(len(headings))]
-    if "*" in alignment:
-        flexible = alignment.index("*")
+    if (flexible := alignment.find("*")) >= 0:
         excess = sum(widths) + 2 * len(widths) - width
-        widths[flexible] = min(widths[flexible], max(24, widths[flexible] - excess))
+        widths[flexible] = min(widths[flexible], max(20 if flexible else 4, widths[flexible] - excess))
     lines = []
     for row in cells:
-        clipped = [clip(cell, size) for cell, size in zip(row, widths, strict=True)]
-        pads = [" " * (size - width_of(cell)) for cell, size in zip(clipped, widths, strict=True)]
-        parts = (
-            pad + cell if side == ">" else cell + pad for cell, pad, side in zip(clipped, pads, alignment, strict=True)
-        )
-        lines.append(("  " + "  ".join(parts)).rstrip())
+        above = ""
+        if flexible == 0 and width_of(row[0]) > widths[0]:
+            above, row[0] = f"  {clip(row[0], width - 2)}\n", ""
+        parts = []
+        for cell, size, side in zip(row, widths, alignment, strict=True):
+            text = clip(cell, size)
+            pad = " " * (size - width_of(text))
+            parts.append(pad + text if side == ">" else text + pad)
+        lines.append(above + ("  " + "  ".join(parts)).rstrip())
     return lines

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from analyzer.report.document import Json
 from analyzer.report.hexdump import hex_lines
 from analyzer.report.sections import (
+    Cell,
     Section,
     finding_place,
     headline,
@@ -16,7 +17,7 @@ from analyzer.report.sections import (
     sections,
     what_to_try,
 )
-from analyzer.report.terminal import Painter, clip, plain, table_lines
+from analyzer.report.terminal import Painter, clip, plain, table_lines, width_of
 from dissectors.findings import SEVERITIES
 
 _MOST_ROWS = {"Connections": 20, "Subscriptions": 8, "Slowest calls": 3}
@@ -79,15 +80,29 @@ class TextReport:
             section.headings, [[cell.text for cell in row] for row in rows], section.alignment, self._width
         )
         yield from self._title(section.title)
-        yield self._paint(heading, "dim")
+        if width_of(heading) <= self._width:
+            yield self._paint(heading, "dim")
+        else:  # as with IPv6 addresses or a narrow window
+            lines = ["\n".join(self._spelled_out(section.headings, row)) for row in rows]
         for line, remarks in zip(lines, section.remarks, strict=False):
-            yield line
+            yield from line.split("\n")
             for style, remark in remarks:
                 yield self._paint(clip(f"     {plain(remark)}", self._width), style)
         if (left_out := len(section.rows) - len(rows)) and section.title != "Slowest calls":
             yield self._paint(f"  and {left_out:,} more; --json lists them", "dim")
         for line in section.footer:
             yield from self._wrapped(line, "  ", hanging="  ")
+
+    def _spelled_out(self, headings: list[str], row: list[Cell]) -> Iterator[str]:
+        """Lines break between cells, not inside them."""
+        line = f"  {plain(row[0].text)} "
+        for heading, cell in zip(headings[1:], row[1:], strict=True):
+            part = f" {heading} {plain(cell.text)},"
+            if width_of(line + part) > self._width:
+                yield line.rstrip()
+                line = " " * 4
+            line += part
+        yield line.rstrip(",")
 
     def _findings(self, title: str, findings: list[Json], most: int) -> Iterator[str]:
         if not findings:

@@ -50,16 +50,17 @@ class BinaryTable:
     def _adopt_slowly(self, codec: BinaryCodec, rows: list[bytes]) -> Adopted:
         keys: list[Hashable] = []
         misfits: Misfits = []
+        past_limit = False  # finding that out again for each row could take long
         for index, row in enumerate(rows):
             key: Hashable = (row,)  # equal to no true key
             try:
                 key = (self._scan or self._compile(codec))(row)
             except FAST_PATH_FAILED as failure:
-                past_limit = misfits and (last := misfits[-1][1]) and last.code == "limit-exceeded"
                 if past_limit or (isinstance(failure, REJECTED) and len(misfits) >= _DIAGNOSED_ROWS):
-                    misfits.append((index, misfits[-1][1] if past_limit else None))
+                    misfits.append((index, None))
                 elif fault := _fault_in(codec, row):
                     misfits.append((index, fault))
+                    past_limit = fault.code == "limit-exceeded"
                 elif self._key_index is not None:
                     key = codec.field_bytes(row, self._key_index)
             keys.append(key)

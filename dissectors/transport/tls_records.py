@@ -23,7 +23,7 @@ class RecordSplitter:
 
     @property
     def unfinished(self) -> int:
-        return len(self._buffer)
+        return 0 if self._hunting else len(self._buffer)
 
     def feed(self, data: bytes) -> bool:
         """Returns False if bytes that are no record had to be skipped."""

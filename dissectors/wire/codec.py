@@ -35,6 +35,7 @@ class BinaryCodec:
         self.construct = construct
         self.limits = limits
         self._exact = exact
+        self._program = Program(limits)
         limits.make_room()
 
     def decode(self, data: bytes) -> Any:
@@ -93,7 +94,7 @@ class BinaryCodec:
             code.reject_if("pos > end")
             code.line(f"return {value}, pos")
 
-        return Program(self.limits, building=True).entry(write_body)
+        return self._program.entry(write_body, building=True)
 
     @cached_property
     def fast_check(self) -> Callable[[bytes], None]:
@@ -101,7 +102,7 @@ class BinaryCodec:
             code.emit(self.construct)
             code.reject_if("pos != end" if self._exact else "pos > end")
 
-        return Program(self.limits, building=False).entry(write_body)
+        return self._program.entry(write_body, building=False)
 
     def fast_field_bytes(self, index: int) -> Callable[[bytes], bytes]:
         """A function that checks a whole struct without building it, and returns the bytes of one field."""
@@ -115,7 +116,7 @@ class BinaryCodec:
             code.reject_if("pos != end")
             code.line(f"return data[{bounds[0]}:{bounds[1]}]")
 
-        return Program(self.limits, building=False).entry(write_body)
+        return self._program.entry(write_body, building=False)
 
     def field_bytes(self, data: bytes, index: int) -> bytes:
         """The same, by the Construct, for bytes that have passed `check`."""

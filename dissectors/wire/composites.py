@@ -112,7 +112,7 @@ class Sum(Field):
             tag = code.assign(tag)
         payloads = [payload for _, payload in self.variants]
         if len(payloads) > _CHAINED_VARIANTS:
-            slots = code.constant([code.program.slot(payload) for payload in payloads])
+            slots = code.constant([code.slot(payload) for payload in payloads])
             code.reject_if(f"{tag} < 0")
             with code.nested():
                 payload = code.call(f"{slots}[{tag}]")

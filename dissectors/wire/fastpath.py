@@ -34,30 +34,30 @@ REJECTED = (ValueError, IndexError, OverflowError, struct.error)
 
 
 class Program:
-    """The functions generated for one codec, either building values or only checking them."""
+    """The functions generated for one codec. Each either builds values or only checks them."""
 
-    def __init__(self, limits: Limits, building: bool) -> None:
+    def __init__(self, limits: Limits) -> None:
         self.limits = limits
-        self.building = building
-        self._slots: dict[int, list[Reading]] = {}
+        self._slots: dict[tuple[Construct, bool], list[Reading]] = {}
 
-    def slot(self, construct: Construct) -> list[Reading]:
+    def slot(self, construct: Construct, building: bool) -> list[Reading]:
         """A cell that holds `read(data, pos, depth, budget) -> (value, pos)`."""
-        if id(construct) not in self._slots:
+        if (construct, building) not in self._slots:
 
             def compile_and_read(*arguments: Any) -> tuple[Any, int]:
-                code = Emitter(self)
-                code.line(f"return {code.emit(construct)}, pos")
+                code = Emitter(self, building)
+                value = code.emit(construct)
+                code.line(f"return {value if building else None}, pos")
                 slot[0] = code.function("data, pos, depth, budget", f"depth > {self.limits.depth - code.deepest}")
                 return slot[0](*arguments)
 
             slot: list[Reading] = [compile_and_read]
-            self._slots[id(construct)] = slot
-        return self._slots[id(construct)]
+            self._slots[construct, building] = slot
+        return self._slots[construct, building]
 
-    def entry(self, write_body: Callable[["Emitter"], None]) -> Callable[..., Any]:
+    def entry(self, write_body: Callable[["Emitter"], None], building: bool) -> Callable[..., Any]:
         """A function of `(data, pos=0)` whose body `write_body` emits."""
-        code = Emitter(self)
+        code = Emitter(self, building)
         write_body(code)
         setup = ["depth = 0", "budget = [end]"] if code.uses_budget else []
         return code.function("data, pos=0", "True" if code.deepest > self.limits.depth else "", setup)
@@ -66,10 +66,10 @@ class Program:
 class Emitter:
     """Writes one function. Adjacent fixed-size fields gather into a run that one unpack reads."""
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
+    def __init__(self, program: Program, building: bool) -> None:
+        self._program = program
         self.limits = program.limits
-        self.building = program.building
+        self.building = building
         self.deepest = 0
         self.uses_budget = False
         self._depth = 0
@@ -162,7 +162,7 @@ class Emitter:
             self._fields += 1
             too_big = self._depth > _INLINE_DEPTH or self._fields > _INLINE_FIELDS
             if too_big and isinstance(construct, Field):
-                return self.call(self.constant(self.program.slot(construct)))
+                return self.call(self.constant(self.slot(construct)))
             return self.emit(construct)
 
     @contextmanager
@@ -175,11 +175,14 @@ class Emitter:
     def referenced(self, construct: Construct) -> str:
         """Emit a named type in place, unless it contains itself."""
         if id(construct) in self._inlining:
-            return self.call(self.constant(self.program.slot(construct)))
+            return self.call(self.constant(self.slot(construct)))
         self._inlining.add(id(construct))
         expression = self.emit(construct)
         self._inlining.remove(id(construct))
         return expression
+
+    def slot(self, construct: Construct) -> list[Reading]:
+        return self._program.slot(construct, self.building)
 
     def call(self, slot: str) -> str:
         self.uses_budget = True

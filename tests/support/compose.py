@@ -58,8 +58,12 @@ COMPOSED = {
     "formats/chatter.pcap": chatter,
     "formats/chatter-old.pcap": lambda: chatter(old=True),
     "formats/lutra.pcap": lutra,
-    "formats/bsatn.pcap": lambda: Conversation("rows", target="/").client(pets.pet(7, "Rex")).server(pets.bowl(1, 50)).close(),
-    "formats/satn-json.pcap": lambda: Conversation("rows", target="/").client('[7,[0,"Rex"]]').server('{"id":1,"grams":50}').close(),
+    "formats/bsatn.pcap": lambda: (
+        Conversation("rows", target="/").client(pets.pet(7, "Rex")).server(pets.bowl(1, 50)).close()
+    ),
+    "formats/satn-json.pcap": lambda: (
+        Conversation("rows", target="/").client('[7,[0,"Rex"]]').server('{"id":1,"grams":50}').close()
+    ),
     "dialects/http-calls.pcap": http_calls,
 }
 

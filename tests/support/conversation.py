@@ -36,7 +36,9 @@ def upgrade_response(protocol="v2.bsatn.spacetimedb", extra=""):
 
 
 def http_request(method, target, body=b"", extra=""):
-    return f"{method} {target} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body)}\r\n{extra}\r\n".encode() + body
+    return (
+        f"{method} {target} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body)}\r\n{extra}\r\n".encode() + body
+    )
 
 
 def http_response(status, body=b"", extra=""):

@@ -1,0 +1,86 @@
+import json
+
+import pytest
+
+from tests.support.paths import ARENA, PETS, SENSORS_LT, SENSORS_SBS
+
+ROW = {"Product": {"elements": [{"name": {"some": "id"}, "algebraic_type": {"U8": []}}]}}
+NO_PARAMS = {"elements": []}
+
+
+def module(*sections):
+    table = {"source_name": "PetOwner2", "product_type_ref": 0, "primary_key": [0]}
+    return {"sections": [{"Tables": [table]}, *sections, {"Typespace": {"types": [ROW]}}, {"FromTheFuture": 1}]}
+
+
+@pytest.fixture
+def listing(cli, save):
+    return lambda document: cli("schema", save(json.dumps(document), "schema.json"), "--json").document
+
+
+def test_wire_names_are_explicit_or_derived(listing):
+    explicit = {"ExplicitNames": {"entries": [{"Table": {"source_name": "PetOwner2", "canonical_name": "owners"}}]}}
+    assert list(listing(module(explicit))["tables"]) == ["owners"]
+    assert list(listing({"V10": module()})["tables"]) == ["pet_owner_2"]
+    assert list(listing(module({"CaseConversionPolicy": {"None": []}}))["tables"]) == ["PetOwner2"]
+    nested = module(
+        {
+            "Submodules": [
+                {"namespace": "a", "module": module({"Submodules": [{"namespace": "b", "module": module(explicit)}]})}
+            ]
+        }
+    )
+    assert list(listing(nested)["tables"]) == ["pet_owner_2", "a.pet_owner_2", "a.b.owners"]
+
+
+def test_views_get_their_rows_and_keys(listing):
+    results = {
+        "all": {"Array": {"Ref": 0}},
+        "keyed": {"Array": {"Ref": 0}},
+        "query": {"Product": {"elements": [{"name": {"some": "__query__"}, "algebraic_type": {"Ref": 0}}]}},
+    }
+    views = [{"source_name": name, "params": NO_PARAMS, "return_type": result} for name, result in results.items()]
+    tables = listing(module({"Views": views}, {"ViewPrimaryKeys": [{"view_source_name": "keyed", "columns": ["id"]}]}))[
+        "tables"
+    ]
+    assert [tables[name]["primary_key"] for name in results] == [None, 0, 0]
+    assert tables["all"]["columns"] == [{"name": "id", "type": "u8"}]
+
+
+def test_older_and_smaller_forms(listing):
+    element = {
+        "algebraic_type": {"Builtin": {"Map": {"key_ty": {"Builtin": {"U8": []}}, "ty": {"Ref": 0}}}},
+        "name": {"none": []},
+    }
+    old = {"entities": {"Add": {"type": "reducer", "schema": {"elements": [element]}}}, "typespace": [ROW]}
+    assert listing(old)["reducers"] == {"Add": {"params": [{"name": None, "type": "Map<u8, #0>"}]}}
+    assert listing({"Array": ROW})["types"] == {"value": "[(id: u8)]"}
+    assert listing({"V9": json.loads(PETS.read_text(), parse_int=float)})["tables"]["pet"]["primary_key"] == 0
+
+
+@pytest.mark.parametrize("schema", [ARENA, SENSORS_SBS, SENSORS_LT])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("line_end", ["\r\n", "\r"])
+def test_saving_again_changes_nothing(cli, save, schema, encoding, line_end):
+    warning = "WARNING: This command is UNSTABLE {really}.\n" if schema == ARENA else ""
+    saved = save(f"{warning}\n{schema.read_text()}\n\n".replace("\n", line_end).encode(encoding), "saved.txt")
+    assert cli("schema", saved) == cli("schema", schema)
+
+
+@pytest.mark.parametrize(
+    ("text", "error"),
+    [
+        ('WARNING\n{"typespace":\n  {"types": [}}', "3:14: not JSON: expecting value"),
+        ('{"typespace": {"types": [\n {"Ref": 4}]}}', "2:10: refers to type 4, but the typespace holds 1"),
+        ('{"typespace": {"types": [{"Ref": 0}]}}', "1:26: type 0 is defined as itself"),
+        ('{"typespace": {"types": [{"U7": []}]}}', "1:33: unknown type 'U7'"),
+        ('{"name": "pet", "product_type_ref": 0}', "1:1: this is one table with no typespace"),
+        ("No such database", "1:1: not a module schema"),
+        (b'{"a":\n"\xe9"}', "2:2: byte 0xe9 is not UTF-8"),
+    ],
+)
+def test_a_broken_schema_is_one_line_with_its_place(cli, save, text, error):
+    path = save(text, "broken.json")
+    outcome = cli("schema", path)
+    assert (outcome.status, outcome.err.count("\n")) == (2, 1)
+    assert outcome.err.startswith(f"analyze: {path}:{error}")
