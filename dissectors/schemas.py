@@ -33,6 +33,7 @@ _BUILT_IN_SATS: dict[str, sats.Type] = {
 class Schemas:
     modules: dict[str | None, ModuleSchema] = field(default_factory=dict)  # by database; None is any
     captured: dict[str, ModuleSchema] = field(default_factory=dict)  # fetched over HTTP inside the capture
+    changes: int = 0  # to `captured`
     _first_captured: dict[str, ModuleSchema] = field(default_factory=dict)
     _documents: dict[str, bytes] = field(default_factory=dict)
     sbs: "Repository | None" = None
@@ -46,6 +47,7 @@ class Schemas:
         self._first_captured.setdefault(database, schema)
         if self._documents.get(database) != document:
             self.captured[database], self._documents[database] = schema, document
+            self.changes += 1
 
     def rewind(self) -> None:
         """Before reading a capture again: each database starts with the first schema that it served."""

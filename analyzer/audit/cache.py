@@ -2,86 +2,16 @@
 
 import json
 import re
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from itertools import repeat
-from typing import Any
+from collections.abc import Hashable, Iterator
 
+from analyzer.audit.table_cache import Clash, TableCache
 from analyzer.audit.traffic import TableFigures
 from dissectors.connection import S2C
-from dissectors.events import Message, Table, TableChange
+from dissectors.events import Message, Table
 from dissectors.findings import Finding
 from dissectors.wording import counted, shortened
 
 _LEGACY = "legacy"  # stands for the query set of v1's Subscribe, which has no id
-_NO_KEYS: Any = repeat(None)
-
-
-class TableCache:
-    __slots__ = ("_keys", "_only_set", "_sets", "rows", "table")
-
-    def __init__(self, table: Table) -> None:
-        self.table = table
-        self.rows: dict[bytes, int] = {}
-        self._keys: dict[Hashable, bytes] = {}  # may name rows that a dropped set has taken away
-        # Most tables are fed by one query set, whose share is then all of `rows`.
-        self._only_set: Hashable = None
-        self._sets: dict[Hashable, dict[bytes, int]] | None = None
-
-    def remove(self, query_set: Hashable, rows: Sequence[bytes], keys: Iterable[Hashable] | None) -> list[bytes] | None:
-        """Returns the rows that were not there."""
-        held, by_key, absent = self.rows, self._keys, None
-        for row, key in zip(rows, keys or _NO_KEYS, strict=False):
-            count = held.pop(row, 0)
-            if count > 1:
-                held[row] = count - 1
-            elif not count:
-                absent = absent or []
-                absent.append(row)
-            elif key is not None and by_key.get(key) == row:
-                del by_key[key]
-        if self._sets is not None and (share := self._sets.get(query_set)):
-            for row in rows:
-                if (count := share.pop(row, 0)) > 1:
-                    share[row] = count - 1
-        return absent
-
-    def add(
-        self, query_set: Hashable, change: TableChange, figures: dict[str, TableFigures]
-    ) -> list[tuple[bytes, bytes]] | None:
-        """Returns pairs of an old and a new row that have one key."""
-        held, by_key, clashes = self.rows, self._keys, None
-        if self._sets is None and query_set != self._only_set:
-            self._sets = {self._only_set: held.copy()} if held else None
-            self._only_set = query_set
-        for row, key in zip(change.inserts, change.insert_keys or _NO_KEYS, strict=False):
-            if row in held:
-                held[row] += 1
-                figures[self.table.name].repeated += 1
-                continue
-            held[row] = 1
-            if key is not None and (old := by_key.setdefault(key, row)) != row:
-                by_key[key] = row
-                if old in held:
-                    clashes = clashes or []
-                    clashes.append((old, row))
-        if self._sets is not None:
-            share = self._sets.setdefault(query_set, {})
-            for row in change.inserts:
-                share[row] = share.get(row, 0) + 1
-        return clashes
-
-    def release(self, query_set: Hashable, drop_rows: bool) -> None:
-        """The query set has ended. If the server has listed its rows, any others stay, as in a real client."""
-        if self._sets is None:
-            share = self.rows.copy() if drop_rows and query_set == self._only_set else {}
-            self._only_set = None if query_set == self._only_set else self._only_set
-        else:
-            share = self._sets.pop(query_set, {})
-        for row, count in share.items() if drop_rows else ():
-            if (left := self.rows.pop(row, 0) - count) > 0:
-                self.rows[row] = left
-        if len(self._keys) > 2 * len(self.rows):
-            self._keys = {key: row for key, row in self._keys.items() if row in self.rows}
 
 
 class ClientCache:
@@ -104,14 +34,13 @@ class ClientCache:
         for change in content.changes:
             if change.deletes:
                 cache = tables.get(change.table.name) or self._add_table(change.table)
-                if absent := cache.remove(change.query_set, change.deletes, change.delete_keys):
+                if absent := cache.remove(change.query_set, change.deletes):
                     waiting = waiting or []
                     waiting.append((cache, change.query_set, absent))
         for change in content.changes:
             if change.inserts and change.op in ("change", "initial"):
                 cache = tables.get(change.table.name) or self._add_table(change.table)
-                cache.table = change.table
-                if clashes := cache.add(override or change.query_set, change, self._figures):
+                if clashes := cache.add(override or change.query_set, change):
                     clashing = clashing or []
                     clashing.append((cache, clashes))
         if waiting or clashing:
@@ -126,7 +55,7 @@ class ClientCache:
 
     def _add_table(self, table: Table) -> TableCache:
         self.saw_rows = True
-        self.tables[table.name] = TableCache(table)
+        self.tables[table.name] = TableCache(table, self._figures[table.name])
         return self.tables[table.name]
 
     def _before_rows(self, message: Message, event: str, query_set: int | None) -> None:
@@ -160,11 +89,11 @@ class ClientCache:
     def _conflicts(
         self,
         waiting: list[tuple[TableCache, int | None, list[bytes]]],
-        clashing: list[tuple[TableCache, list[tuple[bytes, bytes]]]],
+        clashing: list[tuple[TableCache, list[Clash]]],
     ) -> Iterator[Finding]:
         unknown: dict[TableCache, list[bytes]] = {}
         for cache, query_set, rows in waiting:
-            unknown.setdefault(cache, []).extend(cache.remove(query_set, rows, None) or ())
+            unknown.setdefault(cache, []).extend(cache.remove(query_set, rows) or ())
         for cache, rows in unknown.items():
             if rows:
                 yield Finding(
@@ -173,7 +102,7 @@ class ClientCache:
                     f"not hold: {_spell(cache.table, rows[0])}; the fault is the server's (the Rust SDK panics on "
                     "it), so report it with this capture",
                 )
-        doubled: dict[TableCache, tuple[bytes, bytes]] = {}
+        doubled: dict[TableCache, Clash] = {}
         for cache, clashes in clashing:
             for old, new in clashes if cache.table.fits else ():
                 if old in cache.rows and new in cache.rows:

@@ -1,7 +1,7 @@
 """Latency quantiles in bounded memory."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 
 
 class Latencies:
@@ -13,7 +13,7 @@ class Latencies:
     __slots__ = ("counts", "longest")
 
     def __init__(self) -> None:
-        self.counts: Counter[int] = Counter()
+        self.counts: defaultdict[int, int] = defaultdict(int)
         self.longest = 0
 
     def add(self, nanoseconds: int) -> None:
@@ -26,8 +26,9 @@ class Latencies:
 
     def quantile(self, share: float) -> int:
         """By nearest rank."""
-        rank = math.ceil(share * self.counts.total())
-        if rank < self.counts.total():
+        total = sum(self.counts.values())
+        rank = math.ceil(share * total)
+        if rank < total:
             for micros in sorted(self.counts):
                 rank -= self.counts[micros]
                 if rank <= 0:

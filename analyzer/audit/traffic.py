@@ -1,6 +1,6 @@
 """Where the bytes go: messages, tables and subscriptions."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,6 +23,15 @@ class TableFigures:
     queried: int = 0
     repeated: int = 0  # rows sent to a client that already held them
 
+    def add_snapshot(self, op: str, inserts: int, deletes: int) -> None:
+        if op == "dropped":
+            self.dropped += deletes
+        elif op == "query":
+            self.queried += inserts
+        else:
+            self.initial += inserts
+            self.deleted += deletes
+
 
 @dataclass(slots=True)
 class Subscription:
@@ -44,7 +53,7 @@ class BigMessage(NamedTuple):
 
 class Traffic:
     def __init__(self) -> None:
-        self.messages: Counter[str | None] = Counter()
+        self.messages: defaultdict[str | None, int] = defaultdict(int)
         self.tables: defaultdict[str, TableFigures] = defaultdict(TableFigures)
         self.wire_bytes = 0
         self.inflated_bytes = 0
@@ -73,16 +82,11 @@ class Traffic:
                 figures.updated += updated
                 figures.inserted += len(change.inserts) - updated
                 figures.deleted += len(change.deletes) - updated
+            elif op == "event":
+                figures.events += len(change.inserts)
             else:
-                figures.deleted += 0 if op == "dropped" else len(change.deletes)
-                name = {"event": "events", "query": "queried"}.get(op, op)
-                setattr(
-                    figures,
-                    name,
-                    getattr(figures, name) + len(change.deletes if op == "dropped" else change.inserts),
-                )
-                if op != "event":
-                    continue
+                figures.add_snapshot(op, len(change.inserts), len(change.deletes))
+                continue
             if subscription := self._live.get((message.connection.id, change.query_set)):
                 subscription.update_bytes = (subscription.update_bytes or 0) + change.size
 

@@ -1,6 +1,7 @@
 """The default engine: Scapy reads the files, and `network` finds the TCP segments in them."""
 
 from collections.abc import Iterator, Sequence
+from itertools import starmap
 from typing import Protocol
 
 from analyzer.capture.network import Network
@@ -31,9 +32,7 @@ class ScapyEngine:
         return self._recording.progress
 
     def segments(self) -> Iterator[tuple[int, Segment | None]]:
-        segment_of = self._network.segment
-        for time, link_type, data, wire_length in self._recording.packets():
-            yield time, segment_of(time, link_type, data, wire_length)
+        return starmap(self._network.segment, self._recording.packets())
 
     def close(self) -> None:
         self._network.close()

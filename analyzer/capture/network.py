@@ -51,23 +51,23 @@ class Network:
         self._cut = 0  # how much of the packet the snap length cut off
         self._layers = 0
 
-    def segment(self, time: int, link_type: int, data: bytes, wire_length: int) -> Segment | None:
+    def segment(self, time: int, link_type: int, data: bytes, wire_length: int) -> tuple[int, Segment | None]:
         if link_type == ETHERNET and len(data) >= _COMMON_SIZE:
             start, length, fragment, protocol, key, sequence, ack, offset, flags = _COMMON(data)
             if start == _COMMON_START and protocol == _TCP and not fragment & 0x3FFF:
                 payload_start, end = 34 + (offset >> 4) * 4, 14 + length
                 if _COMMON_SIZE <= payload_start <= end <= len(data):
-                    return key, sequence, ack, flags, data[payload_start:end], 0
+                    return time, (key, sequence, ack, flags, data[payload_start:end], 0)
         self._time, self._cut, self._layers = time, max(0, wire_length - len(data)), 0
         try:
-            return self._link(link_type, data, 0)
+            return time, self._link(link_type, data, 0)
         except _NotTcpError as other:
             self._facts.other[str(other)] += 1
         except _UnreadableError as cause:
             self._facts.unread[str(cause)] += 1
         except (struct.error, IndexError):
             self._facts.unread["headers cut by the snap length" if self._cut else "damaged headers"] += 1
-        return None
+        return time, None
 
     def close(self) -> None:
         if unused := self._fragments.unused_fragments:

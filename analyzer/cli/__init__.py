@@ -106,6 +106,6 @@ def _complain(text: str) -> None:
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n", write_through=False)
     gc.set_threshold(50_000, 20, 100)  # decoding makes many objects and few cycles
     sys.exit(run(sys.argv[1:]))

@@ -1,6 +1,7 @@
 """BSATN: little-endian, no padding, u32 lengths and u8 tags."""
 
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 from construct import (
     BytesInteger,
@@ -28,9 +29,14 @@ _MICROSECOND = timedelta(microseconds=1)
 
 def spell_timestamp(micros: int) -> str | int:
     try:
-        return (_EPOCH + _MICROSECOND * micros).isoformat("T", "microseconds") + "Z"
+        return f"{_spell_second(micros // 1_000_000)}.{micros % 1_000_000:06}Z"
     except OverflowError:
         return micros
+
+
+@lru_cache(maxsize=64)  # messages come many to the second
+def _spell_second(seconds: int) -> str:
+    return (_EPOCH + timedelta(seconds=seconds)).isoformat()
 
 
 def _timestamp_micros(value: str | int) -> int:

@@ -30,9 +30,6 @@ class _Deciding(Handler):
         self._handler: Handler | None = None
 
     def message(self, direction: int, text: bool, payload: bytes, wire_size: int) -> None:
-        if self._handler is not None:
-            self._handler.message(direction, text, payload, wire_size)
-            return
         self._held.append(_Held(self._scope.stamp, direction, text, payload, wire_size))
         self._consider(self._held[-1])
         if len(self._held) >= _MOST_HELD:
@@ -75,6 +72,7 @@ class _Deciding(Handler):
 
     def _settle(self, handler: Handler) -> Handler:
         self._handler = handler
+        self.message = handler.message  # type: ignore[method-assign]
         self._release(handler)
         return handler
 

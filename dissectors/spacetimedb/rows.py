@@ -17,31 +17,26 @@ from dissectors.wire.streams import Reader, Writer
 from dissectors.wording import counted
 
 _ROW_STRINGS = Vec(String)
+_NO_ROWS = RowList([], 0, 0)  # half of all lists, so they share one
 
 
 def _split(hint: dict[str, Any], data: bytes, end: int) -> RowList:
-    size = len(data)
-    starts = hint.get("RowOffsets")
-    if starts is None:
-        width = hint["FixedSize"]
-        if size == width:
-            rows = [data] if size else []
-        elif not width or size % width:
-            raise ValueError(f"the row size is {width}, which does not divide the {counted(size, 'byte')} of rows")
-        else:
-            rows = [data[start : start + width] for start in range(0, size, width)]
-    elif not starts:
-        if size:
-            raise ValueError(f"there are no row offsets, but {counted(size, 'byte')} of rows")
-        rows = []
-    elif starts == [0]:
-        rows = [data]
-    else:
-        rows = _split_at(starts, data)
-    return RowList(rows, size, end - size)
+    size, starts = len(data), hint.get("RowOffsets")
+    if not size and not starts:
+        return _NO_ROWS
+    if starts is not None:
+        return RowList([data] if starts == [0] else _split_at(starts, data), size, end - size)
+    width = hint["FixedSize"]
+    if size == width:
+        return RowList([data], size, end - size)
+    if not width or size % width:
+        raise ValueError(f"the row size is {width}, which does not divide the {counted(size, 'byte')} of rows")
+    return RowList([data[start : start + width] for start in range(0, size, width)], size, end - size)
 
 
 def _split_at(starts: list[int], data: bytes) -> list[bytes]:
+    if not starts:
+        raise ValueError(f"there are no row offsets, but {counted(len(data), 'byte')} of rows")
     if starts[0]:
         raise ValueError(f"the first row starts at {starts[0]:,}, not 0")
     for index, (previous, start) in enumerate(pairwise(starts), 1):

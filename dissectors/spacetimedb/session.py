@@ -70,15 +70,15 @@ class Session(Handler):
         self._names = UnresolvedNames(scope)
         self._overflowed = False
         self._name_dialect(V2 if maybe_v2 else dialect)
-        self._decoder = Decoder.shared(scope.settings, dialect, None)
+        self._schemas = scope.settings.schemas
+        self._decoder = self._find_decoder(dialect)
 
     def message(self, direction: int, text: bool, payload: bytes, wire_size: int) -> None:
         scope, decoder = self._scope, self._decoder
-        schema = scope.settings.schemas.for_database(scope.connection.database)  # it can arrive at any time
+        if self._schemas.changes != self._schema_changes:  # one has been fetched inside the capture
+            decoder = self._decoder = self._find_decoder(self._dialect)
         if text != self._dialect.json and self._dialect in (V1, V1_JSON):  # v1 servers go by the frame type
-            decoder = Decoder.shared(scope.settings, V1_JSON if text else V1, schema)
-        elif schema is not decoder.binder.schema:
-            decoder = self._decoder = Decoder.shared(scope.settings, self._dialect, schema)
+            decoder = self._find_decoder(V1_JSON if text else V1)
         contents = decoder.decode(direction, text, payload)
         if len(contents) == 1:
             self._accept(scope.message(direction, contents[0], wire_size), decoder)
@@ -107,6 +107,12 @@ class Session(Handler):
             dialect.subprotocol,
             dialect.name,
             True,
+        )
+
+    def _find_decoder(self, dialect: Dialect) -> Decoder:
+        self._schema_changes = self._schemas.changes
+        return Decoder.shared(
+            self._scope.settings, dialect, self._schemas.for_database(self._scope.connection.database)
         )
 
     def _accept(self, message: Message, decoder: Decoder) -> None:

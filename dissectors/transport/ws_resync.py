@@ -19,6 +19,7 @@ from dissectors.transport.ws_frames import (
     CLOSE,
     COMPRESSED,
     FIN,
+    LONGEST_HEADER,
     OPCODE,
     TEXT,
     Header,
@@ -30,6 +31,9 @@ from dissectors.transport.ws_frames import (
 # Inside a segment only a whole message, or a long first fragment, is worth a look.
 _PLAIN_START = re.compile(rb"[\x81\x82][^\x00\x80]|[\x01\x02][\x7e\x7f\xfe\xff]")
 _ANY_START = re.compile(rb"[\x81\x82\xc1\xc2][^\x00\x80]|[\x01\x02\x41\x42][\x7e\x7f\xfe\xff]")
+# Most streams of unknown protocol are someone else's, so there the first payload byte must fit too: it is a
+# compression tag or the start of JSON. A client's messages are found where they open a segment.
+_SERVER_START = re.compile(rb"[\x01\x02\x81\x82](?:(?<=[\x81\x82])[\x01-\x7d]|\x7e..|\x7f\0{4}....)[\0-\2{]", re.DOTALL)
 _PREFIX_SIZE = 24
 _CHAIN = 3
 _UNKNOWN_STREAM_SCAN = MIB  # past this, a stream of unknown protocol is only tried at segment starts
@@ -53,7 +57,7 @@ class Hunter:
         self._direction = direction
         self._masked = masked
         self._deflate = deflate
-        self._pattern = _ANY_START if deflate and direction is not None else _PLAIN_START
+        self._pattern = _SERVER_START if direction is None else _ANY_START if deflate else _PLAIN_START
         self._buffer = bytearray()
         self._base = 0  # the stream offset of the buffer; all other offsets are stream offsets
         self._starts: list[int] = []
@@ -120,13 +124,14 @@ class Hunter:
         """Move to the next candidate, or as far as is ruled out."""
         index = bisect_left(self._starts, self._position)
         segment = self._starts[index] if index < len(self._starts) else self.size
-        scans = self._direction is not None or self._position < _UNKNOWN_STREAM_SCAN
-        if scans and (
-            match := self._pattern.search(self._buffer, self._position - self._base, segment + 1 - self._base)
-        ):
-            self._position = self._base + match.start()
-            return True
-        self._position = segment if segment < self.size else max(self._position, self.size - 1)
+        if self._direction is not None or self._position < _UNKNOWN_STREAM_SCAN:
+            match = self._pattern.search(
+                self._buffer, self._position - self._base, segment + LONGEST_HEADER - self._base
+            )
+            if match and self._base + match.start() < segment:
+                self._position = self._base + match.start()
+                return True
+        self._position = segment if segment < self.size else max(self._position, self.size - LONGEST_HEADER)
         return segment < self.size
 
     def _discard(self) -> None:

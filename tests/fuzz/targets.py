@@ -8,6 +8,7 @@ import os
 import shutil
 import tempfile
 from collections import defaultdict
+from pathlib import Path
 
 from analyzer.analysis import Analysis
 from analyzer.audit.summary import Summary
@@ -55,7 +56,9 @@ LIMITS = Limits(
 )
 RECORDS, PAINT = Records(show_secrets=False), Painter(False)
 
-SBS = """module M T = Array(Choice { a: Integer, b: Record { s: String, f: Float, t: T }, c: Array(None), d: Pair(Bytes) })
+SBS = """module M
+T = Array(Choice { a: Integer, b: Record { s: String, f: Float, t: T }, c: Array(None),
+  d: Pair(Bytes) })
 Pair(x) = Tuple { l: Maybe(x), r: Boolean }"""
 LUTRA = """type T: [enum {a: Int16?, b: {s: Text, f: Float32, t: T}, c: [{}], d: m::L}]
 module m { import super::T as U  @x("y") type L: enum {stop, go: {Bool, L}} func f(x: U) -> x + 1 }"""
@@ -231,10 +234,8 @@ def display_filter(data):
 
 
 def _capture_seeds():
-    files = [
-        gzip.open(path).read() if path.endswith(".gz") else open(path, "rb").read()
-        for path in captures_under(str(CAPTURES))
-    ]  # noqa: SIM115
+    stored = [Path(path).read_bytes() for path in captures_under(str(CAPTURES))]
+    files = [gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data for data in stored]
     return [
         *(data[:5000] for data in files),
         pcapng(_sound_segments()),

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 from hypothesis import given
@@ -22,9 +23,7 @@ def test_no_splitting_duplication_or_reordering_changes_the_messages(save, chanc
     for segment in segments:
         size = len(segment.payload)
         cuts = sorted({0, size, *(chance.randint(0, size) for _ in range(chance.randrange(4)))})
-        pieces += [
-            segment.part(start, end + chance.randrange(5)) for start, end in zip(cuts, cuts[1:], strict=False)
-        ] or [segment]  # noqa: RUF007
+        pieces += [segment.part(start, end + chance.randrange(5)) for start, end in pairwise(cuts)] or [segment]
         pieces += [segment] * (chance.random() < 0.2)
     order = sorted(range(len(pieces)), key=lambda index: index + chance.uniform(0, reach))
     path = save([replace(pieces[index], time=segments[0].time + 10 * at) for at, index in enumerate(order)])

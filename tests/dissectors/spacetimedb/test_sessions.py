@@ -62,7 +62,7 @@ def test_a_batch_keeps_what_precedes_a_fault(save, envelope):
         (b"\0", "truncated"),
         (b"\1" + brotli.compress(ROW[1:] * 9)[:-2], "bad-compression"),
         (b"\1" + brotli.compress(ROW[1:]) + b"more", "bad-compression"),
-        (b"\2" + gzip.compress(ROW[1:]) + b"more", "bad-compression"),
+        (b"\2" + gzip.compress(ROW[1:], mtime=0) + b"more", "bad-compression"),
         ("text", "bad-frame"),
     ],
 )

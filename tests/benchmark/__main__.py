@@ -1,0 +1,147 @@
+"""Measures speed and memory. Run `python -m tests.benchmark --help` in the checkout."""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from pathlib import Path
+
+from tests.benchmark import traffic
+from tests.support.paths import ARENA, GAME, SENSORS_LT, SENSORS_SBS
+
+ANALYZE = str(Path(sys.executable).with_name("analyze"))
+SHAPES = {
+    "game": (traffic.game, 120_000, "messages"),
+    "one-client": (lambda file, size: traffic.game(file, size, clients=1), 120_000, "messages"),
+    "one-message": (traffic.one_message, 10_000_000, "bytes"),
+    "short-connections": (traffic.short_connections, 5000, "connections"),
+    "unrelated": (traffic.unrelated, 20_000, "packets"),
+}
+
+
+def measure(command):
+    """Seconds of wall time, and peak memory in MiB."""
+    start = time.perf_counter()
+    process = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: {command}")
+    return time.perf_counter() - start, usage.ru_maxrss / (1 << 20 if sys.platform == "darwin" else 1 << 10)
+
+
+def medians(commands, runs):
+    """The commands take turns, so that a slow spell of the machine falls on all alike."""
+    samples = [[measure(command) for command in commands] for _ in range(runs)]
+    return [tuple(map(statistics.median, zip(*each, strict=True))) for each in zip(*samples, strict=True)]
+
+
+def ours(capture, schema=ARENA):
+    return [ANALYZE, capture, "--schema", schema, "--json"]
+
+
+def compare(options):
+    peer = ["tshark", "-n", "-r", options.capture, "-d", f"tcp.port=={options.port},http", "-Y", "websocket"]
+    results = medians([ours(options.capture, options.schema), [*peer, "-T", "fields", "-e", "data.data"]], options.runs)
+    for name, (seconds, memory) in zip(("analyze", "tshark"), results, strict=True):
+        print(f"{name:8} {seconds:6.2f} s {memory:6.0f} MiB")
+    print(f"ratio    {results[0][0] / results[1][0]:6.2f}")
+
+
+def build(options):
+    write, usual, _ = SHAPES[options.shape]
+    with open(options.capture, "wb") as file:
+        write(file, options.size or usual)
+
+
+def scaling(options):
+    for shape, (_, size, unit) in SHAPES.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            files = [Path(scratch, str(factor)) for factor in (1, 10)]
+            for path in files:  # in a process of its own, since a child's peak memory starts at its parent's
+                measure(
+                    [
+                        sys.executable,
+                        "-m",
+                        "tests.benchmark",
+                        "build",
+                        path,
+                        "--shape",
+                        shape,
+                        "--size",
+                        size * int(path.name),
+                    ]
+                )
+            small, large = medians([ours(path) for path in files], options.runs)
+        print(
+            f"{shape:18} {size:>10,} {unit:12} {small[0]:5.2f} s {small[1]:4.0f} MiB; ten times that "
+            f"{large[0]:5.2f} s {large[1]:4.0f} MiB; ratios {large[0] / small[0]:4.1f} and {large[1] / small[1]:.2f}"
+        )
+
+
+def startup(options):
+    commands = {
+        "import scapy.utils": [sys.executable, "-c", "import scapy.utils"],
+        "--help": [ANALYZE, "--help"],
+        "decode, BSATN": [ANALYZE, "decode", "--schema", ARENA, "--type", "entity", "--hex", "00" * 16],
+        "decode, SBS": [ANALYZE, "decode", "--schema", SENSORS_SBS, "--type", "Sensors.Ask", "--hex", "80"],
+        "decode, Lutra": [ANALYZE, "decode", "--schema", SENSORS_LT, "--type", "Ask", "--hex", "08" + "00" * 7],
+        "a small capture": ours(GAME),
+    }
+    for name, (seconds, _) in zip(commands, medians(list(commands.values()), options.runs), strict=True):
+        print(f"{name:20} {seconds:.3f} s")
+
+
+def sbs(options):
+    import hat.sbs
+
+    from tests.support.types import sbs_codec
+
+    definition = "Array(Record { id: Integer, name: String, level: Float, on: Boolean })"
+    records = [
+        {"id": number, "name": f"n{number}", "level": number / 3, "on": number % 2 == 0} for number in range(100_000)
+    ]
+    repository, codec = hat.sbs.Repository(f"module M\nT = {definition}\n"), sbs_codec(definition)
+    data = bytes(repository.encode("M.T", records))
+    decoders = {
+        "analyze": lambda: codec.decode(data),
+        "hat-sbs, Python": lambda: repository.decode("M.T", data, serializer=hat.sbs.PySerializer),
+        "hat-sbs, C": lambda: repository.decode("M.T", data, serializer=hat.sbs.CSerializer),
+    }
+    assert all(decode() == records for decode in decoders.values())
+    best = {name: min(timeit.repeat(decode, number=1, repeat=options.runs)) for name, decode in decoders.items()}
+    for name, seconds in best.items():
+        print(f"{name:16} {seconds:.3f} s, {seconds / best['analyze']:.1f} times ours")
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m tests.benchmark")
+    commands = parser.add_subparsers(required=True)
+    purposes = {
+        compare: "time analyze and tshark in turn on a capture",
+        build: "write a capture of any size",
+        scaling: "time each shape of capture at two sizes",
+        startup: "time the short commands",
+        sbs: "decode SBS beside hat-sbs, which must be installed",
+    }
+    for function, purpose in purposes.items():
+        command = commands.add_parser(function.__name__, help=purpose)
+        command.set_defaults(run=function)
+        if function in (compare, build):
+            command.add_argument("capture")
+        if function is compare:
+            command.add_argument("--schema", default=ARENA)
+            command.add_argument("--port", default=3000)
+        if function is build:
+            command.add_argument("--shape", choices=SHAPES, default="game")
+            command.add_argument("--size", type=int)
+        else:
+            command.add_argument("--runs", type=int, default=5)
+    options = parser.parse_args()
+    options.run(options)
+
+
+main()
