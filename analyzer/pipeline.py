@@ -46,7 +46,7 @@ class Pipeline:
                 if segment is not None:
                     key, sequence, ack, flags, payload, missing = segment
                     flow = flows.get(key)
-                    if flow is None or flags & SYN:
+                    if flow is None or flags & SYN or flow.stream.closed:
                         flow = connections.flow_for((number, time), segment)
                     flow.add((number, time), sequence, ack, flags, payload, missing)
                 if outbox or not number % _PAUSE_EVERY:

@@ -22,6 +22,7 @@ class Limits:
     inflated_size: int = _limit(1024 * MIB, "bytes in one message after inflating")
     depth: int = _limit(1000, "levels of nesting in one value")
     items: int = _limit(32_000_000, "items in one array or row list")
+    batch: int = _limit(250_000, "messages in one v3 batch")
     free_items: int = _limit(1_000_000, "empty items and shared bytes in one value")
     integer_size: int = _limit(2000, "bytes in one SBS integer")
     reassembly: int = _limit(64 * MIB, "bytes held back for reassembly")

@@ -27,7 +27,11 @@ def handler_for(
         connection.dialect, connection.spacetimedb = choice.protocol, False
         return Values(scope, choice.types) if choice.types else Undecoded(scope)
     if response is None:
-        return AnyDialect(scope)
+        offered = request.listed("sec-websocket-protocol") if request else []
+        if len(offered) != 1 or offered[0] not in BY_SUBPROTOCOL:
+            return AnyDialect(scope)
+        name = offered[0]
+        report_no_handshake(scope, "the one protocol that the client offered is assumed")
     if name is None or not name.endswith(_SUFFIX):
         return AnyDialect(scope, handshake_seen=True) if connection.spacetimedb else Handler()
     dialect = BY_SUBPROTOCOL.get(name)

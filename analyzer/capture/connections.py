@@ -24,16 +24,15 @@ class Connections:
         self._checked = 0
 
     def flow_for(self, stamp: Stamp, segment: Segment) -> Flow:
-        """For a segment with an unknown key or a SYN. Others are found in `flows`."""
-        key, sequence, _, flags, _, _ = segment
+        """For a segment with an unknown key, a SYN or a closed stream. Others are found in `flows`."""
+        key, sequence, _, flags, payload, _ = segment
         flow = self.flows.get(key)
-        if flow is not None and flags & SYN:
-            stream = flow.stream
-            if stream.is_another_connection(flow, sequence):
-                stream.close()
+        if flow is not None and (flags & SYN or flow.stream.closed):
+            if flow.stream.is_another_connection(flow, sequence, flags, len(payload)):
+                flow.stream.close()
                 flow = None
-            else:
-                self._streams[stream][0].saw_syn = True
+            elif flags & SYN:
+                self._streams[flow.stream][0].saw_syn = True
         return flow or self._open(stamp, key, flags)
 
     def expire(self, now: int) -> None:

@@ -19,6 +19,7 @@ _RETRANSMISSION_PATIENCE = 120 * NANOSECONDS
 _REORDERED_SEGMENTS = 2048
 _SEGMENT_OVERHEAD = 200  # bytes that holding one costs
 _LARGEST_WINDOW = 1 << 30
+_LONGEST_REPEAT = 1 << 24  # how far back a segment can lie and still belong to the same connection
 _NOT_DATA = SYN | FIN | RST
 _MASK, _HALF = 0xFFFFFFFF, 0x80000000
 
@@ -127,15 +128,22 @@ class Stream:
         self._held_bytes = 0
         self._since: int | None = None  # when the present wait began
         self._reset: tuple[int, Stamp] | None = None
+        self._reset_at = 0
+        self._syn_again = False
 
-    def is_another_connection(self, flow: Flow, sequence: int) -> bool:
-        """Whether a SYN with this sequence number means that the ports are being used again."""
-        if flow.initial is not None:
-            return flow.initial != sequence
-        if flow.anchor is None:
-            return self.closed
+    def is_another_connection(self, flow: Flow, sequence: int, flags: int, size: int) -> bool:
+        """Whether a SYN, or any segment after the close, means that the ports are being used again."""
+        if not flags & SYN:
+            is_repeat = flow.next is not None and 0 <= flow.next - flow.unwrap(sequence + size) < _LONGEST_REPEAT
+            return size > 1 and not is_repeat and not flags & RST
+        if flow.initial == sequence:
+            # A stray duplicate comes alone; a whole handshake is a replayed capture.
+            replayed, self._syn_again = self._syn_again and bool(flags & ACK), self.closed and not flags & ACK
+            return replayed
+        if flow.initial is not None or self.closed:
+            return True
         first = flow.held[0].start if flow.next is None and flow.held else flow.next or flow.anchor
-        return self.closed or not -1 <= first - flow.unwrap(sequence + 1) < 1 << 24
+        return first is not None and not -1 <= first - flow.unwrap(sequence + 1) < _LONGEST_REPEAT
 
     def add_slowly(
         self, flow: Flow, stamp: Stamp, sequence: int, ack: int, flags: int, payload: bytes, missing: int
@@ -147,7 +155,8 @@ class Stream:
             flow.seen = True
             self.receiver.first_packet(flow.side)
         if flags & RST:
-            self._reset = self._reset or (flow.side, stamp)
+            if self._reset is None:
+                self._reset, self._reset_at = (flow.side, stamp), flow.unwrap(sequence)
             self._settle(stamp, progressed=False)
             return
         start = flow.unwrap(sequence + 1 if flags & SYN else sequence)
@@ -164,6 +173,8 @@ class Stream:
         end = start + len(payload) + missing
         is_news = flow.next is None or (end + bool(flags & FIN) > flow.next and start - flow.next < _LARGEST_WINDOW)
         if (end > start or flags & FIN) and is_news and not flow.finished:
+            if self._reset and self._reset[0] == flow.side and payload and start >= self._reset_at:
+                self._reset = None  # it goes on talking, so the reset was not its own
             heapq.heappush(flow.held, _Held(start, stamp, payload, missing, bool(flags & FIN), needs))
             self._held_bytes += len(payload) + _SEGMENT_OVERHEAD
         self._settle(stamp, self._drain())
@@ -207,7 +218,9 @@ class Stream:
     def _settle(self, stamp: Stamp, progressed: bool) -> None:
         first, second = self.flows
         holding = first.held or second.held
-        self.calm = not holding and first.seen and second.seen and not (first.finished or second.finished)
+        self.calm = (
+            not (holding or self._reset) and first.seen and second.seen and not (first.finished or second.finished)
+        )
         if first.finished and second.finished:
             self.close()
         elif holding or self._reset:

@@ -46,9 +46,9 @@ def report_document(summary: Summary, show_secrets: bool) -> Json:
         ],
         "verdict": summary.verdict,
         "finding_counts": dict(sorted(summary.finding_counts.items())),
-        "findings": [finding_record(finding, show_secrets) for finding in findings],
     }
-    return document if show_secrets else {key: redact(part) for key, part in document.items()}
+    shown: Json = document if show_secrets else redact(document)
+    return shown | {"findings": [finding_record(finding, show_secrets) for finding in findings]}
 
 
 def finding_record(finding: Finding, show_secrets: bool) -> Json:
@@ -61,9 +61,9 @@ def finding_record(finding: Finding, show_secrets: bool) -> Json:
         "time": rfc3339(finding.time),
         "connection": finding.connection,
         "direction": None if finding.direction is None else DIRECTIONS[finding.direction],
-        "path": finding.path,
+        "path": finding.path if show_secrets else redact(finding.path),
         "offset": finding.offset,
-        "message": finding.message,
+        "message": finding.message if show_secrets else redact(finding.message),
         "excerpt": excerpt
         and {"offset": excerpt.start, "hex": (excerpt.data if show_secrets else excerpt.masked).hex()},
     }

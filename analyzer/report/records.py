@@ -116,7 +116,7 @@ class Records:
         if request is not None and request.answered and message.direction != C2S:
             record |= {"answers": request.stamp[0], "latency_ms": milliseconds(request.latency_ns)}
         if message.findings:
-            record["findings"] = self.shown([finding_record(each, self.show_secrets) for each in message.findings])
+            record["findings"] = [finding_record(each, self.show_secrets) for each in message.findings]
         return record
 
     def raw(self, message: Message) -> Json:

@@ -62,14 +62,6 @@ class _Deciding(Handler):
     def _fits(self, dialect: Dialect, direction: int, text: bool, payload: bytes) -> bool:
         return splitter_for(self._scope.settings, dialect).is_sound(direction, text, payload)
 
-    def _session(self, dialect: Dialect, maybe_v2: bool = False) -> Session:
-        if dialect is QS_BRIDGE:
-            text = (
-                "this connection speaks the QS-Bridge layout, which official SpacetimeDB v2 servers and clients do not"
-            )
-            self._scope.report("dialect", text)
-        return Session(self._scope, dialect, maybe_v2)
-
     def _settle(self, handler: Handler) -> Handler:
         self._handler = handler
         self.message = handler.message  # type: ignore[method-assign]
@@ -101,11 +93,11 @@ class V2OrQsBridge(_Deciding):
             self._settle(self._best_guess())
         else:
             is_bridge = len(message.payload) == qs_bridge.GREETING_SIZE and self._fits(QS_BRIDGE, *message[1:4])
-            self._settle(self._session(QS_BRIDGE) if is_bridge else self._v2)
+            self._settle(Session(self._scope, QS_BRIDGE) if is_bridge else self._v2)
 
     def _best_guess(self) -> Handler:
         bridged = [self._fits(QS_BRIDGE, *held[1:4]) and not self._fits(V2, *held[1:4]) for held in self._held]
-        return self._session(QS_BRIDGE) if bridged and all(bridged) else self._v2
+        return Session(self._scope, QS_BRIDGE) if bridged and all(bridged) else self._v2
 
 
 class AnyDialect(_Deciding):
@@ -131,7 +123,7 @@ class AnyDialect(_Deciding):
                 assumption = "this was taken for a WebSocket by its frames; `messages --raw` shows them"
                 report_no_handshake(self._scope, assumption, stamp=self._held[0].stamp)
             return Handler()
-        session = self._session(best, maybe_v2=best is V3)
+        session = Session(self._scope, best, maybe_v2=best is V3)
         if not self._handshake_seen:
             name = "v2 or v3" if best is V3 else best.name
             assumption = f"direction and protocol ({name}) were worked out from content"

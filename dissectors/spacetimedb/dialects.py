@@ -64,7 +64,7 @@ class Splitter:
             return [self._parse_json(direction, payload)]
         if text:
             cause = f"a text message, but {self.dialect.subprotocol} allows only binary ones"
-            return [_unreadable(payload, DecodeError("bad-frame", cause))]
+            return [unreadable(payload, DecodeError("bad-frame", cause))]
         if direction == C2S or not self.dialect.enveloped:
             return self._parse_binary(direction, payload)
         if payload and not payload[0]:
@@ -72,7 +72,7 @@ class Splitter:
         try:
             data = self._inflate(payload)
         except DecodeError as fault:
-            return [_unreadable(payload, fault)]
+            return [unreadable(payload, fault)]
         contents = self._parse_binary(direction, data)
         for content in contents:
             content.compressed = b""
@@ -128,8 +128,8 @@ class Splitter:
             contents.append(_find_token(content) if name in GREETINGS else content)
             if end == len(data):
                 return contents
-            if len(contents) >= self._limits.items:
-                return [*contents, _unreadable(data[end:], self._limits.exceeded("items"))]
+            if len(contents) >= self._limits.batch:
+                return [*contents, unreadable(data[end:], self._limits.exceeded("batch"))]
             start = end
 
     def _with_leftovers(self, content: Content, direction: int, fault: DecodeError) -> Content:
@@ -152,7 +152,7 @@ class Splitter:
         return content
 
 
-def _unreadable(data: bytes, fault: DecodeError) -> Content:
+def unreadable(data: bytes, fault: DecodeError) -> Content:
     content = Content(None, None, data, incomplete=True)
     content.faults = [fault_finding(content, fault)]
     return content

@@ -15,7 +15,6 @@ Place = tuple[Step, ...]
 Entry = tuple[Any, Place]
 
 _DOCUMENT_START = re.compile(r"\A\s*(?=[\[{])|^[ \t]*(?=\{)", re.MULTILINE)
-_TRAILING_WARNING = re.compile(r"\nWARNING:[^\n]*\s*\Z")
 _WORD = re.compile(r"\d+|[A-Z]+(?![^\W\dA-Z_])|[A-Z]?[^\W\dA-Z_]+")
 _TYPE_TAGS = {"Ref", "Sum", "Product", "Array", "Map", "Builtin", *sats.PRIMITIVES}
 
@@ -25,11 +24,11 @@ def read_module_schema(text: str, source: str, limits: Limits) -> ModuleSchema:
     start = _DOCUMENT_START.search(text)
     if start is None:
         raise SchemaError("not a module schema: it holds no JSON object", source, 1, 1)
-    skipped, data = text[: start.end()], _TRAILING_WARNING.sub("", text[start.end() :]).encode()
+    skipped, data = text[: start.end()], text[start.end() :].encode()
     limits.make_room()
     try:
         schema = ModuleSchema()
-        _read_document(schema, parse_json(data, limits), ())
+        _read_document(schema, _parse_leading_json(data, limits), ())
         return schema
     except DecodeError as error:
         cause, offset = error.message, error.offset
@@ -37,6 +36,17 @@ def read_module_schema(text: str, source: str, limits: Limits) -> ModuleSchema:
         cause, offset = str(error), Spans(data).start_of(error.place)
     before = skipped + data[:offset].decode(errors="ignore")
     raise SchemaError(cause, source, before.count("\n") + 1, len(before) - before.rfind("\n"))
+
+
+def _parse_leading_json(data: bytes, limits: Limits) -> Any:
+    """The warning, or a prompt, can also land on the lines below."""
+    try:
+        return parse_json(data, limits)
+    except DecodeError as error:
+        document, rest = data[: error.offset], data[error.offset :]
+        if "extra data" in error.message and document.rstrip(b" ").endswith(b"\n") and rest[0] not in b'{}[],"':
+            return parse_json(document, limits)
+        raise
 
 
 def _read_document(schema: ModuleSchema, document: Any, place: Place) -> None:

@@ -3,12 +3,13 @@
 from itertools import islice
 
 from dissectors.connection import S2C
+from dissectors.errors import DecodeError
 from dissectors.events import Content, Message, Reply, Request
 from dissectors.findings import Finding
 from dissectors.limits import MIB, Limits
 from dissectors.scope import Handler, Scope, Settings
 from dissectors.spacetimedb.binder import Binder
-from dissectors.spacetimedb.dialects import GREETINGS, QS_BRIDGE, V1, V1_JSON, V2, V3, Dialect, Splitter
+from dissectors.spacetimedb.dialects import GREETINGS, QS_BRIDGE, V1, V1_JSON, V2, V3, Dialect, Splitter, unreadable
 from dissectors.spacetimedb.pending import Pending
 from dissectors.spacetimedb.schema import ModuleSchema
 from dissectors.spacetimedb.unresolved import UnresolvedNames
@@ -70,6 +71,10 @@ class Session(Handler):
         self._names = UnresolvedNames(scope)
         self._overflowed = False
         self._name_dialect(V2 if maybe_v2 else dialect)
+        if dialect is QS_BRIDGE:
+            scope.report(
+                "dialect", "this connection speaks the QS-Bridge layout, which official servers and clients do not"
+            )
         self._schemas = scope.settings.schemas
         self._decoder = self._find_decoder(dialect)
 
@@ -79,7 +84,12 @@ class Session(Handler):
             decoder = self._decoder = self._find_decoder(self._dialect)
         if text != self._dialect.json and self._dialect in (V1, V1_JSON):  # v1 servers go by the frame type
             decoder = self._find_decoder(V1_JSON if text else V1)
-        contents = decoder.decode(direction, text, payload)
+        try:
+            contents = decoder.decode(direction, text, payload)
+        except MemoryError:
+            contents = []  # the finding is made below, once the exception has let go of the memory
+        if not contents:
+            contents = [unreadable(b"", DecodeError("limit-exceeded", "the decoded message does not fit in memory"))]
         if len(contents) == 1:
             self._accept(scope.message(direction, contents[0], wire_size), decoder)
             return

@@ -213,7 +213,8 @@ class Tls:
             return
         cause, keyed = self._cause()
         # A capture usually holds other programs' TLS too, which is nothing to warn of.
-        expected = keyed or "spacetime" in name or connection.server.port in (3000, *scope.settings.decode_as)
+        is_local = connection.server.is_loopback or connection.server.port in (3000, *scope.settings.decode_as)
+        expected = keyed or is_local or "spacetime" in name
         text = f"cannot decrypt TLS to {name} ({sent:,} bytes sent, {received:,} received): {cause}"
         scope.report("tls-no-key", text, stamp=self._started, severity="warning" if expected else "note")
 

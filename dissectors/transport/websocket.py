@@ -202,8 +202,10 @@ class _Side:
         self._frame, self._remaining, self._masked = header, header.length, header.mask is not None
         if self._direction == C2S and header.mask is None and not self._warned_unmasked:
             self._warned_unmasked = True
-            text = "the client sent a frame with no mask; servers refuse those, so fix its WebSocket library"
-            self._scope.report("unmasked-frame", text, C2S)
+            text = (
+                "the client sent a frame with no mask; RFC 6455 has servers refuse those, so fix its WebSocket library"
+            )
+            self._scope.report("unmasked-frame", text, C2S, severity="" if self._scope.connection.dialect else "note")
         if header.first & OPCODE >= CLOSE:
             return
         self._first = self._first or header.first

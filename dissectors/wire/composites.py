@@ -241,8 +241,8 @@ class Reference(Field):
         return self._weight
 
     def read(self, reader: Reader) -> Any:
-        if self.empty_weight() > _HEAVY:
-            reader.spend(_HEAVY)
+        if (weight := self.empty_weight()) > _HEAVY:
+            reader.spend(weight if weight > reader.limits.free_items else _HEAVY)
         return reader.parse(self.target)
 
     def write(self, writer: Writer, value: Any) -> None:

@@ -152,6 +152,20 @@ def test_message_size_items_and_pending_calls(save):
     assert contents(bare, decode_as="3000=bsatn:u8", limits={"message_size": 50})[0] == [("u8", 7)]
 
 
+def test_a_batch_of_endless_tiny_messages(save):
+    talk = Conversation("v3.bsatn.spacetimedb").server(
+        pets.greeting(), b"\1" + brotli.compress(update()[1:] * 10**7, quality=1), NEXT
+    )
+    assert_limit_then_next(save(talk), "--max-batch")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the memory cap")
+def test_a_message_within_the_limits_that_still_does_not_fit(save):
+    rows = b"\0\x14\0" + pets.sized(bytes(20 * 30_000_000))
+    snapshot = b"\1" + u32(1) * 2 + pets.listed([pets.sized("bowl") + rows])
+    assert_limit_then_next(save(pets.subscribed().server(b"\1" + brotli.compress(snapshot, quality=1), NEXT)), "memory")
+
+
 def test_schema_size_and_filter_length(cli):
     assert "--max-schema-size" in cli(GAME, "--schema", PETS, "--max-schema-size", 100).err
     assert "--max-filter-length" in cli("messages", GAME, "-Y", "size or " * 3000 + "size").err

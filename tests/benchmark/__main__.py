@@ -1,6 +1,7 @@
 """Measures speed and memory. Run `python -m tests.benchmark --help` in the checkout."""
 
 import argparse
+import json
 import os
 import statistics
 import subprocess
@@ -91,8 +92,12 @@ def startup(options):
         "decode, Lutra": [ANALYZE, "decode", "--schema", SENSORS_LT, "--type", "Ask", "--hex", "08" + "00" * 7],
         "a small capture": ours(GAME),
     }
-    for name, (seconds, _) in zip(commands, medians(list(commands.values()), options.runs), strict=True):
-        print(f"{name:20} {seconds:.3f} s")
+    with tempfile.NamedTemporaryFile("w", suffix=".json") as schema:
+        json.dump(traffic.wide_schema(tables=500, columns=64), schema)
+        schema.flush()
+        commands[f"the same, {schema.tell() / 1e6:.1f} MB schema"] = ours(GAME, schema.name)
+        for name, (seconds, _) in zip(commands, medians(list(commands.values()), options.runs), strict=True):
+            print(f"{name:24} {seconds:.3f} s")
 
 
 def sbs(options):

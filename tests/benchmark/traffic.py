@@ -1,11 +1,13 @@
 """Builds large captures. As in the `arena` recordings, the clients share one world and all see every change."""
 
+import json
 import random
 import struct
 
 from tests.support import pets
 from tests.support.conversation import Conversation, http_request, http_response
 from tests.support.packets import ACK, C2S, S2C, START, Tcp, pcap_header, pcap_record
+from tests.support.paths import ARENA
 from tests.support.pets import listed, sized, u32
 
 _ENTITIES, _CHESTS, _CHAT_LINES = 5000, 200, 500
@@ -120,3 +122,15 @@ def unrelated(file, packets):
             link.segments.clear()
             link.send(C2S, chance.randbytes(2000)).send(S2C, chance.randbytes(130_000))
         writer.drain(link.hang_up())
+
+
+def wide_schema(tables, columns):
+    """The arena's schema, with many more tables."""
+    schema = json.loads(ARENA.read_text("utf-8"))
+    sections = {name: content for section in schema["sections"] for name, content in section.items()}
+    types = sections["Typespace"]["types"]
+    for number in range(tables):
+        elements = [{"name": {"some": f"column_{at}"}, "algebraic_type": {"U32": []}} for at in range(columns)]
+        sections["Tables"].append({"source_name": f"table_{number}", "product_type_ref": len(types)})
+        types.append({"Product": {"elements": elements}})
+    return schema

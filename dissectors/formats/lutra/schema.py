@@ -80,6 +80,8 @@ class Project:
     def _target(self, path: Syntax, owner: Definition) -> Definition | str:
         tokens = segments(path)
         target = owner.module.resolve([name_of(token) for token in tokens])
+        if isinstance(target, Module) and spell(path) in STANDARD_TYPES:  # as with `module text` beside `text`
+            return spell(path)
         if isinstance(target, Definition) or (isinstance(target, str) and target in STANDARD_TYPES):
             return target
         hint = suggestion(spell(path), [*owner.module.members, *STANDARD_TYPES])

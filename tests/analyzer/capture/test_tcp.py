@@ -82,6 +82,23 @@ def test_the_buffer_is_bounded(save):
     assert report(path, limits={"reassembly": 2000})["tables"]["pet"]["inserted"] == 39
 
 
+def test_a_replayed_connection_counts_again(save):
+    first = pets.busy(calls=1).close()
+    again = pets.busy(Tcp(time=first.link.time).connect(), calls=1)
+    assert report(save(first.segments + again.segments))["reducers"]["name_pet"]["committed"] == 2
+
+
+@pytest.mark.parametrize("pause", [0, 5])
+def test_nothing_is_lost_after_a_reset_that_nobody_obeyed(save, pause):
+    talk = pets.busy(calls=1)
+    talk.link.emit(C2S, RST)
+    for number in (2, 3):
+        talk.link.wait(pause)
+        talk.client(pets.call(number, pets.pet(1))).server(pets.committed(number))
+    assert report(save(talk))["reducers"]["name_pet"]["committed"] == 3
+    assert ("abrupt-close" in codes(save(talk))) == bool(pause)
+
+
 def test_connections_with_no_data_are_not_listed(save):
     link = Tcp()
     link.emit(C2S, SYN)

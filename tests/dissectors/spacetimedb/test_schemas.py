@@ -63,7 +63,7 @@ def test_older_and_smaller_forms(listing):
 @pytest.mark.parametrize("line_end", ["\r\n", "\r"])
 def test_saving_again_changes_nothing(cli, save, schema, encoding, line_end):
     warning = "WARNING: This command is UNSTABLE {really}.\n" if schema == ARENA else ""
-    saved = save(f"{warning}\n{schema.read_text()}\n\n".replace("\n", line_end).encode(encoding), "saved.txt")
+    saved = save(f"{warning}\n{schema.read_text()}\n\n{warning}".replace("\n", line_end).encode(encoding), "saved.txt")
     assert cli("schema", saved) == cli("schema", schema)
 
 

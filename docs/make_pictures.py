@@ -1,0 +1,35 @@
+"""Draws the README's pictures: `python -m docs.make_pictures`. It needs Chromium."""
+
+import asyncio
+import re
+import tempfile
+from pathlib import Path
+
+from analyzer.analysis import Analysis
+from analyzer.cli import run
+from analyzer.options import Options
+from analyzer.report.records import Records
+from analyzer.view.app import Browser
+from tests.support.chromium import chromium
+from tests.support.paths import ARENA, FAULTS, ROOT
+
+IMAGES = ROOT / "docs" / "images"
+
+
+async def browser_svg():
+    app = Browser(Analysis([str(FAULTS)], Options((str(ARENA),))), Records(False), [FAULTS.name], "connection == 0")
+    app.title = "analyze view"
+    async with app.run_test(size=(132, 30)) as pilot:
+        for keys in (["g", *"169", "enter"], ["g", *"151", "enter"], ["tab", *["down"] * 4]):
+            await pilot.pause(1)
+            await pilot.press(*keys)
+        await pilot.pause(1)
+        return re.sub(r"@font-face \{.*?\}", "", app.export_screenshot(), flags=re.DOTALL)  # these are fetched
+
+
+with tempfile.TemporaryDirectory() as scratch:
+    screen, page = Path(scratch, "screen.html"), Path(scratch, "page.html")
+    screen.write_text(f'<meta charset="utf-8"><body style="margin:0">{asyncio.run(browser_svg())}', "utf-8")
+    chromium(screen, "--hide-scrollbars", "--window-size=1300,625", f"--screenshot={IMAGES / 'view.png'}")
+    run(["html", str(FAULTS), "--schema", str(ARENA), "--output", str(page)])
+    chromium(page, "--hide-scrollbars", "--window-size=1140,930", f"--screenshot={IMAGES / 'html.png'}")
