@@ -19,8 +19,8 @@ IMAGES = ROOT / "docs" / "images"
 async def browser_svg():
     app = Browser(Analysis([str(FAULTS)], Options((str(ARENA),))), Records(False), [FAULTS.name], "connection == 0")
     app.title = "analyze view"
-    async with app.run_test(size=(132, 30)) as pilot:
-        for keys in (["g", *"169", "enter"], ["g", *"151", "enter"], ["tab", *["down"] * 4]):
+    async with app.run_test(size=(132, 34)) as pilot:
+        for keys in (["g", *"169", "enter"], ["g", *"141", "enter"], ["tab", *["down"] * 13]):
             await pilot.pause(1)
             await pilot.press(*keys)
         await pilot.pause(1)
@@ -30,6 +30,6 @@ async def browser_svg():
 with tempfile.TemporaryDirectory() as scratch:
     screen, page = Path(scratch, "screen.html"), Path(scratch, "page.html")
     screen.write_text(f'<meta charset="utf-8"><body style="margin:0">{asyncio.run(browser_svg())}', "utf-8")
-    chromium(screen, "--hide-scrollbars", "--window-size=1300,625", f"--screenshot={IMAGES / 'view.png'}")
+    chromium(screen, "--hide-scrollbars", "--window-size=1300,703", f"--screenshot={IMAGES / 'view.png'}")
     run(["html", str(FAULTS), "--schema", str(ARENA), "--output", str(page)])
     chromium(page, "--hide-scrollbars", "--window-size=1140,930", f"--screenshot={IMAGES / 'html.png'}")

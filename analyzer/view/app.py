@@ -57,15 +57,14 @@ class Browser(App[None]):
     def __init__(self, analysis: Analysis, records: Records, names: Sequence[str], display_filter: str = "") -> None:
         super().__init__()
         self.listing = Listing(analysis, records)
-        self.filter_bar = Input(
-            display_filter, placeholder="Display filter (press /)", id="filter", select_on_focus=False
+        self.filter_bar = Input(placeholder="Display filter (press /)", id="filter", select_on_focus=False
         )
         self.messages, self.fields, self.hex = MessagePane(self.listing, records), TreePane(), HexPane()
         self.status = ""
         self._status_bar = Static(id="status", markup=False)
         self._records = records
         self._names = names
-        self._applied = ""
+        self._applied = display_filter
         self._remark = ""
         self._displayed: Message | None = None
         self._wanted: int | None = None  # the message to select once the filter has got that far
@@ -80,7 +79,7 @@ class Browser(App[None]):
 
     def on_mount(self) -> None:
         self.fields.border_title = "fields"
-        self._apply(self.filter_bar.value)
+        self._apply(self._applied)
         self.set_interval(_TICK, self._tick)
         self.call_after_refresh(threading.Thread(target=self.listing.load, daemon=True).start)
 

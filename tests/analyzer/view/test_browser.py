@@ -19,8 +19,8 @@ def asynchronous(test):
     return functools.wraps(test)(lambda *arguments, **named: asyncio.run(test(*arguments, **named)))
 
 
-def browse(path, schema=ARENA, options=None):
-    return Browser(Analysis([str(path)], options or Options((str(schema),))), Records(False), ["capture"])
+def browse(path, schema=ARENA, options=None, display_filter=""):
+    return Browser(Analysis([str(path)], options or Options((str(schema),))), Records(False), ["capture"], display_filter)
 
 
 async def settle(pilot, *keys):
@@ -87,6 +87,14 @@ async def test_the_filter_bar_turns_red_then_green():
         assert "Connections" in screen(app)
         await settle(pilot, "escape", "question_mark")
         assert "jump between a request and its reply" in screen(app)
+
+
+@asynchronous
+async def test_it_can_start_filtered():
+    app = browse(FAULTS, display_filter="malformed")
+    async with app.run_test(size=(80, 24)) as pilot:
+        await settle(pilot)
+        assert (len(app.listing.shown), app.selected.stamp[0]) == (14, 161)
 
 
 @asynchronous
