@@ -2,12 +2,22 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from dissectors.connection import Connection, Stamp
 from dissectors.embedded import Embedded
 from dissectors.findings import Finding
 from dissectors.wire.codec import Codec
+
+T = TypeVar("T")
+
+
+def appended(items: Sequence[T], item: T) -> list[T]:
+    """Most sequences here stay empty, so they start as the shared `()` and become a list on first use."""
+    if not isinstance(items, list):
+        return [item]
+    items.append(item)
+    return items
 
 
 class Table(Protocol):
@@ -111,7 +121,7 @@ class Message:
     def add(self, finding: Finding) -> None:
         finding.packet, finding.time = self.stamp
         finding.connection, finding.direction = self.connection.id, self.direction
-        self.findings = [*self.findings, finding]
+        self.findings = appended(self.findings, finding)
 
 
 class ControlFrame(Message):

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from dissectors.wording import shortened
+
 SEVERITIES = ("note", "warning", "error")
 
 _MALFORMED = (
@@ -51,6 +53,7 @@ CODES: dict[str, tuple[str, str]] = {
 }
 
 _EXCERPT_ROW = 16
+_LONGEST_MESSAGE = 2000
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,6 +86,7 @@ class Finding:
     request: Any = None  # the Request it is about, if it is found after that message has gone by
 
     def __post_init__(self) -> None:
+        self.message = shortened(self.message, _LONGEST_MESSAGE)  # it may quote a name of any length
         self.severity = self.severity or CODES[self.code][1]
 
     @property

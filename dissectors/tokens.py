@@ -7,10 +7,10 @@ from typing import Any
 REDACTED = "<redacted>"
 MASK_BYTE = b"*"
 
-_JWT = re.compile(r"eyJ[\w-]{6,}+\.[\w-]{2,}+\.[\w-]*+", re.ASCII)
-_JWT_IN_HEX = re.compile(
-    r"65794a(?:2d|3[0-9]|[46][1-9a-f]|[57][0-9a]|5f){6,}+2e(?:2[de]|3[0-9]|[46][1-9a-f]|[57][0-9a]|5f)++"
-)
+# What only starts like a token matches too, without its group, so that no text is searched twice.
+_JWT = re.compile(r"eyJ[\w-]{6,}+(\.[\w-]{2,}+\.[\w-]*+)?", re.ASCII)
+_HEX_LETTER = "2d|3[0-9]|[46][1-9a-f]|[57][0-9a]|5f"
+_JWT_IN_HEX = re.compile(f"65794a(?:{_HEX_LETTER}){{6,}}+(2e(?:2e|{_HEX_LETTER})++)?")
 # In bytes a token may be cut short or damaged, so less is asked of it.
 _TOKEN_BYTES = re.compile(rb"eyJ[\w-]{6,}+(?:\.[\w-]*+){0,2}")
 _TOKEN_MEMBER = re.compile(rb'\A\s*\{\s*"IdentityToken".*?"token"\s*:\s*"([^"]*)', re.DOTALL)
@@ -33,10 +33,14 @@ def mask(data: bytes, known: Iterable[tuple[int, int]] = ()) -> bytes:
     return bytes(masked)
 
 
+def _replacement(match: re.Match[str]) -> str:
+    return REDACTED if match[1] else match[0]
+
+
 def redact_text(text: str) -> str:
     if "eyJ" in text:
-        text = _JWT.sub(REDACTED, text)
-    return _JWT_IN_HEX.sub(REDACTED, text) if "65794a" in text else text
+        text = _JWT.sub(_replacement, text)
+    return _JWT_IN_HEX.sub(_replacement, text) if "65794a" in text else text
 
 
 def redact(value: Any) -> Any:

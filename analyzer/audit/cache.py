@@ -40,6 +40,7 @@ class ClientCache:
         for change in content.changes:
             if change.inserts and change.op in ("change", "initial"):
                 cache = tables.get(change.table.name) or self._add_table(change.table)
+                cache.table = change.table  # a schema may have arrived since
                 if clashes := cache.add(override or change.query_set, change):
                     clashing = clashing or []
                     clashing.append((cache, clashes))

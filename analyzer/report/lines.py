@@ -104,14 +104,11 @@ ROW_HEADING = f"{'packet':>7} {'conn':>4}  {'op':<7}  table and row"
 
 def row_line(row: Json, key_column: str | int | None) -> str:
     text = spell_members(row["row"])
-    if "old" in row and key_column is not None and type(row["old"]) is type(row["row"]):
+    if "old" in row and key_column is not None and "$raw" not in row["row"] and "$raw" not in row["old"]:
+        key = row["row"][key_column]
         changes = ", ".join(_differences(row["old"], row["row"], "")) or "nothing changed"
-        text = f"{plain(str(key_column))}: {spell_value(_column(row['row'], key_column))} | {changes}"
+        text = f"{plain(str(key_column))}: {spell_value(key)} | {changes}"
     return f"{row['packet']:>7} {row['connection']:>4}  {row['op']:<7}  {plain(row['table'])}  {text}"
-
-
-def _column(row: Any, label: str | int) -> Any:
-    return row[label] if isinstance(row, dict) or isinstance(label, int) else row
 
 
 def _differences(old: Any, new: Any, path: str) -> Iterator[str]:

@@ -57,8 +57,7 @@ class Browser(App[None]):
     def __init__(self, analysis: Analysis, records: Records, names: Sequence[str], display_filter: str = "") -> None:
         super().__init__()
         self.listing = Listing(analysis, records)
-        self.filter_bar = Input(placeholder="Display filter (press /)", id="filter", select_on_focus=False
-        )
+        self.filter_bar = Input(placeholder="Display filter (press /)", id="filter", select_on_focus=False)
         self.messages, self.fields, self.hex = MessagePane(self.listing, records), TreePane(), HexPane()
         self.status = ""
         self._status_bar = Static(id="status", markup=False)

@@ -10,7 +10,7 @@ from construct import Construct
 from dissectors.compression import inflate
 from dissectors.embedded import Embedded, RowList
 from dissectors.errors import DecodeError, spell_path
-from dissectors.events import Content, Reply, TableChange
+from dissectors.events import Content, Reply, TableChange, appended
 from dissectors.explain import embedded_finding
 from dissectors.findings import Finding
 from dissectors.formats import bsatn, sats
@@ -57,20 +57,17 @@ class Binder:
                 updated = (Counter(insert_keys) & Counter(delete_keys)).total()
         if table.codec is None and (inserted or deleted):
             kind = "system table" if self.schema and name.startswith(_SYSTEM_TABLE_PREFIX) else "table"
-            content.unresolved = [*content.unresolved, (kind, name)]
+            content.unresolved = appended(content.unresolved, (kind, name))
         elif table.is_event and op == "change":  # dialects before v2 have no other way to send events
             op, updated = "event", 0
         size = insert_size + delete_size
         change = TableChange(table, op, query_set, inserted, insert_keys, deleted, delete_keys, updated, size)
-        if isinstance(content.changes, list):
-            content.changes.append(change)
-        else:
-            content.changes = [change]
+        content.changes = appended(content.changes, change)
 
     def arguments(self, content: Content, kind: str, name: str, args: Embedded) -> None:
         codec = args.codec = self._codec(kind, name, "params")
         if codec is None:
-            content.unresolved = [*content.unresolved, (kind, name)]
+            content.unresolved = appended(content.unresolved, (kind, name))
             return
         try:
             codec.check(args.data)
@@ -189,12 +186,12 @@ class Binder:
 def _is_new_cause(content: Content, cause: Hashable) -> bool:
     if cause in content.causes or len(content.causes) >= _MOST_CAUSES:
         return False
-    content.causes = [*content.causes, cause]
+    content.causes = appended(content.causes, cause)
     return True
 
 
 def _add(content: Content, finding: Finding) -> None:
-    content.faults = [*content.faults, finding]
+    content.faults = appended(content.faults, finding)
 
 
 def _as_mismatch(fault: DecodeError, text: str) -> DecodeError:

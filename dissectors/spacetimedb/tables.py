@@ -24,7 +24,7 @@ class BinaryTable:
         self.name = name
         self.is_event = is_event
         self.fits = row is not None
-        self.key_column = None if row is None or key_index is None else row.members[key_index][0]
+        self.key_column = row.members[key_index][0] if row and row.keyed and key_index is not None else key_index
         self._key_index = key_index
         self._binary = None if row is None else BinaryCodec(row, limits)
         self.codec: Codec | None = self._binary
@@ -88,8 +88,8 @@ class JsonTable(BinaryTable):
         self._limits = limits
 
     def value(self, row: bytes) -> Any:
-        assert isinstance(row, _JsonRow)
-        return decode_or_raw(self.codec, row.text)
+        # A v1 connection can mix text and binary messages, and so a cache both kinds of row.
+        return decode_or_raw(self.codec, row.text) if isinstance(row, _JsonRow) else decode_or_raw(self._binary, row)
 
     def adopt(self, rows: list[bytes]) -> Adopted:
         canonical: list[bytes] = []

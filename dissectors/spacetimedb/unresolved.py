@@ -9,6 +9,8 @@ from dissectors.scope import Scope
 from dissectors.spacetimedb.schema import ModuleSchema
 from dissectors.wording import suggestion
 
+_MOST_HINTS = 20  # each compares a name with the whole schema
+
 
 class UnresolvedNames:
     def __init__(self, scope: Scope) -> None:
@@ -30,4 +32,5 @@ class UnresolvedNames:
                 known = schema.tables if kind == "table" else schema.functions(kind)
                 culprit = "the schema is" if message.direction == S2C else "the client or the schema is"
                 text = f"the schema has no {kind} {name}, so its values stay raw; {culprit} out of date"
-                message.add(Finding("not-in-schema", text + suggestion(name[:100], known, 0.8)))
+                hint = suggestion(name[:100], known, 0.8) if len(self._reported) <= _MOST_HINTS else ""
+                message.add(Finding("not-in-schema", text + hint))

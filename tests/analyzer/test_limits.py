@@ -166,6 +166,19 @@ def test_a_message_within_the_limits_that_still_does_not_fit(save):
     assert_limit_then_next(save(pets.subscribed().server(b"\1" + brotli.compress(snapshot, quality=1), NEXT)), "memory")
 
 
+def test_long_names_many_names_and_near_tokens_take_linear_time(save):
+    talk = pets.subscribed(**{f"t{number}": [b"x"] for number in range(60_000)})
+    path = save(talk.client(pets.call(1, pet(1, "eyJ" * 10**6)), pets.call(2, b"", "eyJ" * 10**6)))
+    assert [capped(command, path, "--schema", PETS).returncode for command in ("report", "calls")] == [0, 0]
+
+
+def test_generics_that_multiply_without_end(save):
+    levels = [f"T{at}(x) = Record {{ a: T{at + 1}(Array(x)), b: T{at + 1}(Maybe(x)) }}" for at in range(60)]
+    schema = save("\n".join(["module M", *levels, "T60(x) = None", "T = T0(None)"]), "t.sbs")
+    done = capped("decode", "--schema", schema, "--type", "M.T", "--hex", "")
+    assert (done.returncode, "generic types expand" in done.stderr) == (2, True)
+
+
 def test_schema_size_and_filter_length(cli):
     assert "--max-schema-size" in cli(GAME, "--schema", PETS, "--max-schema-size", 100).err
     assert "--max-filter-length" in cli("messages", GAME, "-Y", "size or " * 3000 + "size").err

@@ -26,6 +26,7 @@ NAME: /[A-Za-z][A-Za-z0-9_]*/
 %ignore /[, \t\r\n]+/
 %ignore /#[^\r\n]*/
 """
+_MOST_INSTANCES = 100_000
 _PRODUCTS, _SUMS = ("Record", "Tuple"), ("Choice", "Union")
 _GENERICS = {"Array": encoding.Array, "Optional": encoding.Optional, "Maybe": encoding.Maybe}
 
@@ -117,6 +118,8 @@ class Repository:
 
     def _instance(self, definition: _Definition, arguments: tuple[Construct, ...]) -> Reference:
         if (definition, arguments) not in self._instances:
+            if len(self._instances) >= len(self._definitions) + _MOST_INSTANCES:
+                raise definition.error(definition.name, f"generic types expand to over {_MOST_INSTANCES:,} others")
             bound = dict(zip(definition.parameters, arguments, strict=True))
             self._instances[definition, arguments] = Reference(lambda: self._build(definition.body, definition, bound))
         return self._instances[definition, arguments]

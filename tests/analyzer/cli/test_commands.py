@@ -99,6 +99,11 @@ def test_an_update_shows_the_columns_that_changed(cli, save):
     assert cli("rows", path, "--schema", PETS).lines[1].split(None, 2)[2] == 'update   pet  id: 7 | nick: null -> "Rex"'
 
 
+def test_an_update_of_a_row_that_does_not_fit_stays_raw(cli, save):
+    path = save(pets.subscribed().server(pets.update(change("pet", [b"\7"], [b"\7"]))))
+    assert cli("rows", path, "--schema", PETS).lines[0].endswith('pet  $raw: "07"')
+
+
 def test_a_call_that_hangs_does_not_hold_up_the_others(cli, save):
     talk = (
         pets.subscribed()

@@ -20,7 +20,9 @@ def asynchronous(test):
 
 
 def browse(path, schema=ARENA, options=None, display_filter=""):
-    return Browser(Analysis([str(path)], options or Options((str(schema),))), Records(False), ["capture"], display_filter)
+    return Browser(
+        Analysis([str(path)], options or Options((str(schema),))), Records(False), ["capture"], display_filter
+    )
 
 
 async def settle(pilot, *keys):
