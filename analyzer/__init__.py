@@ -3,29 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from analyzer.api import (
-        Codec,
-        DecodeError,
-        EncodeError,
-        InputError,
-        Message,
-        Report,
-        analyze,
-        codec,
-        messages,
-    )
+    from analyzer.api import Codec, DecodeError, EncodeError, InputError, Message, Report, analyze, codec, messages
 
-__all__ = [
-    "Codec",
-    "DecodeError",
-    "EncodeError",
-    "InputError",
-    "Message",
-    "Report",
-    "analyze",
-    "codec",
-    "messages",
-]
+__all__ = ["Codec", "DecodeError", "EncodeError", "InputError", "Message", "Report", "analyze", "codec", "messages"]
 
 
 def __getattr__(name: str) -> Any:

@@ -13,17 +13,7 @@ from analyzer.schema_files import load_schemas
 from dissectors.errors import DecodeError, EncodeError, InputError
 from dissectors.limits import Limits
 
-__all__ = [
-    "Codec",
-    "DecodeError",
-    "EncodeError",
-    "InputError",
-    "Message",
-    "Report",
-    "analyze",
-    "codec",
-    "messages",
-]
+__all__ = ["Codec", "DecodeError", "EncodeError", "InputError", "Message", "Report", "analyze", "codec", "messages"]
 
 _Path = str | os.PathLike[str]
 _Paths = _Path | Iterable[_Path]

@@ -67,18 +67,12 @@ class Chatter(Handler):
                     value.codec.check(value.data)
             except DecodeError as fault:
                 if fault.code != "limit-exceeded":
-                    fault.code, fault.message = (
-                        "schema-mismatch",
-                        f"the payload does not fit {name}: {fault.message}",
-                    )
+                    fault.code, fault.message = ("schema-mismatch", f"the payload does not fit {name}: {fault.message}")
                 content.faults = [embedded_finding(content, value, fault)]
         message = self._scope.message(direction, content, wire_size)
         if unknown and self._scope.settings.schemas.sbs:
             message.add(
-                Finding(
-                    "not-in-schema",
-                    f"no schema defines {unknown}, so its payloads stay raw; add its .sbs file",
-                )
+                Finding("not-in-schema", f"no schema defines {unknown}, so its payloads stay raw; add its .sbs file")
             )
         elif unknown and (Chatter, "no-schema") not in self._scope.settings.shared:
             self._scope.settings.shared[Chatter, "no-schema"] = True

@@ -40,8 +40,7 @@ def handler_for(
         connection.spacetimedb = True
         what = "from before SpacetimeDB 1.0" if is_old else "unknown to this release"
         scope.report(
-            "unsupported-protocol",
-            f"{name} is a protocol {what} and is unsupported; `messages --raw` shows its bytes",
+            "unsupported-protocol", f"{name} is a protocol {what} and is unsupported; `messages --raw` shows its bytes"
         )
         return Handler()
     return V2OrQsBridge(scope) if dialect is V2 else Session(scope, dialect)

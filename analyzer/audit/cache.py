@@ -88,9 +88,7 @@ class ClientCache:
                 del self.tables[name]
 
     def _conflicts(
-        self,
-        waiting: list[tuple[TableCache, int | None, list[bytes]]],
-        clashing: list[tuple[TableCache, list[Clash]]],
+        self, waiting: list[tuple[TableCache, int | None, list[bytes]]], clashing: list[tuple[TableCache, list[Clash]]]
     ) -> Iterator[Finding]:
         unknown: dict[TableCache, list[bytes]] = {}
         for cache, query_set, rows in waiting:

@@ -130,14 +130,7 @@ class Network:
         return self._transport(protocol, addresses, data, start + 40, end)
 
     def _fragment(
-        self,
-        key: tuple[bytes, int, int],
-        protocol: int,
-        offset: int,
-        more: bool,
-        data: bytes,
-        start: int,
-        end: int,
+        self, key: tuple[bytes, int, int], protocol: int, offset: int, more: bool, data: bytes, start: int, end: int
     ) -> Segment | None:
         if protocol in _OTHER_PROTOCOLS and protocol != _UDP:
             raise _NotTcpError(_OTHER_PROTOCOLS[protocol])
@@ -161,13 +154,7 @@ class Network:
             self._layers += 1
             protocol, place, identification = struct.unpack_from("!BxHI", data, start)
             return self._fragment(
-                (addresses, protocol, identification),
-                protocol,
-                place & ~7,
-                bool(place & 1),
-                data,
-                start + 8,
-                end,
+                (addresses, protocol, identification), protocol, place & ~7, bool(place & 1), data, start + 8, end
             )
         inner: tuple[int, int] | None = None
         if protocol in _IP_IN_IP:

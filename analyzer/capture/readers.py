@@ -117,11 +117,7 @@ class CaptureFile:
         raise InputError(f"{self.name}: not a pcap or pcapng capture ({hint})")
 
     def _pcap_packets(self, reader: Any) -> Iterator[Packet]:
-        read, link_type, scale = (
-            reader._read_packet,
-            reader.linktype & _LINK_TYPE_BITS,
-            1 if reader.nano else 1000,
-        )
+        read, link_type, scale = (reader._read_packet, reader.linktype & _LINK_TYPE_BITS, 1 if reader.nano else 1000)
         position = 24
         with self.stream:
             try:

@@ -74,10 +74,7 @@ class _Source(io.RawIOBase):
         try:
             data = self._head[: len(view)] or (b"" if self.fault else self._stream.read1(min(len(view), 1 << 16)))
         except self._errors as error:
-            data, self.fault = (
-                b"",
-                "its compressed data is cut short" if isinstance(error, EOFError) else str(error),
-            )
+            data, self.fault = (b"", "its compressed data is cut short" if isinstance(error, EOFError) else str(error))
         self._head = self._head[len(data) :]
         view[: len(data)] = data
         self.position += len(data)

@@ -108,4 +108,6 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n", write_through=False)
     gc.set_threshold(50_000, 20, 100)  # decoding makes many objects and few cycles
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()  # spares a last collection of memory that the system is about to take back
+    sys.exit(status)

@@ -23,22 +23,13 @@ _HEX_WORD = re.compile(r"(0[xX]|\\x)?((?:(?!0[xX])[^\s:,;\\\-\[\]{}\"'])+)")
 @click.command("decode")
 @click.argument("file", required=False)
 @click.option(
-    "--format",
-    "format_name",
-    type=click.Choice(FORMATS, case_sensitive=False),
-    help="Default: that of the schema.",
+    "--format", "format_name", type=click.Choice(FORMATS, case_sensitive=False), help="Default: that of the schema."
 )
 @click.option(
-    "--type",
-    "type_name",
-    metavar="TYPE",
-    help="A table, reducer or type; Module.Type; a Lutra path; or [TYPE].",
+    "--type", "type_name", metavar="TYPE", help="A table, reducer or type; Module.Type; a Lutra path; or [TYPE]."
 )
 @click.option(
-    "--hex",
-    "digits",
-    metavar="HEX",
-    help="The payload as hex, in place of FILE. - reads hex from standard input.",
+    "--hex", "digits", metavar="HEX", help="The payload as hex, in place of FILE. - reads hex from standard input."
 )
 @click.option("-V", "tree", is_flag=True, help="Print the field tree, with byte ranges.")
 @click.option("-x", "hex_dump", is_flag=True, help="Print the bytes too.")

@@ -142,9 +142,4 @@ class Session:
             self._next_redraw, self._progress_shown = now + _REDRAW_SECONDS, True
             pipeline = self.analysis.pipeline
             share = "" if (done := pipeline.engine.progress) is None else f" ({done:.0%})"
-            print(
-                f"\r\x1b[Kreading: {pipeline.facts.packets:,} packets{share}",
-                end="",
-                file=sys.stderr,
-                flush=True,
-            )
+            print(f"\r\x1b[Kreading: {pipeline.facts.packets:,} packets{share}", end="", file=sys.stderr, flush=True)

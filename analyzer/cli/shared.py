@@ -50,11 +50,7 @@ def limits_from(flags: dict[str, Any]) -> dict[str, int]:
 
 
 schema_option = click.option(
-    "--schema",
-    "schemas",
-    multiple=True,
-    metavar="[DATABASE=]FILE",
-    help="Module schema JSON, .sbs or .lt. Repeatable.",
+    "--schema", "schemas", multiple=True, metavar="[DATABASE=]FILE", help="Module schema JSON, .sbs or .lt. Repeatable."
 )
 secrets_option = click.option("--show-secrets", is_flag=True, help="Print tokens instead of <redacted>.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -85,11 +81,7 @@ reading_options = stacked(
 capture_options = stacked(
     click.argument("captures", nargs=-1, metavar="CAPTURE..."),
     click.option(
-        "-r",
-        "more_captures",
-        multiple=True,
-        metavar="FILE",
-        help="A capture, as in tshark. - is standard input.",
+        "-r", "more_captures", multiple=True, metavar="FILE", help="A capture, as in tshark. - is standard input."
     ),
     click.option("-c", "last_packet", type=click.IntRange(min=1), metavar="N", help="Stop after N packets."),
     reading_options,

@@ -249,19 +249,14 @@ class _Compiler:
             int(bounds[4]) - start + 1 if bounds[4] else 1 if not bounds[2] else int(bounds[3]) if bounds[3] else None
         )
         return self._on_text(
-            operand,
-            operand.token,
-            TEXT,
-            lambda text: text[start:][: None if length is None else max(0, length)],
+            operand, operand.token, TEXT, lambda text: text[start:][: None if length is None else max(0, length)]
         )
 
     def _on_text(self, operand: _Operand, token: Token, kind: str, function: Callable[[str], Any]) -> _Operand:
         if operand.kind not in (TEXT, ANY):
             raise self._error(operand.token, f"this needs text, but {operand.token[:40]} is a {operand.kind}")
         return _Operand(
-            token,
-            kind,
-            lambda subject: [function(each) for each in operand.read(subject) if isinstance(each, str)],
+            token, kind, lambda subject: [function(each) for each in operand.read(subject) if isinstance(each, str)]
         )
 
 

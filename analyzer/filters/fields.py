@@ -91,10 +91,7 @@ FIELDS: dict[str, Field] = {
     "size": Field(NUMBER, "its size in bytes, inflated", lambda it: [len(it.message.content.data)]),
     "malformed": Field(BOOLEAN, "true if its bytes are wrong", lambda it: [it.message.malformed]),
     "finding": Field(
-        TEXT,
-        "the code of each finding on it",
-        lambda it: [each.code for each in it.message.findings],
-        tuple(CODES),
+        TEXT, "the code of each finding on it", lambda it: [each.code for each in it.message.findings], tuple(CODES)
     ),
     "severity": Field(
         TEXT,
@@ -112,9 +109,7 @@ FIELDS: dict[str, Field] = {
     "outcome": Field(TEXT, "committed, failed or unanswered", _outcome, ("committed", "failed", "unanswered")),
     "error": Field(TEXT, "the text of a failure", _error),
     "latency_ms": Field(
-        NUMBER,
-        "from request to reply",
-        lambda it: _known(it.finished and milliseconds(it.finished.latency_ns)),
+        NUMBER, "from request to reply", lambda it: _known(it.finished and milliseconds(it.finished.latency_ns))
     ),
     "table": Field(TEXT, "each table it has rows of", lambda it: it.tables),
     "op": Field(

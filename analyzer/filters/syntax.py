@@ -72,11 +72,7 @@ def parse_filter(text: str) -> Syntax:
         raise FilterError(text, token.start_pos or 0, len(token), f"unexpected {token[:40]}{hint}") from None
     except UnexpectedInput as error:
         start = error.pos_in_stream or 0
-        hints = {
-            "=": "; compare with ==",
-            '"': "; the string has no end",
-            "'": "; strings take double quotes",
-        }
+        hints = {"=": "; compare with ==", '"': "; the string has no end", "'": "; strings take double quotes"}
         raise FilterError(text, start, 1, f"unexpected {text[start]}{hints.get(text[start], '')}") from None
 
 

@@ -8,17 +8,7 @@ from typing import Any
 from analyzer.report.document import Json
 from analyzer.report.terminal import plain, to_json
 
-CALL_COLUMNS = (
-    "packet",
-    "time",
-    "connection",
-    "reducer",
-    "args",
-    "outcome",
-    "error",
-    "latency_ms",
-    "observed",
-)
+CALL_COLUMNS = ("packet", "time", "connection", "reducer", "args", "outcome", "error", "latency_ms", "observed")
 ROW_COLUMNS = ("packet", "time", "connection", "table", "op", "row", "old")
 MESSAGE_COLUMNS = ("packet", "time", "connection", "direction", "type", "size", "malformed", "body")
 RAW_COLUMNS = ("packet", "time", "connection", "direction", "opcode", "payload")

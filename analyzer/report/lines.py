@@ -48,11 +48,7 @@ def message_info(message: Message, records: Records) -> str:
     return plain(
         records.shown(
             " ".join(
-                [
-                    *(faults if message.malformed else ()),
-                    "; ".join(parts),
-                    *(() if message.malformed else faults),
-                ]
+                [*(faults if message.malformed else ()), "; ".join(parts), *(() if message.malformed else faults)]
             ).strip()
         )
     )

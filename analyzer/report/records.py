@@ -121,11 +121,7 @@ class Records:
 
     def raw(self, message: Message) -> Json:
         opcode, payload = (message.content.type or "").lower(), message.content.data.hex()
-        return self._place(message) | {
-            "direction": DIRECTIONS[message.direction],
-            "opcode": opcode,
-            "payload": payload,
-        }
+        return self._place(message) | {"direction": DIRECTIONS[message.direction], "opcode": opcode, "payload": payload}
 
     def call(self, message: Message) -> Json:
         request = message.request
@@ -150,8 +146,4 @@ class Records:
         return record
 
     def _place(self, message: Message) -> Json:
-        return {
-            "packet": message.stamp[0],
-            "time": rfc3339(message.stamp[1]),
-            "connection": message.connection.id,
-        }
+        return {"packet": message.stamp[0], "time": rfc3339(message.stamp[1]), "connection": message.connection.id}

@@ -150,18 +150,7 @@ def _connections(report: Json) -> Section:
 
 
 def _functions(title: str, functions: Json) -> Section:
-    headings = [
-        "name",
-        "calls",
-        "ok",
-        "failed",
-        "no reply",
-        "observed",
-        "p50 ms",
-        "p95 ms",
-        "max ms",
-        "bytes",
-    ]
+    headings = ["name", "calls", "ok", "failed", "no reply", "observed", "p50 ms", "p95 ms", "max ms", "bytes"]
     section = Section(title, headings, "*>>>>>>>>>")
     for name, each in sorted(functions.items(), key=lambda item: -item[1]["calls"]):
         counts = [_count(each[key]) for key in ("calls", "committed", "failed", "unanswered", "observed")]
@@ -192,13 +181,7 @@ def _subscriptions(report: Json) -> Section:
         applied = _milliseconds(each["latency_ms"]) if each["outcome"] == "applied" else Cell(each["outcome"])
         sizes = [_count(each["rows"]), _size(each["bytes"]), _size(each["update_bytes"])]
         section.add(
-            [
-                _id(each["connection"]),
-                _id(each["query_set"]),
-                applied,
-                *sizes,
-                Cell("; ".join(each["queries"])),
-            ]
+            [_id(each["connection"]), _id(each["query_set"]), applied, *sizes, Cell("; ".join(each["queries"]))]
         )
     if report["subscriptions_unlisted"]:
         section.footer.append(f"{counted(report['subscriptions_unlisted'], 'later subscription')} not listed")

@@ -10,15 +10,7 @@ from typing import Any
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _BARE_NAME = re.compile(r"[\w$]+")
 _ESCAPES = {"\n": "\\n", "\r": "\\r", "\t": "\\t"}
-_STYLES = {
-    "bold": "1",
-    "dim": "2",
-    "error": "31",
-    "good": "32",
-    "warning": "33",
-    "note": "36",
-    "marked": "1;7;31",
-}
+_STYLES = {"bold": "1", "dim": "2", "error": "31", "good": "32", "warning": "33", "note": "36", "marked": "1;7;31"}
 _ENCODER = json.JSONEncoder(ensure_ascii=False)
 
 

@@ -41,9 +41,7 @@ class TextReport:
         for section in sections(report):
             yield from self._section(section)
         yield from self._findings(
-            "Malformed payloads",
-            [each for each in report["findings"] if each["group"] == "malformed"],
-            _MOST_MALFORMED,
+            "Malformed payloads", [each for each in report["findings"] if each["group"] == "malformed"], _MOST_MALFORMED
         )
         others = [each for each in report["findings"] if each["group"] != "malformed"]
         yield from self._findings(
@@ -55,11 +53,7 @@ class TextReport:
 
     def _wrapped(self, text: str, indent: str, style: str | None = None, hanging: str = "") -> Iterator[str]:
         for line in textwrap.wrap(
-            plain(text),
-            self._width,
-            initial_indent=indent,
-            subsequent_indent=indent + hanging,
-            break_on_hyphens=False,
+            plain(text), self._width, initial_indent=indent, subsequent_indent=indent + hanging, break_on_hyphens=False
         ):
             yield self._paint(line, style)
 

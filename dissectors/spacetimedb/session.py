@@ -113,11 +113,8 @@ class Session(Handler):
 
     def _name_dialect(self, dialect: Dialect) -> None:
         connection = self._scope.connection
-        connection.protocol, connection.dialect, connection.spacetimedb = (
-            dialect.subprotocol,
-            dialect.name,
-            True,
-        )
+        connection.protocol, connection.dialect = dialect.subprotocol, dialect.name
+        connection.spacetimedb = True
 
     def _find_decoder(self, dialect: Dialect) -> Decoder:
         self._schema_changes = self._schemas.changes

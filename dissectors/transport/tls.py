@@ -206,9 +206,7 @@ class Tls:
                     connection.lossy[direction] = True
                     text = f"{counted(count, 'TLS record')} from the {SENDERS[direction]} did not decrypt"
                     scope.report(
-                        "tls-no-key",
-                        f"{text}; the key log lacks a secret or the bytes are damaged",
-                        direction,
+                        "tls-no-key", f"{text}; the key log lacks a secret or the bytes are damaged", direction
                     )
             return
         cause, keyed = self._cause()
@@ -230,10 +228,7 @@ class Tls:
             cipher = f"cipher suite {server.suite or 0:#06x} (TLS {spell_version(server.version)})"
             return f"unsupported {cipher}; use --engine tshark{'' if keyed else ' with a key log'}", keyed
         if keyed:
-            return (
-                "wrong key: the key log's secrets for this connection do not open it, or one is missing",
-                True,
-            )
+            return ("wrong key: the key log's secrets for this connection do not open it, or one is missing", True)
         if len(self._keys):
             return "the key log has no entry for it; log keys in the same run as the capture", False
         return _HOW_TO_LOG, False

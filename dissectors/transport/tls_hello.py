@@ -2,17 +2,7 @@
 
 from typing import NamedTuple
 
-from construct import (
-    Bytes,
-    ConstructError,
-    GreedyBytes,
-    GreedyRange,
-    Int8ub,
-    Int16ub,
-    Optional,
-    Prefixed,
-    Struct,
-)
+from construct import Bytes, ConstructError, GreedyBytes, GreedyRange, Int8ub, Int16ub, Optional, Prefixed, Struct
 
 TLS_1_2, TLS_1_3 = 0x0303, 0x0304
 _SERVER_NAME, _SUPPORTED_VERSIONS = 0, 43
@@ -23,9 +13,7 @@ _Extensions = Optional(
     Prefixed(Int16ub, GreedyRange(Struct("type" / Int16ub, "data" / Prefixed(Int16ub, GreedyBytes))))
 )
 _ClientHello = _Opening + Struct(
-    "suites" / Prefixed(Int16ub, GreedyBytes),
-    "compression" / Prefixed(Int8ub, GreedyBytes),
-    "extensions" / _Extensions,
+    "suites" / Prefixed(Int16ub, GreedyBytes), "compression" / Prefixed(Int8ub, GreedyBytes), "extensions" / _Extensions
 )
 _ServerHello = _Opening + Struct("suite" / Int16ub, "compression" / Int8ub, "extensions" / _Extensions)
 

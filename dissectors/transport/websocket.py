@@ -39,10 +39,7 @@ class Deflate(NamedTuple):
             name, *parameters = (part.strip().lower() for part in extension.split(";"))
             if name == "permessage-deflate":
                 return cls(
-                    (
-                        "client_no_context_takeover" not in parameters,
-                        "server_no_context_takeover" not in parameters,
-                    )
+                    ("client_no_context_takeover" not in parameters, "server_no_context_takeover" not in parameters)
                 )
         return None
 
