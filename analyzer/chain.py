@@ -28,7 +28,7 @@ class Chain:
         direction = side ^ connection.swapped
         connection.payload_bytes[direction] += len(data)
         self._scope.stamp = stamp
-        (self._router or self._start()).data(direction, data)
+        (self._router or self._start()).shortcuts[direction](data)
         if self._deferred and self._is_decoded():
             self._report_gaps()
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence, Sized
 
 from analyzer.capture.connections import Connections
 from analyzer.capture.engines import Engine, ScapyEngine
-from analyzer.capture.packets import SYN, CaptureFacts
+from analyzer.capture.packets import CaptureFacts
 from analyzer.chain import Chain
 from dissectors.events import Event
 from dissectors.findings import Finding
@@ -17,7 +17,7 @@ _PAUSE_EVERY = 1024  # packets
 
 class Pipeline:
     def __init__(self, paths: Sequence[str], engine: str, settings: Settings, emit: Callable[[Event], None]) -> None:
-        self.facts = CaptureFacts(list(paths))
+        self.facts = CaptureFacts()
         self.last_packet = sys.maxsize  # reading stops after this one
         self._emit = emit
         self._connections = Connections(
@@ -34,21 +34,18 @@ class Pipeline:
     def run(self, outbox: Sized) -> Iterator[None]:
         """Read everything, pausing whenever `outbox` holds something and now and then besides."""
         facts, connections = self.facts, self._connections
-        flows, waiting, number = connections.flows, connections.waiting, 0
+        flows, waiting = connections.flows, connections.waiting
         try:
-            for time, segment in self.engine.segments():
-                number = facts.packets = number + 1
-                facts.last_time = time
-                if number == 1:
+            for number, (time, segment) in enumerate(self.engine.segments(), 1):
+                stamp = facts.latest = (number, time)
+                if facts.first_time is None:
                     facts.first_time = time
                 if waiting:
                     connections.expire(time)
                 if segment is not None:
-                    key, sequence, ack, flags, payload, missing = segment
-                    flow = flows.get(key)
-                    if flow is None or flags & SYN or flow.stream.closed:
-                        flow = connections.flow_for((number, time), segment)
-                    flow.add((number, time), sequence, ack, flags, payload, missing)
+                    flow = flows.get(segment[0])
+                    if flow is None or not flow.add_expected(stamp, segment):
+                        connections.add(stamp, segment)
                 if outbox or not number % _PAUSE_EVERY:
                     yield
                 if number >= self.last_packet:

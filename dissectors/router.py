@@ -1,6 +1,8 @@
 """Decides by content what a byte stream speaks, and gives it the chain of dissectors for that."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 
 from dissectors import chatter
 from dissectors.connection import C2S, S2C, Stamp
@@ -35,6 +37,8 @@ class Router:
         self._opening: list[Chunk] = []  # too few bytes yet to tell
         self._hunters: list[Hunter | None] = [None, None]
         self._guess: Handler | None = None
+        # By direction: what `data` would pass its bytes to. A busy connection's packets can go straight there.
+        self.shortcuts: list[Callable[[bytes], None]] = [partial(self.data, direction) for direction in (C2S, S2C)]
         connection, choices = scope.connection, scope.settings.decode_as
         self._choice: DecodeAs | None = choices.get(connection.server.port) or choices.get(connection.client.port)
 
@@ -79,6 +83,7 @@ class Router:
         deflate = Deflate.negotiated(handshake.listed("sec-websocket-extensions"))
         handler = handler_for(self._scope, self._choice, request, response)
         self._stage = WebSocket(self._scope, handler, deflate if response or not deflate else Deflate())
+        self.shortcuts[:] = [side.feed for side in self._stage.sides]
         self._scope.replay(rest, self.data)
 
     def tunnelled(self, rest: list[Chunk]) -> None:

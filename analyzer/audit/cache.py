@@ -2,16 +2,19 @@
 
 import json
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
 
 from analyzer.audit.table_cache import Clash, TableCache
 from analyzer.audit.traffic import TableFigures
 from dissectors.connection import S2C
-from dissectors.events import Message, Table
+from dissectors.events import Message, Table, TableChange, appended
 from dissectors.findings import Finding
 from dissectors.wording import counted, shortened
 
-_LEGACY = "legacy"  # stands for the query set of v1's Subscribe, which has no id
+_LEGACY = -1  # stands for the query set of v1's Subscribe, which has no id
+
+Absent = tuple[TableCache, int | None, list[bytes]]  # deletes that found no row, and their query set
 
 
 class ClientCache:
@@ -23,36 +26,36 @@ class ClientCache:
         self._live: dict[Hashable, tuple[str, set[str]]] = {}  # each query set's SQL and known tables
         self._singles: dict[Hashable, str] = {}
 
-    def apply(self, message: Message) -> None:
-        content, tables = message.content, self.tables
-        event, override = content.subscription, None
-        if event is not None:
-            self._before_rows(message, *event)
-            override = _LEGACY if event[0] == "replaced" else None
+    def apply(self, message: Message, changes: Sequence[TableChange]) -> None:
         # Deletes go first, as most have a row to take. Those that find none wait for the inserts.
-        waiting = clashing = None
-        for change in content.changes:
+        tables = self.tables
+        waiting: Sequence[Absent] = ()
+        clashing: Sequence[tuple[TableCache, list[Clash]]] = ()
+        for change in changes:
             if change.deletes:
                 cache = tables.get(change.table.name) or self._add_table(change.table)
                 if absent := cache.remove(change.query_set, change.deletes):
-                    waiting = waiting or []
-                    waiting.append((cache, change.query_set, absent))
-        for change in content.changes:
+                    waiting = appended(waiting, (cache, change.query_set, absent))
+        for change in changes:
             if change.inserts and change.op in ("change", "initial"):
                 cache = tables.get(change.table.name) or self._add_table(change.table)
-                cache.table = change.table  # a schema may have arrived since
-                if clashes := cache.add(override or change.query_set, change):
-                    clashing = clashing or []
-                    clashing.append((cache, clashes))
+                if clashes := cache.add(change):
+                    clashing = appended(clashing, (cache, clashes))
         if waiting or clashing:
-            findings = list(self._conflicts(waiting or [], clashing or []))
+            findings = list(self._conflicts(waiting, clashing))
             for finding in findings if self.certain and message.connection.is_whole(S2C) else ():
                 message.add(finding)
-        if event is not None and event[0] in ("released", "ended"):
-            self._live.pop(event[1], None)
-            self._singles.pop(event[1], None)
-            for cache in tables.values():
-                cache.release(event[1], drop_rows=event[0] == "ended")
+
+    def apply_subscription(self, message: Message, event: str, query_set: int | None) -> None:
+        """For a message that starts or ends a query set, with any rows that it brings or takes."""
+        self._before_rows(message, event, query_set)
+        changes = message.content.changes
+        self.apply(message, [replace(each, query_set=_LEGACY) for each in changes] if event == "replaced" else changes)
+        if event in ("released", "ended"):
+            self._live.pop(query_set, None)
+            self._singles.pop(query_set, None)
+            for cache in self.tables.values():
+                cache.release(query_set, drop_rows=event == "ended")
 
     def _add_table(self, table: Table) -> TableCache:
         self.saw_rows = True
@@ -88,7 +91,7 @@ class ClientCache:
                 del self.tables[name]
 
     def _conflicts(
-        self, waiting: list[tuple[TableCache, int | None, list[bytes]]], clashing: list[tuple[TableCache, list[Clash]]]
+        self, waiting: Sequence[Absent], clashing: Sequence[tuple[TableCache, list[Clash]]]
     ) -> Iterator[Finding]:
         unknown: dict[TableCache, list[bytes]] = {}
         for cache, query_set, rows in waiting:

@@ -1,7 +1,8 @@
 """Runs every audit over the events, and keeps what reports need."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
+from functools import partial
 
 from analyzer.audit.cache import ClientCache
 from analyzer.audit.calls import Calls, check_reply, unanswered_calls
@@ -24,7 +25,7 @@ class Summary:
         self.connections: list[Connection] = []
         self.traffic = Traffic()
         self.calls = Calls()
-        self.caches: dict[Connection, ClientCache] = {}
+        self.caches: defaultdict[Connection, ClientCache] = defaultdict(partial(ClientCache, self.traffic.tables))
         self.findings: list[Finding] = []
         self.finding_counts: Counter[str] = Counter()
         self.worst_rank = -1
@@ -54,8 +55,10 @@ class Summary:
                     self.traffic.subscribing(event, request)
             if content.reply is not None and (request is None or content.reply.kind == "subscribe"):
                 check_reply(event, content.reply)
-            if content.changes or content.subscription:
-                (self.caches.get(event.connection) or self._add_cache(event.connection)).apply(event)
+            if content.subscription:
+                self.caches[event.connection].apply_subscription(event, *content.subscription)
+            elif content.changes:
+                self.caches[event.connection].apply(event, content.changes)
             for finding in event.findings:
                 self._count(finding)
         elif isinstance(event, Finding):
@@ -64,10 +67,6 @@ class Summary:
             self._close(event)
         if self.listener is not None:
             self.listener(event)
-
-    def _add_cache(self, connection: Connection) -> ClientCache:
-        self.caches[connection] = ClientCache(self.traffic.tables)
-        return self.caches[connection]
 
     def _count(self, finding: Finding) -> None:
         self.finding_counts[finding.code] += 1
@@ -80,6 +79,8 @@ class Summary:
 
     def _close(self, closed: Closed) -> None:
         connection = closed.connection
+        self.traffic.settle()
+        self.traffic.forget(connection)
         if any(connection.payload_bytes):
             self.connections.append(connection)
         for finding in [*unanswered_calls(closed), check_ending(connection)]:

@@ -40,23 +40,26 @@ class TableCache:
                     share[row] = count - 1
         return absent
 
-    def add(self, query_set: Hashable, change: TableChange) -> list[Clash] | None:
-        held, by_key, keys, clashes = self.rows, self._keys, change.insert_keys, None
-        for index, row in enumerate(change.inserts):
+    def add(self, change: TableChange) -> list[Clash] | None:
+        held, keys, clashes, index = self.rows, change.insert_keys, None, 0
+        self.table = change.table  # a schema may have arrived since
+        for row in change.inserts:
             if row in held:
                 held[row] += 1
                 self._figures.repeated += 1
-                continue
-            if keys:
-                old, by_key[keys[index]] = by_key.get(keys[index]), row
-                if old in held:
-                    clashes = clashes or []
-                    clashes.append((old, row))
-            held[row] = 1
-        if query_set != self._first_set:
-            self._add_to_share(query_set, change.inserts)
-        if len(by_key) > 2 * len(held) + 64:
-            self._keys = {key: row for key, row in by_key.items() if row in held}
+            else:
+                if keys:
+                    key, by_key = keys[index], self._keys
+                    if (old := by_key.get(key)) in held:
+                        clashes = clashes or []
+                        clashes.append((old, row))
+                    elif old is None and len(by_key) > 2 * len(held) + 64:
+                        by_key = self._forget_keys()
+                    by_key[key] = row
+                held[row] = 1
+            index += 1  # noqa: SIM113 (most lists have one row, and enumerate costs more than the row does)
+        if change.query_set != self._first_set:
+            self._add_to_share(change.query_set, change.inserts)
         return clashes
 
     def release(self, query_set: Hashable, drop_rows: bool) -> None:
@@ -75,6 +78,10 @@ class TableCache:
             _subtract(self.rows, share)
         elif share:
             self._add_to_share(_ORPHANS, [row for row, count in share.items() for _ in range(count)])
+
+    def _forget_keys(self) -> dict[Hashable, bytes]:
+        self._keys = {key: row for key, row in self._keys.items() if row in self.rows}
+        return self._keys
 
     def _add_to_share(self, query_set: Hashable, rows: Sequence[bytes]) -> None:
         if self._first_set is _NO_SET and query_set is not _ORPHANS:

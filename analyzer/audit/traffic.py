@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from analyzer.audit.top import Top
-from dissectors.connection import C2S
-from dissectors.events import Message, Request
+from dissectors.connection import C2S, Connection
+from dissectors.events import Content, Message, Request, TableChange
 
 _LISTED_SUBSCRIPTIONS = 1000
 
@@ -23,8 +23,17 @@ class TableFigures:
     queried: int = 0
     repeated: int = 0  # rows sent to a client that already held them
 
-    def add_snapshot(self, op: str, inserts: int, deletes: int) -> None:
-        if op == "dropped":
+    def add(self, change: TableChange, copies: int) -> None:
+        op, inserts, deletes = change.op, len(change.inserts) * copies, len(change.deletes) * copies
+        self.bytes += change.size * copies
+        if op == "change":
+            updated = change.updated * copies
+            self.updated += updated
+            self.inserted += inserts - updated
+            self.deleted += deletes - updated
+        elif op == "event":
+            self.events += inserts
+        elif op == "dropped":
             self.dropped += deletes
         elif op == "query":
             self.queried += inserts
@@ -39,7 +48,7 @@ class Subscription:
     request: Request
     rows: int = 0
     bytes: int = 0
-    update_bytes: int | None = None  # None where updates do not name their query set
+    update_bytes: int = 0  # stays 0 where updates do not name their query set
 
 
 class BigMessage(NamedTuple):
@@ -52,6 +61,8 @@ class BigMessage(NamedTuple):
 
 
 class Traffic:
+    """The figures are whole after `settle`, which every connection's end calls for."""
+
     def __init__(self) -> None:
         self.messages: defaultdict[str | None, int] = defaultdict(int)
         self.tables: defaultdict[str, TableFigures] = defaultdict(TableFigures)
@@ -62,33 +73,39 @@ class Traffic:
         self.subscriptions: list[Subscription] = []
         self.unlisted_subscriptions = 0
         self._asked: dict[Request, Subscription] = {}
-        self._live: dict[tuple[int, int | None], Subscription] = {}
+        self._live: defaultdict[Connection, dict[int | None, Subscription]] = defaultdict(dict)
+        # A broadcast's copies follow one another, and are counted together.
+        self._content = Content(None, None, b"")
+        self._copies = 0
 
     def accept(self, message: Message) -> None:
         content, wire_size = message.content, message.wire_size
-        size = len(content.data)
-        self.messages[content.type] += 1
+        if content is not self._content:
+            self.settle()
+            self._content = content
+        self._copies += 1
         self.wire_bytes += wire_size
-        self.inflated_bytes += size + content.nested_growth
-        if size > self.largest.threshold or wire_size > self.largest_on_wire.threshold:
+        if len(content.data) > self.largest.threshold or wire_size > self.largest_on_wire.threshold:
+            size = len(content.data)
             big = BigMessage(message.stamp[0], message.connection.id, message.direction, content.type, size, wire_size)
             self.largest.add(size, big)
             self.largest_on_wire.add(wire_size, big)
+        if content.subscription is None and (live := self._live.get(message.connection)):
+            for change in content.changes:
+                if change.query_set in live:
+                    live[change.query_set].update_bytes += change.size
+
+    def settle(self) -> None:
+        content, copies, self._copies = self._content, self._copies, 0
+        if not copies:
+            return
+        self.messages[content.type] += copies
+        self.inflated_bytes += (len(content.data) + content.nested_growth) * copies
         for change in content.changes:
-            figures, op = self.tables[change.table.name], change.op
-            figures.bytes += change.size
-            if op == "change":
-                updated = change.updated
-                figures.updated += updated
-                figures.inserted += len(change.inserts) - updated
-                figures.deleted += len(change.deletes) - updated
-            elif op == "event":
-                figures.events += len(change.inserts)
-            else:
-                figures.add_snapshot(op, len(change.inserts), len(change.deletes))
-                continue
-            if subscription := self._live.get((message.connection.id, change.query_set)):
-                subscription.update_bytes = (subscription.update_bytes or 0) + change.size
+            self.tables[change.table.name].add(change, copies)
+
+    def forget(self, connection: Connection) -> None:
+        self._live.pop(connection, None)
 
     def subscribing(self, message: Message, request: Request) -> None:
         if message.direction == C2S:
@@ -98,11 +115,13 @@ class Traffic:
             else:
                 self.unlisted_subscriptions += 1
             return
-        subscription, key = self._asked.pop(request, None), (message.connection.id, request.query_set)
-        if request.outcome == "committed":
-            self._live.pop(key, None)
-        if subscription and request.outcome == "committed":
-            subscription.rows = sum(len(change.inserts) for change in message.content.changes)
-            subscription.bytes = sum(change.size for change in message.content.changes)
+        subscription = self._asked.pop(request, None)
+        if request.outcome != "committed":
+            return
+        changes = message.content.changes
+        self._live[message.connection].pop(request.query_set, None)
+        if subscription:
+            subscription.rows = sum(len(change.inserts) for change in changes)
+            subscription.bytes = sum(change.size for change in changes)
             if request.query_set is not None:
-                self._live[key] = subscription
+                self._live[message.connection][request.query_set] = subscription

@@ -23,8 +23,7 @@ class Connections:
         self._count = 0
         self._checked = 0
 
-    def flow_for(self, stamp: Stamp, segment: Segment) -> Flow:
-        """For a segment with an unknown key, a SYN or a closed stream. Others are found in `flows`."""
+    def add(self, stamp: Stamp, segment: Segment) -> None:
         key, sequence, _, flags, payload, _ = segment
         flow = self.flows.get(key)
         if flow is not None and (flags & SYN or flow.stream.closed):
@@ -33,7 +32,8 @@ class Connections:
                 flow = None
             elif flags & SYN:
                 self._streams[flow.stream][0].saw_syn = True
-        return flow or self._open(stamp, key, flags)
+        flow = flow or self._open(stamp, key, flags)
+        flow.stream.add(flow, stamp, segment)
 
     def expire(self, now: int) -> None:
         if abs(now - self._checked) >= _CHECK_INTERVAL:

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from dissectors.connection import Stamp
 from dissectors.findings import Finding
 
 Packet = tuple[int, int, bytes, int]  # time in nanoseconds, link type, captured bytes, length on the wire
@@ -18,11 +19,17 @@ NANOSECONDS = 1_000_000_000
 
 @dataclass(slots=True)
 class CaptureFacts:
-    files: list[str] = field(default_factory=list)
-    packets: int = 0
     first_time: int | None = None
-    last_time: int | None = None
+    latest: Stamp = (0, 0)
     other: Counter[str] = field(default_factory=Counter)  # packets that are not TCP, by protocol
     unread: Counter[str] = field(default_factory=Counter)  # packets that may be, by why we cannot tell
     faults: list[Finding] = field(default_factory=list)  # not yet emitted
     interrupted: bool = False
+
+    @property
+    def packets(self) -> int:
+        return self.latest[0]
+
+    @property
+    def last_time(self) -> int | None:
+        return self.latest[1] if self.packets else None

@@ -8,7 +8,7 @@ import heapq
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from analyzer.capture.packets import ACK, FIN, NANOSECONDS, RST, SYN
+from analyzer.capture.packets import ACK, FIN, NANOSECONDS, RST, SYN, Segment
 from dissectors.connection import Stamp
 
 # How long to wait for missing bytes. If the peer has acknowledged them, only the capture missed them, and
@@ -83,27 +83,29 @@ class Flow:
         self.finished = False
         self.stamp: Stamp = (0, 0)  # of the last delivery
 
+    @property
+    def is_flowing(self) -> bool:
+        return self.seen and self.next is not None and not self.finished
+
     def unwrap(self, sequence: int) -> int:
         if self.anchor is None:
             self.anchor = sequence + (1 << 40)  # leaves room below
         near = self.anchor if self.next is None else self.next
         return near + ((sequence - near + _HALF) & _MASK) - _HALF
 
-    def add(self, stamp: Stamp, sequence: int, ack: int, flags: int, payload: bytes, missing: int) -> None:
-        stream, position, peer_position = self.stream, self.next, self.peer.next
+    def add_expected(self, stamp: Stamp, segment: Segment) -> bool:
+        """The quick way, for the next segment of a calm stream. Returns False for any other."""
+        _, sequence, ack, flags, payload, missing = segment
+        stream, position = self.stream, self.next
+        if not stream.calm or flags & _NOT_DATA or missing:
+            return False
+        if position & _MASK != sequence or (self.peer.next - ack) & _HALF:  # type: ignore[operator]
+            return False
         stream.last = stamp
-        if (
-            stream.calm
-            and position is not None
-            and peer_position is not None
-            and position & _MASK == sequence
-            and not (flags & _NOT_DATA or missing or (peer_position - ack) & _HALF)
-        ):
-            if payload:
-                self.next = position + len(payload)
-                stream.receiver.data(self.side, stamp, payload)
-        else:
-            stream.add_slowly(self, stamp, sequence, ack, flags, payload, missing)
+        if payload:
+            self.next = position + len(payload)  # type: ignore[operator]
+            stream.receiver.data(self.side, stamp, payload)
+        return True
 
 
 class Stream:
@@ -145,11 +147,11 @@ class Stream:
         first = flow.held[0].start if flow.next is None and flow.held else flow.next or flow.anchor
         return first is not None and not -1 <= first - flow.unwrap(sequence + 1) < _LONGEST_REPEAT
 
-    def add_slowly(
-        self, flow: Flow, stamp: Stamp, sequence: int, ack: int, flags: int, payload: bytes, missing: int
-    ) -> None:
+    def add(self, flow: Flow, stamp: Stamp, segment: Segment) -> None:
         if self.closed:
             return
+        _, sequence, ack, flags, payload, missing = segment
+        self.last = stamp
         peer = flow.peer
         if not flow.seen:
             flow.seen = True
@@ -218,9 +220,7 @@ class Stream:
     def _settle(self, stamp: Stamp, progressed: bool) -> None:
         first, second = self.flows
         holding = first.held or second.held
-        self.calm = (
-            not (holding or self._reset) and first.seen and second.seen and not (first.finished or second.finished)
-        )
+        self.calm = not (holding or self._reset) and first.is_flowing and second.is_flowing
         if first.finished and second.finished:
             self.close()
         elif holding or self._reset:

@@ -140,7 +140,7 @@ def _subscription(subscription: Subscription) -> Json:
         "latency_ms": milliseconds(request.latency_ns),
         "rows": subscription.rows,
         "bytes": subscription.bytes,
-        "update_bytes": subscription.update_bytes,
+        "update_bytes": subscription.update_bytes or None,
     }
 
 

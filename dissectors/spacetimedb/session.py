@@ -34,6 +34,7 @@ class Decoder:
         self._splitter = splitter
         self._meanings = dialect.meanings
         self._broadcasts: dict[bytes, list[Content]] = {}
+        self.routine: dict[bytes, Content] = {}  # those of them that mean the same to every session
 
     @staticmethod
     def shared(settings: Settings, dialect: Dialect, schema: ModuleSchema | None) -> "Decoder":
@@ -54,7 +55,10 @@ class Decoder:
         if rememberable:
             if len(self._broadcasts) >= _REMEMBERED_BROADCASTS:
                 self._broadcasts.clear()
+                self.routine.clear()
             self._broadcasts[payload] = contents
+            if len(contents) == 1 and not (text or content.faults or content.reply or content.unresolved):
+                self.routine[payload] = content
         return contents
 
 
@@ -82,6 +86,14 @@ class Session(Handler):
         scope, decoder = self._scope, self._decoder
         if self._schemas.changes != self._schema_changes:  # one has been fetched inside the capture
             decoder = self._decoder = self._find_decoder(self._dialect)
+        if (
+            direction == S2C
+            and not text
+            and wire_size <= _LARGEST_REMEMBERED
+            and (content := decoder.routine.get(payload))
+        ):
+            scope.emit(Message(scope.stamp, scope.connection, S2C, content, wire_size))
+            return
         if text != self._dialect.json and self._dialect in (V1, V1_JSON):  # v1 servers go by the frame type
             decoder = self._find_decoder(V1_JSON if text else V1)
         try:

@@ -16,6 +16,7 @@ from dissectors.transport.ws_frames import (
     CLOSE,
     COMPRESSED,
     FIN,
+    MASKED,
     OPCODE,
     PING,
     TEXT,
@@ -69,7 +70,7 @@ class _Side:
         self._direction = direction
         self._guessed = guessed
         self._inflater = Inflater(scope.limits, deflate.keeps_context[direction]) if deflate else None
-        self._masked = direction == C2S  # as the last frame was
+        self._mask_bit = MASKED * (direction == C2S)  # as the last frame had it
         self._warned_unmasked = self._warned_history = False
         self._hunter: Hunter | None = None
         self._replaying = False
@@ -81,8 +82,7 @@ class _Side:
         self._first = 0  # the first byte of the message under way, or 0
         self._message_size = 0
         self._fragments: list[bytes] | None = []  # None while a message is being skipped
-        # Most frames are a whole, small binary message, with nothing under way before them.
-        self._quick_size = min(scope.limits.message_size, 0xFFFF)
+        self._largest = scope.limits.message_size
 
     def feed(self, data: bytes) -> None:
         if self._direction == C2S:
@@ -95,20 +95,20 @@ class _Side:
         position = self._continue_frame(data, 0) if self._frame else 0
         end = len(data)
         while position < end:
-            if data[position] == _WHOLE_BINARY and not self._first and end - position >= 4:
-                second = data[position + 1]
-                start, length = position + 2, second & 0x7F
+            # Most frames are a whole, small binary message, with nothing under way before them.
+            if data[position] == _WHOLE_BINARY and end - position >= 4 and not self._first:
+                start, length = position + 2, data[position + 1] ^ self._mask_bit
                 if length == 126:
                     start, length = start + 2, data[start] << 8 | data[start + 1]
-                elif length == 127:
+                elif length > 126:  # a long frame, or one masked unlike the last
                     length = end
-                stop = start + length + (4 if self._masked else 0)
-                if stop <= end and (second > 127) == self._masked and length <= self._quick_size:
+                stop = start + length + 4 if self._mask_bit else start + length
+                if stop <= end and length <= self._largest:
                     position = stop
-                    payload = (
-                        unmask(data[start + 4 : stop], data[start : start + 4]) if self._masked else data[start:stop]
-                    )
-                    self._deliver(False, payload, length)
+                    if self._mask_bit:
+                        self._deliver(False, unmask(data[start + 4 : stop], data[start : start + 4]), length)
+                    else:
+                        self._deliver(False, data[start:stop], length)
                     continue
             header = parse_header(data, position)
             if header is None:
@@ -140,12 +140,12 @@ class _Side:
         self._scope.connection.lossy[self._direction] = True
         self._scope.connection.in_step[self._direction] = False
         self._hunter = Hunter(
-            self._handler, self._scope.limits, self._direction, self._masked, self._inflater is not None
+            self._handler, self._scope.limits, self._direction, bool(self._mask_bit), self._inflater is not None
         )
 
     def stop_hunting(self, masked: bool) -> None:
         """The next bytes start with a frame."""
-        self._masked = masked
+        self._mask_bit = MASKED * masked
         self._take_up(Found(masked, 0, []))
 
     def close(self) -> None:
@@ -196,7 +196,7 @@ class _Side:
         self.feed(data if starts_anew else data[1:])
 
     def _start_frame(self, header: Header) -> None:
-        self._frame, self._remaining, self._masked = header, header.length, header.mask is not None
+        self._frame, self._remaining, self._mask_bit = header, header.length, MASKED * (header.mask is not None)
         if self._direction == C2S and header.mask is None and not self._warned_unmasked:
             self._warned_unmasked = True
             text = (

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 FIN, COMPRESSED, RESERVED_BITS, OPCODE = 0x80, 0x40, 0x70, 0x0F
 CONTINUATION, TEXT, BINARY, CLOSE, PING, PONG = 0, 1, 2, 8, 9, 10
+MASKED = 0x80  # in the second byte
 LONGEST_HEADER = 14
 
 
@@ -21,7 +22,7 @@ def parse_header(data: bytes | bytearray, start: int) -> Header | None:
     second = data[start + 1]
     length = second & 0x7F
     length_end = start + {126: 4, 127: 10}.get(length, 2)
-    end = length_end + (4 if second & 0x80 else 0)
+    end = length_end + (4 if second & MASKED else 0)
     if end > len(data):
         return None
     if length >= 126:

@@ -20,6 +20,7 @@ from dissectors.transport.ws_frames import (
     COMPRESSED,
     FIN,
     LONGEST_HEADER,
+    MASKED,
     OPCODE,
     TEXT,
     Header,
@@ -95,7 +96,7 @@ class Hunter:
         except StopIteration as stop:
             if stop.value:
                 return Found(
-                    bool(self._slice(self._position, self._position + 2)[1] & 0x80), self._position, self.undecided()
+                    bool(self._slice(self._position, self._position + 2)[1] & MASKED), self._position, self.undecided()
                 )
         return None
 

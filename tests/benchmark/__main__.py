@@ -142,7 +142,8 @@ def sbs(options):
         "hat-sbs, C": lambda: repository.decode("M.T", data, serializer=hat.sbs.CSerializer),
     }
     assert all(decode() == records for decode in decoders.values())
-    best = {name: min(timeit.repeat(decode, number=1, repeat=options.runs)) for name, decode in decoders.items()}
+    rounds = [[timeit.timeit(decode, number=1) for decode in decoders.values()] for _ in range(options.runs)]
+    best = dict(zip(decoders, map(min, zip(*rounds, strict=True)), strict=True))
     for name, seconds in best.items():
         print(f"{name:16} {seconds:.3f} s, {seconds / best['analyze']:.1f} times ours")
 

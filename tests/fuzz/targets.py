@@ -14,7 +14,7 @@ from analyzer.analysis import Analysis
 from analyzer.audit.summary import Summary
 from analyzer.capture.connections import Connections
 from analyzer.capture.engines import ScapyEngine
-from analyzer.capture.packets import SYN, CaptureFacts
+from analyzer.capture.packets import CaptureFacts
 from analyzer.chain import Chain
 from analyzer.corpus.discovery import captures_under
 from analyzer.filters.catalog import Catalog
@@ -140,8 +140,8 @@ def tcp(data):
             )
             time += delay**4
             connections.expire(time)
-            flow = connections.flows.get(key) if not flags & SYN else None
-            (flow or connections.flow_for((number, time), segment)).add((number, time), *segment[1:])
+            if key not in connections.flows or not connections.flows[key].add_expected((number, time), segment):
+                connections.add((number, time), segment)
         for stream in connections.still_open():
             stream.close()
 
