@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from analyzer.report.document import Json
 from analyzer.report.terminal import Painter
 
 ROW = 16
@@ -27,3 +28,8 @@ def hex_lines(data: bytes, paint: Painter, base: int = 0, marked: int | None = N
             yield " " * (width + 2 + 3 * column) + paint(
                 "^^" if column < len(row) else "^^ the data ends here", "error"
             )
+
+
+def excerpt_lines(finding: Json, paint: Painter) -> Iterator[str]:
+    if excerpt := finding["excerpt"]:
+        yield from hex_lines(bytes.fromhex(excerpt["hex"]), paint, excerpt["offset"], finding["offset"])

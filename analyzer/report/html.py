@@ -12,8 +12,16 @@ from markupsafe import Markup
 
 from analyzer.report.charts import Timeline, latency_chart, table_chart, traffic_chart
 from analyzer.report.document import Json
-from analyzer.report.hexdump import hex_lines
-from analyzer.report.sections import finding_place, headline, is_related, other_traffic, sections, what_to_try
+from analyzer.report.hexdump import excerpt_lines
+from analyzer.report.sections import (
+    finding_place,
+    headline,
+    is_related,
+    listed_findings,
+    other_traffic,
+    sections,
+    what_to_try,
+)
 from analyzer.report.terminal import Painter, plain
 from analyzer.version import VERSION
 from dissectors.findings import SEVERITIES
@@ -30,20 +38,12 @@ def _tidy(value: Any) -> Any:
     return plain(value) if type(value) is str else value
 
 
-def _hex(finding: Json) -> list[str]:
-    excerpt = finding["excerpt"]
-    return (
-        list(hex_lines(bytes.fromhex(excerpt["hex"]), Painter(False), excerpt["offset"], finding["offset"]))
-        if excerpt
-        else []
-    )
-
-
 def html_page(report: Json, names: Sequence[str], timeline: Timeline) -> str:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, finalize=_tidy, trim_blocks=True, lstrip_blocks=True
     )
-    script, findings = _asset("sort.js"), report["findings"]
+    script = _asset("sort.js")
+    malformed, others = listed_findings(report)
     related = any(map(is_related, report["connections"]))
     return environment.from_string(_asset("report.html")).render(
         title=", ".join(os.path.basename(name) for name in names),
@@ -53,15 +53,12 @@ def html_page(report: Json, names: Sequence[str], timeline: Timeline) -> str:
         wide_chart=traffic_chart(report, timeline),
         charts=[chart for chart in (latency_chart(report), table_chart(report)) if chart],
         sections=sections(report),
-        malformed=[each for each in findings if each["group"] == "malformed"],
-        others=sorted(
-            (each for each in findings if each["group"] != "malformed"),
-            key=lambda each: -SEVERITIES.index(each["severity"]),
-        ),
-        unlisted=sum(report["finding_counts"].values()) - len(findings),
+        malformed=malformed,
+        others=others,
+        unlisted=sum(report["finding_counts"].values()) - len(report["findings"]),
         severities=SEVERITIES,
         place=finding_place,
-        hex=_hex,
+        hex=lambda finding: list(excerpt_lines(finding, Painter(False))),
         style=Markup(_asset("style.css")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

@@ -6,6 +6,7 @@ from datetime import datetime
 
 from analyzer.report.document import Json
 from analyzer.report.units import spell_milliseconds, spell_size
+from dissectors.findings import SEVERITIES
 from dissectors.wording import counted
 
 
@@ -233,6 +234,13 @@ def _largest(traffic: Json) -> Section:
     )
     section.footer.append(f"all messages: {wire} on the wire, {inflated}")
     return section
+
+
+def listed_findings(report: Json) -> tuple[list[Json], list[Json]]:
+    """The malformed payloads in the report's order, and the other findings with the gravest first."""
+    malformed = [each for each in report["findings"] if each["group"] == "malformed"]
+    others = [each for each in report["findings"] if each["group"] != "malformed"]
+    return malformed, sorted(others, key=lambda each: -SEVERITIES.index(each["severity"]))
 
 
 def finding_place(finding: Json) -> str:

@@ -6,19 +6,19 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from analyzer.report.document import Json
-from analyzer.report.hexdump import hex_lines
+from analyzer.report.hexdump import excerpt_lines
 from analyzer.report.sections import (
     Cell,
     Section,
     finding_place,
     headline,
     is_related,
+    listed_findings,
     other_traffic,
     sections,
     what_to_try,
 )
 from analyzer.report.terminal import Painter, clip, plain, table_lines, width_of
-from dissectors.findings import SEVERITIES
 
 _MOST_ROWS = {"Connections": 20, "Subscriptions": 8, "Slowest calls": 3}
 _MOST_OTHER_ROWS = 60
@@ -40,13 +40,9 @@ class TextReport:
             yield from self._nothing_found()
         for section in sections(report):
             yield from self._section(section)
-        yield from self._findings(
-            "Malformed payloads", [each for each in report["findings"] if each["group"] == "malformed"], _MOST_MALFORMED
-        )
-        others = [each for each in report["findings"] if each["group"] != "malformed"]
-        yield from self._findings(
-            "Findings", sorted(others, key=lambda each: -SEVERITIES.index(each["severity"])), _MOST_FINDINGS
-        )
+        malformed, others = listed_findings(report)
+        yield from self._findings("Malformed payloads", malformed, _MOST_MALFORMED)
+        yield from self._findings("Findings", others, _MOST_FINDINGS)
         if report["verdict"]:
             yield ""
             yield from self._wrapped(f"Verdict: {report['verdict']}.", "", "good")
@@ -128,6 +124,5 @@ class TextReport:
         if finding["offset"] is not None:
             yield from self._place_lines(finding["path"], finding["offset"])
         yield from self._wrapped(finding["message"], "    ")
-        if excerpt := finding["excerpt"]:
-            for line in hex_lines(bytes.fromhex(excerpt["hex"]), self._paint, excerpt["offset"], finding["offset"]):
-                yield f"    {line}"
+        for line in excerpt_lines(finding, self._paint):
+            yield f"    {line}"
