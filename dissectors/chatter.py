@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from dissectors.embedded import Encoded
-from dissectors.errors import DecodeError
+from dissectors.errors import DecodeError, as_mismatch
 from dissectors.explain import embedded_finding
 from dissectors.findings import Finding
 from dissectors.formats.sbs.encoding import Boolean, Integer, Optional, String
@@ -66,9 +66,8 @@ class Chatter(Handler):
                 if value.codec:
                     value.codec.check(value.data)
             except DecodeError as fault:
-                if fault.code != "limit-exceeded":
-                    fault.code, fault.message = ("schema-mismatch", f"the payload does not fit {name}: {fault.message}")
-                content.faults = [embedded_finding(content, value, fault)]
+                mismatch = as_mismatch(fault, f"the payload does not fit {name}: {fault.message}")
+                content.faults = [embedded_finding(content, value, mismatch)]
         message = self._scope.message(direction, content, wire_size)
         if unknown and self._scope.settings.schemas.sbs:
             message.add(

@@ -47,6 +47,13 @@ class DecodeError(_PlacedError):
         return f"{self.code} at {place}: {self.message}"
 
 
+def as_mismatch(fault: DecodeError, message: str) -> DecodeError:
+    """Blames the schema for a fault in an embedded value. Reaching one of our limits proves no such thing."""
+    if fault.code != "limit-exceeded":
+        fault.code, fault.message = "schema-mismatch", message
+    return fault
+
+
 class EncodeError(_PlacedError):
     """A value that does not fit its type."""
 

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from dissectors.embedded import IN_JSON_STRING, Embedded, RowList, embedded_in
-from dissectors.errors import DecodeError, Step
+from dissectors.errors import DecodeError, Step, as_mismatch
 from dissectors.events import Content
 from dissectors.findings import Excerpt, Finding
 from dissectors.tokens import mask
@@ -123,8 +123,8 @@ def _embedded_tree(codec: Codec | None, data: bytes, buffer: Buffer, place: Call
         return Node("value", buffer, place(0), place(len(data)), data, note="raw")
     node = codec.tree(Buffer("", data))
     node.move(buffer, place)
-    if node.fault and node.fault.code != "limit-exceeded":
-        node.fault.code = "schema-mismatch"
+    if node.fault:
+        node.fault = as_mismatch(node.fault, node.fault.message)
     return node
 
 

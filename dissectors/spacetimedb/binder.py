@@ -9,7 +9,7 @@ from construct import Construct
 
 from dissectors.compression import inflate
 from dissectors.embedded import Embedded, RowList
-from dissectors.errors import DecodeError, spell_path
+from dissectors.errors import DecodeError, as_mismatch, spell_path
 from dissectors.events import Content, Reply, TableChange, appended
 from dissectors.explain import embedded_finding
 from dissectors.findings import Finding
@@ -80,7 +80,7 @@ class Binder:
                 text = f"the arguments of {name} do not fit its parameters: {fault.message}; {cause}"
             _add(
                 content,
-                embedded_finding(content, args, _as_mismatch(fault, text + ", so regenerate the bindings")),
+                embedded_finding(content, args, as_mismatch(fault, text + ", so regenerate the bindings")),
             )
 
     def result(self, content: Content, reply: Reply, name: str | None) -> None:
@@ -99,7 +99,7 @@ class Binder:
             reply.error = value.data.hex() if failed else None
             what = f"the {'error' if failed else 'return value'} of {name or 'a ' + reply.kind}"
             text = f"{what} does not fit its type: {fault.message}; {_STALE}"
-            _add(content, embedded_finding(content, value, _as_mismatch(fault, text)))
+            _add(content, embedded_finding(content, value, as_mismatch(fault, text)))
 
     def inflate(self, content: Content, method: str, entry: Embedded, layout: Construct) -> Any:
         """The value of a separately compressed part of a message, or None if it is malformed."""
@@ -150,7 +150,7 @@ class Binder:
             subject = f"a row of {table.name} does not fit" if len(misfits) == 1 else share
             if table.codec is not None:
                 cause = fault.message.replace("the last field", "the last column")
-                fault = _as_mismatch(fault, f"{subject} the schema: {cause}; {_STALE}")
+                fault = as_mismatch(fault, f"{subject} the schema: {cause}; {_STALE}")
             _add(content, embedded_finding(content, row_list, fault, index))
 
     def _add_table(self, name: str) -> BinaryTable:
@@ -192,12 +192,6 @@ def _is_new_cause(content: Content, cause: Hashable) -> bool:
 
 def _add(content: Content, finding: Finding) -> None:
     content.faults = appended(content.faults, finding)
-
-
-def _as_mismatch(fault: DecodeError, text: str) -> DecodeError:
-    if fault.code != "limit-exceeded":
-        fault.code, fault.message = "schema-mismatch", text
-    return fault
 
 
 Meaning = Callable[[Binder, Content, Any], None]
