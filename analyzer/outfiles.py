@@ -24,19 +24,22 @@ def replacing(path: str) -> Iterator[BinaryIO]:
         yield sys.stdout.buffer
         return
     is_special = os.path.exists(path) and not os.path.isfile(path)  # such as a pipe, which cannot be replaced
-    target = path if is_special else os.path.realpath(path)
-    draft = path if is_special else f"{target}.{os.getpid()}.tmp"
+    try:
+        with open(path, "wb") if is_special else _drafted(os.path.realpath(path)) as file:
+            yield file
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {(error.strerror or str(error)).lower()}") from None
+
+
+@contextmanager
+def _drafted(target: str) -> Iterator[BinaryIO]:
+    draft = f"{target}.{os.getpid()}.tmp"
     try:
         with open(draft, "wb") as file:
             yield file
-            if not is_special:
-                file.flush()
-                os.fsync(file.fileno())
-        if not is_special:
-            os.replace(draft, target)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write: {(error.strerror or str(error)).lower()}") from None
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
     finally:
-        if not is_special:
-            with suppress(OSError):
-                os.unlink(draft)
+        with suppress(OSError):
+            os.unlink(draft)

@@ -3,7 +3,7 @@
 import operator
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,16 +61,20 @@ def _ordered(compare: Relation) -> Relation:
     return relation
 
 
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for part in value.values() if isinstance(value, dict) else value:
+            yield from _texts(part)
+
+
 def _contains(left: Any, right: Any) -> bool:
-    if isinstance(left, dict | list):
-        return any(_contains(part, right) for part in (left.values() if isinstance(left, dict) else left))
-    return isinstance(left, str) and isinstance(right, str) and right in left
+    return isinstance(right, str) and any(right in text for text in _texts(left))
 
 
 def _matches(left: Any, pattern: re.Pattern[str]) -> bool:
-    if isinstance(left, dict | list):
-        return any(_matches(part, pattern) for part in (left.values() if isinstance(left, dict) else left))
-    return isinstance(left, str) and pattern.search(left) is not None
+    return any(pattern.search(text) for text in _texts(left))
 
 
 class _Compiler:

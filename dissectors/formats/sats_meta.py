@@ -45,7 +45,7 @@ _KINDS = {dict: "an object", list: "an array", str: "a string", int: "an integer
 
 
 def whole(value: Any) -> Any:
-    """Godot, among others, saves every number of a schema as a float."""
+    """Some tools save a schema with its integers as floats, such as `"Ref": 6.0`."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
