@@ -8,6 +8,8 @@ C2S, S2C = 0, 1
 DIRECTIONS = ("c2s", "s2c")
 SENDERS = ("client", "server")
 
+IDLE_TIMEOUT = 29_900_000_000  # the default of 30 s, by a clock that is not quite the server's
+
 Stamp = tuple[int, int]  # a packet's number, and its time in nanoseconds since 1970
 
 
@@ -32,6 +34,18 @@ class Ending(NamedTuple):
     stamp: Stamp
     code: int | None = None
     reason: str = ""
+
+    @property
+    def is_orderly(self) -> bool:
+        return self.how == "close frame" and self.code in (None, 1000, 1001)
+
+
+class Silence(NamedTuple):
+    """A long time in which the client sent nothing."""
+
+    since: int
+    until: Stamp
+    ping: Stamp | None  # the server's, which went unanswered in it
 
 
 @dataclass(slots=True, eq=False)
@@ -63,7 +77,10 @@ class Connection:
     in_step: list[bool] = field(default_factory=lambda: [True, True])
     unread_bytes: int = 0  # captured, but part of no message that could be recovered
     server_spoke: bool = False
-    client_last_active: int = 0
+    last_active: list[int] = field(default_factory=lambda: [0, 0])  # when each side's last WebSocket bytes came
+    open_ping: Stamp | None = None  # the server's first since the client last spoke
+    silence: Silence | None = None  # the latest
+    last_served: int = 0  # the packet of the last request that was answered
     ending: Ending | None = None
 
     @property

@@ -59,6 +59,11 @@ class Request:
     answered: Stamp | None = None
     outcome: str = "unanswered"
     error: str | None = None
+    parts: Sequence["Request"] = ()  # of a batch: one for each query set
+
+    @property
+    def each_set(self) -> Sequence["Request"]:
+        return self.parts or (self,)
 
     @property
     def latency_ns(self) -> int | None:
@@ -78,6 +83,7 @@ class Reply:
     name: str = ""
     args: Embedded | None = None
     caller: tuple[str, str] | None = None  # identity, connection id
+    parts: Sequence[tuple[int, "Reply"]] = ()  # of a batch: each query set, and how it fared
 
 
 @dataclass(slots=True, eq=False)
@@ -97,11 +103,21 @@ class Content:
     reply: Reply | None = None
     # What happens to a query set: "applied", "single" (applied by v1's SubscribeSingle), "replaced" (the legacy
     # set), "added-or-replaced", "released" (its rows are listed), "ended" (they are not), or "all-ended".
-    subscription: tuple[str, int | None] | None = None
+    subscriptions: Sequence[tuple[str, int | None]] = ()
     unresolved: Sequence[tuple[str, str]] = ()  # the kind and name of whatever has no type in the schema
     token_range: tuple[int, int] | None = None
+    novel_tag: int | None = None  # a message tag just past the known ones
     nested_growth: int = 0  # what inflating its separately compressed parts added
     compressed: bytes | None = None  # None if it was not; the bytes as sent are on a batch's first message
+
+    def by_query_set(self) -> list[tuple[str, int | None, Sequence[TableChange]]]:
+        """Each of `subscriptions`, with the rows that are its own."""
+        if len(self.subscriptions) == 1:
+            return [(*self.subscriptions[0], self.changes)]
+        shares: dict[int | None, list[TableChange]] = {}
+        for change in self.changes:
+            shares.setdefault(change.query_set, []).append(change)
+        return [(event, query_set, shares.pop(query_set, [])) for event, query_set in self.subscriptions]
 
 
 @dataclass(slots=True, eq=False)

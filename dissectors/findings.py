@@ -33,6 +33,7 @@ CODES: dict[str, tuple[str, str]] = {
     "partial-message": ("capture", "note"),
     "unread-packets": ("capture", "warning"),
     "unsupported-protocol": ("capture", "warning"),
+    "newer-protocol": ("capture", "warning"),
     "unanswered-call": ("protocol", "note"),
     "unmatched-reply": ("protocol", "warning"),
     "subscription-error": ("protocol", "warning"),

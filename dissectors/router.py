@@ -79,7 +79,7 @@ class Router:
             connection.protocol, self._ignoring = None, True
             return
         connection.upgraded = self._scope.stamp if response else None
-        connection.client_last_active = self._scope.stamp[1]
+        connection.last_active[C2S] = self._scope.stamp[1]
         deflate = Deflate.negotiated(handshake.listed("sec-websocket-extensions"))
         handler = handler_for(self._scope, self._choice, request, response)
         self._stage = WebSocket(self._scope, handler, deflate if response or not deflate else Deflate())

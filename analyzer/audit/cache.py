@@ -8,7 +8,7 @@ from dataclasses import replace
 from analyzer.audit.table_cache import Clash, TableCache
 from analyzer.audit.traffic import TableFigures
 from dissectors.connection import S2C
-from dissectors.events import Message, Table, TableChange, appended
+from dissectors.events import Message, Request, Table, TableChange, appended
 from dissectors.findings import Finding
 from dissectors.wording import counted, shortened
 
@@ -46,10 +46,17 @@ class ClientCache:
             for finding in findings if self.certain and message.connection.is_whole(S2C) else ():
                 message.add(finding)
 
-    def apply_subscription(self, message: Message, event: str, query_set: int | None) -> None:
-        """For a message that starts or ends a query set, with any rows that it brings or takes."""
-        self._before_rows(message, event, query_set)
-        changes = message.content.changes
+    def apply_subscriptions(self, message: Message) -> None:
+        """For a message that starts or ends query sets, with any rows that it brings or takes."""
+        content, sets = message.content, message.request.each_set if message.request else ()
+        sql = {each.query_set: sql_of(each) for each in sets if each.outcome != "failed"}
+        for event, query_set, changes in content.by_query_set():
+            self._apply_subscription(message, event, query_set, sql.get(query_set, ""), changes)
+
+    def _apply_subscription(
+        self, message: Message, event: str, query_set: int | None, sql: str, changes: Sequence[TableChange]
+    ) -> None:
+        self._before_rows(event, query_set, sql, changes)
         self.apply(message, [replace(each, query_set=_LEGACY) for each in changes] if event == "replaced" else changes)
         if event in ("released", "ended"):
             self._live.pop(query_set, None)
@@ -62,8 +69,7 @@ class ClientCache:
         self.tables[table.name] = TableCache(table, self._figures[table.name])
         return self.tables[table.name]
 
-    def _before_rows(self, message: Message, event: str, query_set: int | None) -> None:
-        sql = "\n".join(query.strip() for query in message.request.queries) if message.request else ""
+    def _before_rows(self, event: str, query_set: int | None, sql: str, changes: Sequence[TableChange]) -> None:
         if event == "all-ended":
             self.tables.clear()
             self._live.clear()
@@ -73,7 +79,7 @@ class ClientCache:
             self._replace_legacy_set()
             self._live[_LEGACY] = (sql, set())
         elif event in ("applied", "single"):
-            self._live[query_set] = (sql, {change.table.name for change in message.content.changes})
+            self._live[query_set] = (sql, {change.table.name for change in changes})
         if event == "single":  # a repeat gets its initial rows again, but its updates only once
             self.certain &= sql not in self._singles.values()
             self._singles[query_set] = sql
@@ -116,6 +122,10 @@ class ClientCache:
                 f"two rows of {table.name} now have the same {table.key_column}: {_spell(table, old)} and "
                 f"{_spell(table, new)}; the server left out a delete, or the schema has the wrong primary key",
             )
+
+
+def sql_of(request: Request) -> str:
+    return "\n".join(query.strip() for query in request.queries)
 
 
 def _spell(table: Table, row: bytes) -> str:

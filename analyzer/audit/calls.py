@@ -1,10 +1,11 @@
 """How reducer and procedure calls fared."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from analyzer.audit.idle import Timeout
 from analyzer.audit.quantiles import Latencies
 from analyzer.audit.top import Top
 from analyzer.capture.packets import NANOSECONDS
@@ -80,13 +81,20 @@ class Calls:
 
 def check_reply(message: Message, reply: Reply) -> None:
     connection = message.connection
-    if reply.kind == "subscribe" and reply.outcome == "failed":
-        said = shortened(reply.error or "", 300)
-        queries = "; ".join(message.request.queries) if message.request else ""
-        if reply.unasked and message.content.subscription:
+    refusals: list[tuple[Sequence[str], str | None]]
+    if reply.parts and (message.request is None or not message.request.parts):
+        refusals = [((), part.error) for _, part in reply.parts if part.outcome == "failed"]
+    elif message.request:
+        refusals = [(each.queries, each.error) for each in message.request.each_set if each.outcome == "failed"]
+    else:
+        refusals = [((), reply.error)] if reply.outcome == "failed" else []
+    for queries, error in refusals if reply.kind == "subscribe" else ():
+        said = shortened(error or "", 300)
+        if reply.unasked and message.content.subscriptions:
             text = f"the server ended a subscription: {said}; subscribe again once that is mended"
         else:
-            subject = f"the subscription to `{shortened(queries, 120)}`" if queries else "a subscription request"
+            sql = shortened("; ".join(queries), 120)
+            subject = f"the subscription to `{sql}`" if queries else "a subscription request"
             text = f"the server refused {subject}: {said}; check it against the schema"
         message.add(Finding("subscription-error", text))
     if message.request is None and not reply.unasked and connection.is_whole(C2S):
@@ -95,7 +103,7 @@ def check_reply(message: Message, reply: Reply) -> None:
         message.add(Finding("unmatched-reply", f"{text}; the server, or a proxy, repeated or misrouted a reply"))
 
 
-def unanswered_calls(closed: Closed) -> Iterator[Finding]:
+def unanswered_calls(closed: Closed, timeout: Timeout | None) -> Iterator[Finding]:
     connection = closed.connection
     if connection.lossy[S2C] or not connection.seen[S2C]:  # the reply may be among what was lost
         return
@@ -105,6 +113,8 @@ def unanswered_calls(closed: Closed) -> Iterator[Finding]:
             overdue = waited >= _OVERDUE
             ender = "the connection ended" if connection.ending else "the capture of this connection ended"
             advice = "look for a stuck reducer in the module's log" if overdue else "it may still have run"
+            if timeout and timeout.ignored_from and request.stamp[0] >= timeout.ignored_from:
+                advice = "it did not run, since the server had dropped this client"
             text = f"{request.name} had no reply when {ender}, {waited / NANOSECONDS:.3f} s later; {advice}"
             packet, time = request.stamp
             yield Finding(

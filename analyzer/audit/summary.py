@@ -7,6 +7,7 @@ from functools import partial
 from analyzer.audit.cache import ClientCache
 from analyzer.audit.calls import Calls, check_reply, unanswered_calls
 from analyzer.audit.health import check_ending
+from analyzer.audit.idle import find_timeout
 from analyzer.audit.traffic import Traffic
 from analyzer.capture.packets import CaptureFacts
 from dissectors.connection import C2S, S2C, Connection
@@ -55,8 +56,8 @@ class Summary:
                     self.traffic.subscribing(event, request)
             if content.reply is not None and (request is None or content.reply.kind == "subscribe"):
                 check_reply(event, content.reply)
-            if content.subscription:
-                self.caches[event.connection].apply_subscription(event, *content.subscription)
+            if content.subscriptions:
+                self.caches[event.connection].apply_subscriptions(event)
             elif content.changes:
                 self.caches[event.connection].apply(event, content.changes)
             for finding in event.findings:
@@ -83,7 +84,8 @@ class Summary:
         self.traffic.forget(connection)
         if any(connection.payload_bytes):
             self.connections.append(connection)
-        for finding in [*unanswered_calls(closed), check_ending(connection)]:
+        timeout = find_timeout(connection, self.capture.latest)
+        for finding in [*unanswered_calls(closed, timeout), check_ending(closed, timeout)]:
             if finding:
                 self.accept(finding)
         cache = self.caches.get(connection) if self._keep_caches else self.caches.pop(connection, None)

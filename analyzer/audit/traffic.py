@@ -1,6 +1,7 @@
 """Where the bytes go: messages, tables and subscriptions."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -90,7 +91,7 @@ class Traffic:
             big = BigMessage(message.stamp[0], message.connection.id, message.direction, content.type, size, wire_size)
             self.largest.add(size, big)
             self.largest_on_wire.add(wire_size, big)
-        if content.subscription is None and (live := self._live.get(message.connection)):
+        if not content.subscriptions and (live := self._live.get(message.connection)):
             for change in content.changes:
                 if change.query_set in live:
                     live[change.query_set].update_bytes += change.size
@@ -109,19 +110,27 @@ class Traffic:
 
     def subscribing(self, message: Message, request: Request) -> None:
         if message.direction == C2S:
-            if len(self.subscriptions) < _LISTED_SUBSCRIPTIONS:
-                self.subscriptions.append(Subscription(message.connection.id, request))
-                self._asked[request] = self.subscriptions[-1]
-            else:
-                self.unlisted_subscriptions += 1
+            for each in request.each_set:
+                self._list(message.connection, each)
             return
+        shares = {query_set: changes for _, query_set, changes in message.content.by_query_set()}
+        for each in request.each_set:
+            self._answered(message.connection, each, shares.get(each.query_set, ()))
+
+    def _list(self, connection: Connection, request: Request) -> None:
+        if len(self.subscriptions) < _LISTED_SUBSCRIPTIONS:
+            self.subscriptions.append(Subscription(connection.id, request))
+            self._asked[request] = self.subscriptions[-1]
+        else:
+            self.unlisted_subscriptions += 1
+
+    def _answered(self, connection: Connection, request: Request, changes: Sequence[TableChange]) -> None:
         subscription = self._asked.pop(request, None)
         if request.outcome != "committed":
             return
-        changes = message.content.changes
-        self._live[message.connection].pop(request.query_set, None)
+        self._live[connection].pop(request.query_set, None)
         if subscription:
             subscription.rows = sum(len(change.inserts) for change in changes)
             subscription.bytes = sum(change.size for change in changes)
             if request.query_set is not None:
-                self._live[message.connection][request.query_set] = subscription
+                self._live[connection][request.query_set] = subscription

@@ -18,6 +18,7 @@ from dissectors.wire.composites import Sum
 from dissectors.wire.tree import NO_VALUE, Buffer
 
 GREETINGS = ("InitialConnection", "IdentityToken")
+_NEAR_TAGS = 4  # this many past the last may be a later release's
 _COMPRESSION = {1: "Brotli", 2: "Gzip"}
 _JSON_OPENING = re.compile(rb'\s*(?:\{\s*(?:"(\w*)|\Z)|\Z)')
 
@@ -117,6 +118,9 @@ class Splitter:
             except DecodeError as fault:
                 fault.offset -= start
                 contents.append(self._malformed(data[start:], codec, fault))
+                if fault.code == "unknown-tag" and not fault.steps and self.dialect is not QS_BRIDGE:
+                    is_near = data[start] < len(self.dialect.messages[direction].variants) + _NEAR_TAGS
+                    contents[-1].novel_tag = data[start] if is_near else None
                 return contents
             ((name, body),) = value.items()
             if end < len(data) and not self.dialect.batched:

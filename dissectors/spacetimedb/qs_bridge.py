@@ -48,7 +48,7 @@ def _tables(binder: Binder, content: Content, body: Any, op: str = "change") -> 
 def _applied(binder: Binder, content: Content, body: Any) -> None:
     content.reply = Reply("subscribe", ("subscribe",), "committed")
     # The page does not say whether a Subscribe adds to the last one or replaces it.
-    content.subscription = ("added-or-replaced", None)
+    content.subscriptions = [("added-or-replaced", None)]
     _tables(binder, content, body, "initial")
 
 

@@ -204,7 +204,7 @@ def _read_version_10(schema: ModuleSchema, document: Any, place: Place, namespac
     module.converts_case = "None" not in single("CaseConversionPolicy")[0]
     names, names_place = single("ExplicitNames")
     for entry, inner in _entries(names, "entries", names_place):
-        for family in ("Table", "Function"):
+        for family in ("Table", "Function", "Namespace"):
             if pair := member(entry, family, dict, inner, default={}):
                 source, wire = (member(pair, key, str, (*inner, family)) for key in ("source_name", "canonical_name"))
                 module.explicit_names[family, source] = wire
@@ -223,7 +223,8 @@ def _read_version_10(schema: ModuleSchema, document: Any, place: Place, namespac
     for entry, inner in listed("Views"):
         module.add_view(entry, inner, view_keys.get(member(entry, "source_name", str, inner), []))
     for entry, inner in listed("Submodules"):
-        prefix = f"{namespace}{member(entry, 'namespace', str, inner)}."
+        source = member(entry, "namespace", str, inner)
+        prefix = f"{namespace}{module.explicit_names.get(('Namespace', source), source)}."
         _read_version_10(schema, member(entry, "module", dict, inner), (*inner, "module"), prefix)
 
 

@@ -2,7 +2,7 @@
 
 from itertools import islice
 
-from dissectors.connection import S2C
+from dissectors.connection import S2C, Stamp
 from dissectors.errors import DecodeError
 from dissectors.events import Content, Message, Reply, Request
 from dissectors.findings import Finding
@@ -13,6 +13,7 @@ from dissectors.spacetimedb.dialects import GREETINGS, QS_BRIDGE, V1, V1_JSON, V
 from dissectors.spacetimedb.pending import Pending
 from dissectors.spacetimedb.schema import ModuleSchema
 from dissectors.spacetimedb.unresolved import UnresolvedNames
+from dissectors.spacetimedb.versions import report_newer_traffic
 
 SERVER_MESSAGE_LIMIT = 32 * MIB
 _BROADCASTS = ("TransactionUpdate", "TransactionUpdateLight")
@@ -74,6 +75,7 @@ class Session(Handler):
         self._me: tuple[str, str] | None = None  # identity and connection id
         self._names = UnresolvedNames(scope)
         self._overflowed = False
+        self._novelties: dict[int, tuple[Stamp, int]] = {}  # by direction, the first unknown tag that may be new
         self._name_dialect(V2 if maybe_v2 else dialect)
         if dialect is QS_BRIDGE:
             scope.report(
@@ -122,6 +124,7 @@ class Session(Handler):
 
     def close(self) -> None:
         self._scope.unanswered += self._pending.requests
+        report_newer_traffic(self._scope, self._novelties)
 
     def _name_dialect(self, dialect: Dialect) -> None:
         connection = self._scope.connection
@@ -147,12 +150,16 @@ class Session(Handler):
                 message.add(finding)
         if content.incomplete:
             message.connection.lossy[message.direction] = True
+            if content.novel_tag is not None:
+                self._novelties.setdefault(message.direction, (message.stamp, content.novel_tag))
         if content.unresolved:
             self._names.report(message, decoder.binder.schema)
         self._scope.emit(message)
 
     def _ask(self, message: Message, request: Request) -> None:
         message.request, request.stamp = request, message.stamp
+        for part in request.parts:
+            part.stamp = message.stamp
         pending, limits = self._pending, self._scope.limits
         pending.add(request)
         if len(pending.requests) > limits.pending_calls:
@@ -172,7 +179,9 @@ class Session(Handler):
             for finding in message.content.faults[known:]:
                 message.add(finding)
         if request is not None:
-            request.answered = message.stamp
+            request.answered, message.connection.last_served = message.stamp, request.stamp[0]
+            if request.parts:
+                _answer_parts(request, reply)
         elif reply.caller and (reply.caller != self._me or reply.unasked):
             request = Request("reducer", (), reply.name, reply.args, observed=True, stamp=message.stamp)
         else:
@@ -185,3 +194,14 @@ class Session(Handler):
         if request and request.args and request.args.data not in (b"", b"[]"):
             self._me = reply.caller
         return request
+
+
+def _answer_parts(batch: Request, reply: Reply) -> None:
+    """Results come in the order of the sets, which tells two sets with one id apart."""
+    waiting: dict[int | None, list[Request]] = {}
+    for part in reversed(batch.parts):
+        waiting.setdefault(part.query_set, []).append(part)
+    for query_set, result in reply.parts:
+        if waiting.get(query_set):
+            part = waiting[query_set].pop()
+            part.answered, part.outcome, part.error = batch.answered, result.outcome, result.error

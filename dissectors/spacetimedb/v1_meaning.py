@@ -52,7 +52,7 @@ def _tables(binder: Binder, content: Content, tables: list[Any], op: str) -> Non
 def _initial_subscription(binder: Binder, content: Content, body: Any) -> None:
     request_id = body["request_id"]
     content.reply = Reply("subscribe", (("subscribe", (request_id, None)),), "committed", request_id=request_id)
-    content.subscription = ("replaced", None)
+    content.subscriptions = [("replaced", None)]
     _tables(binder, content, body["database_update"]["tables"], "initial")
 
 
@@ -60,10 +60,7 @@ def _applied(kind: str, binder: Binder, content: Content, body: Any) -> None:
     ids = body["request_id"], body["query_id"]
     content.reply = Reply(kind, ((kind, ids),), "committed", request_id=ids[0])
     single = "rows" in body
-    content.subscription = (
-        "released" if kind == "unsubscribe" else "single" if single else "applied",
-        ids[1],
-    )
+    content.subscriptions = [("released" if kind == "unsubscribe" else "single" if single else "applied", ids[1])]
     tables = [body["rows"]["table_rows"]] if single else body["update"]["tables"]
     _tables(binder, content, tables, "initial" if kind == "subscribe" else "dropped")
 
@@ -73,7 +70,7 @@ def _subscription_error(binder: Binder, content: Content, body: Any) -> None:
     keys = (("subscribe", ids), ("unsubscribe", ids))
     content.reply = Reply("subscribe", keys, "failed", body["error"], None, request_id, unasked=request_id is None)
     if request_id is None and query_set is None:
-        content.subscription = ("all-ended", None)
+        content.subscriptions = [("all-ended", None)]
 
 
 def _transaction(binder: Binder, content: Content, body: Any) -> None:

@@ -23,12 +23,16 @@ Outcome = Sum(
     "InternalError" / String,
 )
 
+QuerySet = Struct("query_set_id" / U32, "query_strings" / Vec(String))
+QuerySetResult = Struct("query_set_id" / U32, "outcome" / Sum("Applied" / QueryRows, "Error" / String))
+
 ClientMessage = Sum(
     "Subscribe" / Struct("request_id" / U32, "query_set_id" / U32, "query_strings" / Vec(String)),
     "Unsubscribe" / Struct("request_id" / U32, "query_set_id" / U32, "flags" / Enum("Default", "SendDroppedRows")),
     "OneOffQuery" / Struct("request_id" / U32, "query_string" / String),
     "CallReducer" / Struct("request_id" / U32, "flags" / Enum("Default"), "reducer" / String, "args" / Value),
     "CallProcedure" / Struct("request_id" / U32, "flags" / Enum("Default"), "procedure" / String, "args" / Value),
+    "SubscribeBatch" / Struct("request_id" / U32, "sets" / Vec(QuerySet)),
 )  # fmt: skip
 
 ProcedureResult = Struct(
@@ -47,4 +51,5 @@ ServerMessage = Sum(
     "OneOffQueryResult" / Struct("request_id" / U32, "result" / Sum("ok" / QueryRows, "err" / String)),
     "ReducerResult" / Struct("request_id" / U32, "timestamp" / Timestamp, "result" / Outcome),
     "ProcedureResult" / ProcedureResult,
+    "SubscribeBatchApplied" / Struct("request_id" / U32, "results" / Vec(QuerySetResult)),
 )

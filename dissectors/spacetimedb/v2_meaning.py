@@ -3,13 +3,21 @@
 from functools import partial
 from typing import Any
 
-from dissectors.events import Content, Reply, Request
+from dissectors.events import Content, Reply, Request, appended
 from dissectors.spacetimedb.binder import Binder, Meaning
 
 
 def _subscription_request(kind: str, binder: Binder, content: Content, body: Any) -> None:
     ids = body["request_id"], body["query_set_id"]
     content.request = Request(kind, ((kind, ids),), queries=body.get("query_strings", ()), query_set=ids[1])
+
+
+def _subscribe_batch(binder: Binder, content: Content, body: Any) -> None:
+    parts = [
+        Request("subscribe", (), queries=each["query_strings"], query_set=each["query_set_id"]) for each in body["sets"]
+    ]
+    queries = [query for part in parts for query in part.queries]
+    content.request = Request("subscribe", (("batch", body["request_id"]),), queries=queries, parts=parts)
 
 
 def _query(binder: Binder, content: Content, body: Any) -> None:
@@ -25,7 +33,7 @@ def call(kind: str, binder: Binder, content: Content, body: Any) -> None:
 def _applied(kind: str, binder: Binder, content: Content, body: Any) -> None:
     request_id, query_set, rows = body["request_id"], body["query_set_id"], body["rows"]
     content.reply = Reply(kind, ((kind, (request_id, query_set)),), "committed", request_id=request_id)
-    content.subscription = ("applied" if kind == "subscribe" else "released" if rows else "ended", query_set)
+    content.subscriptions = [("applied" if kind == "subscribe" else "released" if rows else "ended", query_set)]
     for table in rows["tables"] if rows else ():
         if kind == "subscribe":
             binder.change(content, table["table"], "initial", query_set, [table["rows"]], [])
@@ -33,12 +41,29 @@ def _applied(kind: str, binder: Binder, content: Content, body: Any) -> None:
             binder.change(content, table["table"], "dropped", query_set, [], [table["rows"]])
 
 
+def _batch_applied(binder: Binder, content: Content, body: Any) -> None:
+    parts = []
+    for result in body["results"]:
+        query_set, outcome = result["query_set_id"], result["outcome"]
+        if "Error" in outcome:
+            parts.append((query_set, Reply("subscribe", (), "failed", outcome["Error"])))
+            continue
+        parts.append((query_set, Reply("subscribe", (), "committed")))
+        content.subscriptions = appended(content.subscriptions, ("applied", query_set))
+        for table in outcome["Applied"]["tables"]:
+            binder.change(content, table["table"], "initial", query_set, [table["rows"]], [])
+    error = "; ".join(part.error or "" for _, part in parts if part.outcome == "failed")
+    verdict = "failed" if len(content.subscriptions) < len(parts) else "committed"
+    request_id = body["request_id"]
+    content.reply = Reply("subscribe", (("batch", request_id),), verdict, error or None, None, request_id, parts=parts)
+
+
 def _subscription_error(binder: Binder, content: Content, body: Any) -> None:
     request_id, query_set = ids = body["request_id"], body["query_set_id"]
     keys = (("subscribe", ids), ("unsubscribe", ids))
     content.reply = Reply("subscribe", keys, "failed", body["error"], None, request_id, unasked=request_id is None)
     if request_id is None:
-        content.subscription = ("ended", query_set)
+        content.subscriptions = [("ended", query_set)]
 
 
 def _transaction(binder: Binder, content: Content, body: Any) -> None:
@@ -88,6 +113,8 @@ def procedure_result(binder: Binder, content: Content, body: Any) -> None:
 MEANINGS: dict[str, Meaning] = {
     "Subscribe": partial(_subscription_request, "subscribe"),
     "Unsubscribe": partial(_subscription_request, "unsubscribe"),
+    "SubscribeBatch": _subscribe_batch,
+    "SubscribeBatchApplied": _batch_applied,
     "OneOffQuery": _query,
     "CallReducer": partial(call, "reducer"),
     "CallProcedure": partial(call, "procedure"),

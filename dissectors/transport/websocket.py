@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from dissectors.connection import C2S, S2C, SENDERS, Ending, Stamp
+from dissectors.connection import C2S, IDLE_TIMEOUT, S2C, SENDERS, Ending, Silence, Stamp
 from dissectors.errors import DecodeError
 from dissectors.events import Content, ControlFrame, RawMessage
 from dissectors.findings import Excerpt
@@ -85,8 +85,12 @@ class _Side:
         self._largest = scope.limits.message_size
 
     def feed(self, data: bytes) -> None:
+        connection, now = self._scope.connection, self._scope.stamp[1]
         if self._direction == C2S:
-            self._scope.connection.client_last_active = self._scope.stamp[1]
+            if 0 < connection.last_active[C2S] <= now - IDLE_TIMEOUT:
+                connection.silence = Silence(connection.last_active[C2S], self._scope.stamp, connection.open_ping)
+            connection.open_ping = None
+        connection.last_active[self._direction] = now
         if self._hunter is not None:
             self._take_up(self._hunter.feed(self._scope.stamp, data))
             return
@@ -296,5 +300,7 @@ class _Side:
             scope.connection.end(Ending(self._direction, "close frame", scope.stamp, code, reason))
             content = Content("Close", {"code": code, "reason": reason}, payload)
         else:
+            if opcode == PING and self._direction == S2C:
+                scope.connection.open_ping = scope.connection.open_ping or scope.stamp
             content = Content("Ping" if opcode == PING else "Pong", {"payload": payload.hex()}, payload)
         scope.emit(ControlFrame(scope.stamp, scope.connection, self._direction, content, len(payload)))

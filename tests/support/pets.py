@@ -44,6 +44,20 @@ def subscribe(query_set, *queries):
     return b"\x00" + u32(query_set) + u32(query_set) + listed([sized(query) for query in queries])
 
 
+def subscribe_batch(request_id, sets):
+    """`sets` has each query set's one query."""
+    return b"\x05" + u32(request_id) + listed([u32(number) + listed([sized(sql)]) for number, sql in sets.items()])
+
+
+def batch_applied(request_id, results):
+    """`results` has each query set's tables, or its error."""
+    outcomes = {
+        number: b"\x01" + sized(result) if isinstance(result, str) else b"\x00" + _query_rows(result)
+        for number, result in results.items()
+    }
+    return b"\x00\x08" + u32(request_id) + listed([u32(number) + outcome for number, outcome in outcomes.items()])
+
+
 def unsubscribe(query_set):
     return b"\x01" + u32(query_set) + u32(query_set) + b"\x00"
 
