@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from analyzer.audit.summary import Summary
-from analyzer.lookahead import look_ahead
-from analyzer.options import Options
-from analyzer.pipeline import Pipeline
-from dissectors.errors import InputError
-from dissectors.events import ControlFrame, Event, Message, RawMessage
+from analyzer.inputs.options import Options
+from analyzer.sources.lookahead import look_ahead
+from analyzer.sources.tcp.source import Pipeline
+from dissectors.base.errors import InputError
+from dissectors.core.events import ControlFrame, Event, Message, RawMessage
 
 
 class Analysis:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, fields
 from typing import Any, Protocol
 
 from analyzer.analysis import Analysis
-from analyzer.options import Options
+from analyzer.inputs.options import Options
+from analyzer.inputs.schemas import load_schemas
 from analyzer.report.document import report_document
-from analyzer.report.records import Records
-from analyzer.schema_files import load_schemas
-from dissectors.errors import DecodeError, EncodeError, InputError
-from dissectors.limits import Limits
+from analyzer.report.listings.records import Records
+from dissectors.base.errors import DecodeError, EncodeError, InputError
+from dissectors.base.limits import Limits
 
 __all__ = ["Codec", "DecodeError", "EncodeError", "InputError", "Message", "Report", "analyze", "codec", "messages"]
 

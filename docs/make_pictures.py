@@ -7,8 +7,8 @@ from pathlib import Path
 
 from analyzer.analysis import Analysis
 from analyzer.cli import run
-from analyzer.options import Options
-from analyzer.report.records import Records
+from analyzer.inputs.options import Options
+from analyzer.report.listings.records import Records
 from analyzer.view.app import Browser
 from tests.support.chromium import chromium
 from tests.support.paths import HARBOR, REAL_GAME, ROOT

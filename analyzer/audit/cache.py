@@ -7,10 +7,10 @@ from dataclasses import replace
 
 from analyzer.audit.table_cache import Clash, TableCache
 from analyzer.audit.traffic import TableFigures
-from dissectors.connection import S2C
-from dissectors.events import Message, Request, Table, TableChange, appended
-from dissectors.findings import Finding
-from dissectors.wording import counted, shortened
+from dissectors.base.wording import counted, shortened
+from dissectors.core.connection import S2C
+from dissectors.core.events import Message, Request, Table, TableChange, appended
+from dissectors.core.findings import Finding
 
 _LEGACY = -1  # stands for the query set of v1's Subscribe, which has no id
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from analyzer.audit.idle import Timeout
 from analyzer.audit.quantiles import Latencies
 from analyzer.audit.top import Top
-from analyzer.capture.packets import NANOSECONDS
-from dissectors.connection import C2S, S2C
-from dissectors.events import Closed, Message, Reply, Request
-from dissectors.findings import Finding
-from dissectors.wording import shortened
+from analyzer.sources.tcp.segments import NANOSECONDS
+from dissectors.base.wording import shortened
+from dissectors.core.connection import C2S, S2C
+from dissectors.core.events import Closed, Message, Reply, Request
+from dissectors.core.findings import Finding
 
 _DISTINCT_ERRORS = 100  # for each function; errors that quote an id would have no end
 _OVERDUE = 10 * NANOSECONDS

@@ -1,11 +1,11 @@
 """How each SpacetimeDB connection ended, and whether that was as it should be."""
 
 from analyzer.audit.idle import Timeout
-from dissectors.connection import C2S, S2C, SENDERS, Connection, Ending
-from dissectors.events import Closed
-from dissectors.findings import Finding
-from dissectors.spacetimedb.versions import BATCHES_SINCE
-from dissectors.wording import shortened
+from dissectors.base.wording import shortened
+from dissectors.core.connection import C2S, S2C, SENDERS, Connection, Ending
+from dissectors.core.events import Closed
+from dissectors.core.findings import Finding
+from dissectors.protocols.spacetimedb.versions import BATCHES_SINCE
 
 _CLOSE_ADVICE = {
     1002: "the other side broke the WebSocket protocol",

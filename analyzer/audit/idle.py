@@ -5,8 +5,8 @@ The server drops a silent client but keeps the socket. Its FIN comes only when t
 
 from typing import NamedTuple
 
-from analyzer.capture.packets import NANOSECONDS
-from dissectors.connection import C2S, IDLE_TIMEOUT, S2C, Connection, Stamp
+from analyzer.sources.tcp.segments import NANOSECONDS
+from dissectors.core.connection import C2S, IDLE_TIMEOUT, S2C, Connection, Stamp
 
 _PROMPTLY = 5 * NANOSECONDS  # leaves time to drain what the server had queued
 _LEEWAY = NANOSECONDS

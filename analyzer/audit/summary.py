@@ -9,10 +9,10 @@ from analyzer.audit.calls import Calls, check_reply, unanswered_calls
 from analyzer.audit.health import check_ending
 from analyzer.audit.idle import find_timeout
 from analyzer.audit.traffic import Traffic
-from analyzer.capture.packets import CaptureFacts
-from dissectors.connection import C2S, S2C, Connection
-from dissectors.events import Closed, Event, Message
-from dissectors.findings import Finding
+from analyzer.sources.tcp.segments import CaptureFacts
+from dissectors.core.connection import C2S, S2C, Connection
+from dissectors.core.events import Closed, Event, Message
+from dissectors.core.findings import Finding
 
 _KEPT_FINDINGS = 100  # of each code
 _ALL_WELL = "every row fits the schema and every update applies"

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 
 from analyzer.audit.traffic import TableFigures
-from dissectors.events import Table, TableChange
+from dissectors.core.events import Table, TableChange
 
 Clash = tuple[bytes, bytes]  # an older and a newer row with one primary key
 

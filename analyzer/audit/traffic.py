@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from analyzer.audit.top import Top
-from dissectors.connection import C2S, Connection
-from dissectors.events import Content, Message, Request, TableChange
+from dissectors.core.connection import C2S, Connection
+from dissectors.core.events import Content, Message, Request, TableChange
 
 _LISTED_SUBSCRIPTIONS = 1000
 

@@ -10,7 +10,7 @@ from importlib import import_module
 import click
 
 from analyzer.version import VERSION
-from dissectors.errors import InputError
+from dissectors.base.errors import InputError
 
 _COMMANDS = {
     "report": "Summarise a capture (the default).",
@@ -56,7 +56,7 @@ class _Commands(click.Group):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         if args and args[0] not in (*_COMMANDS, "-h", "--help", "-v", "--version"):
             if args[0].isalpha() and not os.path.exists(args[0]):
-                from dissectors.wording import suggestion
+                from dissectors.base.wording import suggestion
 
                 raise InputError(f"{args[0]}: no such command or file{suggestion(args[0], _COMMANDS)}")
             # As in tshark, `-r FILE -Y FILTER` lists messages.

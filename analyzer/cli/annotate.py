@@ -5,14 +5,14 @@ from typing import Any
 
 import click
 
-from analyzer.capture.streams import on_disk
 from analyzer.cli import output
 from analyzer.cli.session import Session, capture_paths, input_files
 from analyzer.cli.shared import capture_options
-from analyzer.outfiles import refuse_to_overwrite, replacing
-from analyzer.report.annotate import collect_comments, write_annotated
-from dissectors.errors import InputError
-from dissectors.wording import counted
+from analyzer.inputs.streams import on_disk
+from analyzer.record.annotate import collect_comments, write_annotated
+from analyzer.report.outfiles import refuse_to_overwrite, replacing
+from dissectors.base.errors import InputError
+from dissectors.base.wording import counted
 
 
 @click.command("annotate")
@@ -29,7 +29,7 @@ def command(target: str, **flags: Any) -> int:
     with tempfile.TemporaryDirectory() as scratch, replacing(target) as file:
         paths = [on_disk(path, Path(scratch)) for path in capture_paths(flags)]  # they are read twice
         if flags["engine"] == "tshark":
-            from analyzer.capture.tshark import as_pcapng
+            from analyzer.sources.tshark import as_pcapng
 
             paths = [as_pcapng(paths, Path(scratch))]
         session = Session(flags | {"captures": paths, "more_captures": ()})

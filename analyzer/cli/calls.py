@@ -7,8 +7,8 @@ from analyzer.cli.session import Session
 from analyzer.cli.shared import capture_options, csv_option, filter_option, json_option
 from analyzer.filters.fields import Subject
 from analyzer.report.csv_lines import CALL_COLUMNS, csv_lines
-from analyzer.report.lines import CALL_HEADING, call_line
-from analyzer.report.records import finished_calls
+from analyzer.report.listings.lines import CALL_HEADING, call_line
+from analyzer.report.listings.records import finished_calls
 from analyzer.report.terminal import to_json
 
 _STYLES = {"failed": "warning", "unanswered": "note"}

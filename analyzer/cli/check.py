@@ -11,7 +11,7 @@ from analyzer.corpus.baseline import SUFFIX, Recipe
 from analyzer.corpus.checking import Job, Result, in_processes, on_cluster
 from analyzer.corpus.discovery import captures_under
 from analyzer.corpus.junit import junit_xml
-from analyzer.outfiles import refuse_to_overwrite, replacing
+from analyzer.report.outfiles import refuse_to_overwrite, replacing
 from analyzer.report.terminal import plain
 
 _LABELS = {

@@ -3,18 +3,18 @@ from typing import Any
 
 import click
 
-from analyzer.capture.streams import display_name
 from analyzer.cli import output
 from analyzer.cli.shared import json_option, limit_options, limits_from, schema_option, secrets_option
+from analyzer.inputs.schemas import load_schemas
+from analyzer.inputs.streams import display_name
+from analyzer.inputs.text import decode_text, read_bytes
 from analyzer.report.hexdump import hex_lines
 from analyzer.report.terminal import Painter, to_json
-from analyzer.schema_files import load_schemas
-from analyzer.textfiles import decode_text, read_bytes
-from dissectors.errors import DecodeError, InputError, SchemaError
-from dissectors.findings import Excerpt
-from dissectors.limits import Limits
-from dissectors.schemas import FORMATS
-from dissectors.tokens import mask, redact
+from dissectors.base.errors import DecodeError, InputError, SchemaError
+from dissectors.base.limits import Limits
+from dissectors.core.findings import Excerpt
+from dissectors.core.tokens import mask, redact
+from dissectors.protocols.schemas import FORMATS
 from dissectors.wire.tree import Buffer
 
 _HEX_WORD = re.compile(r"(0[xX]|\\x)?((?:(?!0[xX])[^\s:,;\\\-\[\]{}\"'])+)")
@@ -59,7 +59,7 @@ def command(
     codec = known.codec(format_name, type_name, limits)
     data = _payload(file, digits, limits, is_text=format_name == "satn-json")
     if tree or hex_dump:
-        from analyzer.report.fieldtree import FieldTree
+        from analyzer.report.listings.fieldtree import FieldTree
 
         fields = FieldTree(codec.tree(Buffer("payload", data)), show_secrets)
         output.write_lines([*(fields.lines(paint) if tree else ()), *(fields.hex(paint) if hex_dump else ())])

@@ -6,9 +6,9 @@ from analyzer.cli import output
 from analyzer.cli.shared import limit_options, limits_from, schema_option
 from analyzer.filters.catalog import Catalog
 from analyzer.filters.fields import FIELDS
+from analyzer.inputs.schemas import load_schemas
 from analyzer.report.terminal import table_lines
-from analyzer.schema_files import load_schemas
-from dissectors.limits import Limits
+from dissectors.base.limits import Limits
 
 
 @click.command("fields")

@@ -4,9 +4,9 @@ import click
 
 from analyzer.cli.session import Session, input_files
 from analyzer.cli.shared import capture_options
-from analyzer.outfiles import refuse_to_overwrite, replacing
-from analyzer.report.charts import Timeline
-from analyzer.report.html import html_page
+from analyzer.report.outfiles import refuse_to_overwrite, replacing
+from analyzer.report.page.charts import Timeline
+from analyzer.report.page.html import html_page
 
 
 @click.command("html")

@@ -9,11 +9,11 @@ from analyzer.cli.session import Session
 from analyzer.cli.shared import capture_options, csv_option, filter_option, json_option
 from analyzer.filters.fields import Subject, reader_for
 from analyzer.report.csv_lines import MESSAGE_COLUMNS, RAW_COLUMNS, csv_lines
-from analyzer.report.fieldtree import FieldTree
-from analyzer.report.lines import MESSAGE_HEADING, message_line, worst_severity
+from analyzer.report.listings.fieldtree import FieldTree
+from analyzer.report.listings.lines import MESSAGE_HEADING, message_line, worst_severity
 from analyzer.report.terminal import clip, plain, to_json
-from dissectors.errors import InputError
-from dissectors.events import Message
+from dissectors.base.errors import InputError
+from dissectors.core.events import Message
 
 
 @click.command("messages")

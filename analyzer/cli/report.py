@@ -6,8 +6,8 @@ from analyzer.cli import output
 from analyzer.cli.session import Session
 from analyzer.cli.shared import capture_options, csv_option, json_option
 from analyzer.report.csv_lines import FIGURE_COLUMNS, csv_lines, figures
+from analyzer.report.summary.text import TextReport
 from analyzer.report.terminal import to_json
-from analyzer.report.text import TextReport
 
 
 @click.command("report")

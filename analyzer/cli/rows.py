@@ -7,8 +7,8 @@ from analyzer.cli.session import Session
 from analyzer.cli.shared import capture_options, csv_option, filter_option, json_option, table_option
 from analyzer.filters.fields import Subject
 from analyzer.report.csv_lines import ROW_COLUMNS, csv_lines
-from analyzer.report.lines import ROW_HEADING, row_line
-from analyzer.report.records import row_changes
+from analyzer.report.listings.lines import ROW_HEADING, row_line
+from analyzer.report.listings.records import row_changes
 from analyzer.report.terminal import to_json
 
 

@@ -4,10 +4,10 @@ import click
 
 from analyzer.cli import output
 from analyzer.cli.shared import json_option, limit_options, limits_from
-from analyzer.report.schema_listing import schema_document, schema_lines
+from analyzer.inputs.schemas import load_schemas
+from analyzer.report.listings.schema import schema_document, schema_lines
 from analyzer.report.terminal import to_json
-from analyzer.schema_files import load_schemas
-from dissectors.limits import Limits
+from dissectors.base.limits import Limits
 
 
 @click.command("schema")

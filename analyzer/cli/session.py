@@ -12,18 +12,18 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from analyzer.analysis import Analysis
-from analyzer.capture.streams import STANDARD_INPUT, display_name, is_rereadable
 from analyzer.cli import INTERRUPTED, output
 from analyzer.cli.shared import limits_from
 from analyzer.filters.catalog import Catalog
-from analyzer.options import Options
+from analyzer.inputs.options import Options
+from analyzer.inputs.schemas import split_schema_option
+from analyzer.inputs.streams import STANDARD_INPUT, display_name, is_rereadable
 from analyzer.report.document import Json, report_document
-from analyzer.report.records import Records
-from analyzer.schema_files import split_schema_option
-from dissectors.errors import InputError
-from dissectors.findings import SEVERITIES
-from dissectors.limits import Limits
-from dissectors.wording import suggestion
+from analyzer.report.listings.records import Records
+from dissectors.base.errors import InputError
+from dissectors.base.limits import Limits
+from dissectors.base.wording import suggestion
+from dissectors.core.findings import SEVERITIES
 
 if TYPE_CHECKING:
     from analyzer.filters.compiler import Test

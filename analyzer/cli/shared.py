@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from dissectors.findings import SEVERITIES
-from dissectors.limits import Limits, flag_of
+from dissectors.base.limits import Limits, flag_of
+from dissectors.core.findings import SEVERITIES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 

@@ -8,8 +8,8 @@ from analyzer.cli.session import Session
 from analyzer.cli.shared import capture_options, json_option, table_option
 from analyzer.report.document import Json
 from analyzer.report.terminal import plain, spell_members, to_json
-from dissectors.connection import S2C
-from dissectors.wording import counted
+from dissectors.base.wording import counted
+from dissectors.core.connection import S2C
 
 
 @click.command("state")

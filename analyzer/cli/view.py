@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
-from analyzer.capture.streams import STANDARD_INPUT
 from analyzer.cli.session import Session, capture_paths
 from analyzer.cli.shared import capture_options, filter_option
-from dissectors.errors import InputError
+from analyzer.inputs.streams import STANDARD_INPUT
+from dissectors.base.errors import InputError
 
 
 @click.command("view")

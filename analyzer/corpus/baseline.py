@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from analyzer.corpus.compare import DIGESTS, RECORD_SECTIONS
-from analyzer.options import Options
-from analyzer.outfiles import replacing
+from analyzer.inputs.options import Options
+from analyzer.inputs.schemas import split_schema_option
+from analyzer.inputs.text import decode_text, read_bytes
 from analyzer.report.document import Json
+from analyzer.report.outfiles import replacing
 from analyzer.report.terminal import to_json
-from analyzer.schema_files import split_schema_option
-from analyzer.textfiles import decode_text, read_bytes
-from dissectors.errors import InputError
+from dissectors.base.errors import InputError
+from dissectors.base.limits import DEFAULT_LIMITS, Limits
 from dissectors.formats.sats_meta import ShapeError, member
-from dissectors.limits import DEFAULT_LIMITS, Limits
 
 FORMAT = 1
 SUFFIX = ".baseline.json"

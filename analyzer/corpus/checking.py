@@ -10,8 +10,8 @@ from analyzer.corpus.baseline import SUFFIX, Recipe, TooNewError, read_baseline,
 from analyzer.corpus.compare import differences
 from analyzer.corpus.snapshot import take_snapshot
 from analyzer.version import VERSION
-from dissectors.errors import InputError
-from dissectors.findings import SEVERITIES
+from dissectors.base.errors import InputError
+from dissectors.core.findings import SEVERITIES
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-from analyzer.capture.streams import PCAP_MAGICS, PCAPNG_MAGIC, natural_order
 from analyzer.corpus.baseline import SUFFIX
+from analyzer.inputs.streams import PCAP_MAGICS, PCAPNG_MAGIC, natural_order
 
 _CAPTURE_NAME = re.compile(r".*\.(pcap|pcapng|cap|ntar)[0-9]*(\.(gz|zst|zstd|lz4))?", re.IGNORECASE | re.DOTALL)
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from analyzer.analysis import Analysis
 from analyzer.report.document import Json, report_document
-from analyzer.report.records import Records, row_changes
-from dissectors.connection import C2S
-from dissectors.events import Message
-from dissectors.explain import masked_bytes
-from dissectors.findings import CODES
+from analyzer.report.listings.records import Records, row_changes
+from dissectors.core.connection import C2S
+from dissectors.core.events import Message
+from dissectors.core.explain import masked_bytes
+from dissectors.core.findings import CODES
 
 _CONNECTION_KEYS = ("client", "server", "protocol", "dialect", "database", "identity", "bytes")
 _CALL_KEYS = ("calls", "committed", "failed", "unanswered", "observed")

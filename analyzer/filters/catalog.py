@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from analyzer.filters.fields import ANY, BOOLEAN, FIELDS, NUMBER, TEXT
+from dissectors.base.wording import suggestion
 from dissectors.formats import sats
-from dissectors.schemas import Schemas
-from dissectors.spacetimedb.dialects import BY_NAME
-from dissectors.wording import suggestion
+from dissectors.protocols.schemas import Schemas
+from dissectors.protocols.spacetimedb.dialects.splitter import BY_NAME
 
 _MESSAGE_TYPES = {name for dialect in BY_NAME.values() for messages in dialect.messages for name in messages.indexes}
 _LISTED_DEPTH = 6

@@ -12,10 +12,10 @@ from lark import Token
 from analyzer.filters.catalog import Catalog
 from analyzer.filters.fields import ANY, BOOLEAN, FIELDS, NUMBER, TEXT, Subject, reader_for
 from analyzer.filters.syntax import FilterError, Syntax, parse_filter, string_value
-from dissectors.errors import InputError
-from dissectors.findings import SEVERITIES
-from dissectors.limits import Limits
-from dissectors.wording import suggestion
+from dissectors.base.errors import InputError
+from dissectors.base.limits import Limits
+from dissectors.base.wording import suggestion
+from dissectors.core.findings import SEVERITIES
 
 Test = Callable[[Subject], bool]
 Relation = Callable[[Any, Any], bool]

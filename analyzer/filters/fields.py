@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from analyzer.report.records import Records, RowChange, row_changes
+from analyzer.report.listings.records import Records, RowChange, row_changes
 from analyzer.report.units import milliseconds, rfc3339
-from dissectors.connection import C2S, DIRECTIONS
-from dissectors.events import Message, Request
-from dissectors.findings import CODES, SEVERITIES
+from dissectors.core.connection import C2S, DIRECTIONS
+from dissectors.core.events import Message, Request
+from dissectors.core.findings import CODES, SEVERITIES
 
 NUMBER, TEXT, BOOLEAN, ANY = "number", "text", "boolean", "any"
 

@@ -7,7 +7,7 @@ from typing import Any
 from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
 
 from analyzer.report.terminal import plain, width_of
-from dissectors.errors import InputError
+from dissectors.base.errors import InputError
 
 _GRAMMAR = r"""
 ?start: either

@@ -6,11 +6,11 @@ from typing import Any
 from analyzer.audit.calls import CallFigures
 from analyzer.audit.summary import Summary
 from analyzer.audit.traffic import BigMessage, Subscription, Traffic
-from analyzer.capture.packets import NANOSECONDS, CaptureFacts
 from analyzer.report.units import milliseconds, rfc3339
-from dissectors.connection import DIRECTIONS, S2C, SENDERS, Connection
-from dissectors.findings import Finding
-from dissectors.tokens import redact
+from analyzer.sources.tcp.segments import NANOSECONDS, CaptureFacts
+from dissectors.core.connection import DIRECTIONS, S2C, SENDERS, Connection
+from dissectors.core.findings import Finding
+from dissectors.core.tokens import redact
 
 FORMAT = 1
 Json = dict[str, Any]

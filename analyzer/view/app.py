@@ -17,19 +17,19 @@ from analyzer.filters.compiler import Test, compile_filter
 from analyzer.filters.fields import Subject
 from analyzer.filters.syntax import FilterError
 from analyzer.report.document import report_document
-from analyzer.report.fieldtree import FieldTree
-from analyzer.report.lines import MESSAGE_HEADING
-from analyzer.report.records import Records
+from analyzer.report.listings.fieldtree import FieldTree
+from analyzer.report.listings.lines import MESSAGE_HEADING
+from analyzer.report.listings.records import Records
+from analyzer.report.summary.text import TextReport
 from analyzer.report.terminal import Painter, plain
-from analyzer.report.text import TextReport
 from analyzer.view.dialogs import HELP, PacketPrompt, Page
 from analyzer.view.field_filter import filter_for
 from analyzer.view.listing import Listing, Notice
 from analyzer.view.panes import CursorMoved, HexPane, MessagePane, TreePane
-from dissectors.errors import InputError
-from dissectors.events import Message
-from dissectors.findings import SEVERITIES
-from dissectors.wording import counted
+from dissectors.base.errors import InputError
+from dissectors.base.wording import counted
+from dissectors.core.events import Message
+from dissectors.core.findings import SEVERITIES
 
 _KEYS = "/ filter  r reply  n finding  g go to  c follow  s summary  ? help  q quit"
 _TICK, _FILTER_SLICE = 0.05, 0.03  # seconds

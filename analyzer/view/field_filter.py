@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 
 from analyzer.view.panes import TreeRow
-from dissectors.events import Message
+from dissectors.core.events import Message
 
 _NAME = re.compile(r"[\w$][\w-]*")
 

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from analyzer.analysis import Analysis
 from analyzer.filters.compiler import Test
 from analyzer.filters.fields import Subject
-from analyzer.report.records import Records
-from dissectors.connection import C2S, Connection, Endpoint
-from dissectors.events import Closed, Content, Message, Request
-from dissectors.findings import Finding
+from analyzer.report.listings.records import Records
+from dissectors.core.connection import C2S, Connection, Endpoint
+from dissectors.core.events import Closed, Content, Message, Request
+from dissectors.core.findings import Finding
 
 _FREEZE_EVERY = 4096  # messages
 _NOWHERE = Endpoint(bytes(4), 0)

@@ -14,15 +14,15 @@ from textual.message import Message as UiMessage
 from textual.scroll_view import ScrollView
 from textual.strip import Strip
 
-from analyzer.report.fieldtree import FieldTree
 from analyzer.report.hexdump import printable
-from analyzer.report.lines import message_line, worst_severity
-from analyzer.report.records import Records
+from analyzer.report.listings.fieldtree import FieldTree
+from analyzer.report.listings.lines import message_line, worst_severity
+from analyzer.report.listings.records import Records
 from analyzer.report.terminal import plain, width_of
 from analyzer.view.listing import Listing
-from dissectors.connection import C2S
-from dissectors.errors import Step
-from dissectors.events import Message
+from dissectors.base.errors import Step
+from dissectors.core.connection import C2S
+from dissectors.core.events import Message
 from dissectors.wire.tree import Node
 
 SEVERITY_STYLES = {

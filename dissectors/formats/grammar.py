@@ -5,7 +5,7 @@ from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
 
-from dissectors.errors import SchemaError
+from dissectors.base.errors import SchemaError
 
 Syntax = Tree[Any]
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any
 
-from dissectors.errors import DecodeError, Step
-from dissectors.limits import Limits
+from dissectors.base.errors import DecodeError, Step
+from dissectors.base.limits import Limits
 from dissectors.wire.scalars import decode_utf8
 
 _SPACE = re.compile(r"[ \t\r\n]*")

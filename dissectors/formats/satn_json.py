@@ -12,16 +12,16 @@ from typing import Any
 
 from construct import BytesInteger, Construct, FormatField
 
-from dissectors.errors import DecodeError, Step
+from dissectors.base.errors import DecodeError, Step
+from dissectors.base.limits import DEFAULT_LIMITS, Limits
+from dissectors.base.wording import counted, shortened
 from dissectors.formats.bsatn import Map
 from dissectors.formats.json_text import Spans, parse_json
-from dissectors.limits import DEFAULT_LIMITS, Limits
 from dissectors.wire.codec import BinaryCodec
 from dissectors.wire.composites import Array, Option, Struct, Sum, resolved
 from dissectors.wire.scalars import Bool, Enum, Float, Hex, Spelled, Text, unknown_tag
 from dissectors.wire.streams import Writer
 from dissectors.wire.tree import Buffer, Node
-from dissectors.wording import counted, shortened
 
 _INTEGER_TEXT = re.compile(r"-?(?:0x[0-9a-fA-F]{1,64}|[0-9]{1,80})")
 _HEX_TEXT = re.compile(r"(?:0x)?([0-9a-fA-F]*)")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dissectors.errors import Step
+from dissectors.base.errors import Step
 from dissectors.formats import sats
 from dissectors.formats.sats import UNIT, Array, Member, Product, Ref, Sum, Type, Typespace
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from dissectors.connection import C2S, S2C, SENDERS
-from dissectors.scope import Handler, Scope
-from dissectors.wording import counted
+from dissectors.base.wording import counted
+from dissectors.core.connection import C2S, S2C, SENDERS
+from dissectors.core.scope import Handler, Scope
 
 # Given bytes and a position: the size of the prefix there and the length it states, or None if it is cut short.
 Prefix = Callable[[bytes | bytearray, int], tuple[int, int] | None]

@@ -5,10 +5,10 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from dissectors.compression import inflate
-from dissectors.connection import C2S, S2C
-from dissectors.errors import DecodeError
-from dissectors.scope import Chunk, Scope
+from dissectors.base.compression import inflate
+from dissectors.base.errors import DecodeError
+from dissectors.core.connection import C2S, S2C
+from dissectors.core.scope import Chunk, Scope
 
 METHODS = (b"GET ", b"POST ", b"PUT ", b"HEAD ", b"DELETE ", b"OPTIONS ", b"PATCH ", b"CONNECT ", b"TRACE ")
 RESPONSE_START = b"HTTP/1."

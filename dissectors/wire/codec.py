@@ -6,13 +6,13 @@ from typing import Any, Protocol
 
 from construct import Construct
 
-from dissectors.errors import DecodeError, EncodeError
-from dissectors.limits import DEFAULT_LIMITS, Limits
+from dissectors.base.errors import DecodeError, EncodeError
+from dissectors.base.limits import DEFAULT_LIMITS, Limits
+from dissectors.base.wording import bytes_left
 from dissectors.wire.composites import Struct, resolved
 from dissectors.wire.fastpath import REJECTED, Emitter, Program, UndecidedError
 from dissectors.wire.streams import Reader, Writer
 from dissectors.wire.tree import Buffer, Node
-from dissectors.wording import bytes_left
 
 FAST_PATH_FAILED = (*REJECTED, UndecidedError, RecursionError)
 

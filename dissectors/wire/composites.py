@@ -7,12 +7,12 @@ from typing import Any
 import construct
 from construct import Construct, Int8ul, Renamed
 
-from dissectors.errors import DecodeError, SchemaError, Step
+from dissectors.base.errors import DecodeError, SchemaError, Step
+from dissectors.base.wording import bytes_left, counted, spell_number
 from dissectors.wire.fastpath import Emitter
 from dissectors.wire.field import Field, empty_weight
 from dissectors.wire.scalars import emit_size, read_size, read_tag
 from dissectors.wire.streams import Reader, Writer
-from dissectors.wording import bytes_left, counted, spell_number
 
 _CHAINED_VARIANTS = 16  # more than this are looked up in a table
 _LONGEST_ALIAS_CHAIN = 1000

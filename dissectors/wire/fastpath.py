@@ -15,7 +15,7 @@ from typing import Any
 
 from construct import BytesInteger, Construct, FormatField
 
-from dissectors.limits import Limits
+from dissectors.base.limits import Limits
 from dissectors.wire.field import Field
 
 # What is nested deeper or comes later than this gets a function of its own, compiled on first use.

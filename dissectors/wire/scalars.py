@@ -7,11 +7,11 @@ from typing import Any
 
 from construct import Construct, FormatField, Int8ul
 
-from dissectors.errors import DecodeError
+from dissectors.base.errors import DecodeError
+from dissectors.base.wording import spell_number
 from dissectors.wire.fastpath import Emitter
 from dissectors.wire.field import Field
 from dissectors.wire.streams import Reader, Writer
-from dissectors.wording import spell_number
 
 NON_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 _F32 = struct.Struct("<f")

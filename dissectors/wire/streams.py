@@ -6,10 +6,10 @@ from typing import Any
 
 from construct import Construct, ConstructError, StreamError
 
-from dissectors.errors import DecodeError, EncodeError, Step
-from dissectors.limits import DEFAULT_LIMITS, Limits
+from dissectors.base.errors import DecodeError, EncodeError, Step
+from dissectors.base.limits import DEFAULT_LIMITS, Limits
+from dissectors.base.wording import counted, shortened, spell_number
 from dissectors.wire.tree import Node
-from dissectors.wording import counted, shortened, spell_number
 
 
 def too_short(needed: int, left: int, offset: int) -> DecodeError:

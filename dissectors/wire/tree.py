@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from dissectors.errors import DecodeError, Step
+from dissectors.base.errors import DecodeError, Step
 
 NO_VALUE: Any = object()
 

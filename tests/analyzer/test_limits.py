@@ -11,7 +11,7 @@ import zlib
 import brotli
 import pytest
 
-from dissectors.limits import MIB, Limits, flag_of
+from dissectors.base.limits import MIB, Limits, flag_of
 from tests.support import pets
 from tests.support.conversation import Conversation, frame
 from tests.support.packets import C2S, S2C, Tcp

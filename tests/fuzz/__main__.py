@@ -7,6 +7,7 @@ import atheris
 
 with atheris.instrument_imports(include=["analyzer", "dissectors"], enable_loader_override=False):
     import analyzer.capture.recording  # noqa: F401
+
     import dissectors.formats.lutra.schema
     import dissectors.formats.sbs.schema  # noqa: F401
     from tests.fuzz.targets import TARGETS

@@ -12,30 +12,30 @@ from pathlib import Path
 
 from analyzer.analysis import Analysis
 from analyzer.audit.summary import Summary
-from analyzer.capture.connections import Connections
-from analyzer.capture.engines import ScapyEngine
-from analyzer.capture.packets import CaptureFacts
-from analyzer.chain import Chain
 from analyzer.corpus.discovery import captures_under
 from analyzer.filters.catalog import Catalog
 from analyzer.filters.compiler import compile_filter
 from analyzer.filters.fields import Subject
-from analyzer.options import Options
+from analyzer.inputs.options import Options
+from analyzer.inputs.schemas import load_schemas
 from analyzer.report.document import report_document
-from analyzer.report.fieldtree import FieldTree
-from analyzer.report.lines import message_line, row_line
-from analyzer.report.records import Records, row_changes
-from analyzer.report.schema_listing import schema_document
+from analyzer.report.listings.fieldtree import FieldTree
+from analyzer.report.listings.lines import message_line, row_line
+from analyzer.report.listings.records import Records, row_changes
+from analyzer.report.listings.schema import schema_document
+from analyzer.report.summary.text import TextReport
 from analyzer.report.terminal import Painter, to_json
-from analyzer.report.text import TextReport
-from analyzer.schema_files import load_schemas
-from dissectors.connection import Connection, Endpoint
-from dissectors.errors import DecodeError, InputError
-from dissectors.events import Message
-from dissectors.limits import MIB, Limits
-from dissectors.scope import Scope, Settings
-from dissectors.spacetimedb.dialects import BY_NAME
-from dissectors.spacetimedb.session import Session
+from analyzer.sources.chain import Chain
+from analyzer.sources.pcap.source import ScapyEngine
+from analyzer.sources.tcp.connections import Connections
+from analyzer.sources.tcp.segments import CaptureFacts
+from dissectors.base.errors import DecodeError, InputError
+from dissectors.base.limits import MIB, Limits
+from dissectors.core.connection import Connection, Endpoint
+from dissectors.core.events import Message
+from dissectors.core.scope import Scope, Settings
+from dissectors.protocols.spacetimedb.dialects.splitter import BY_NAME
+from dissectors.protocols.spacetimedb.session import Session
 from dissectors.wire.codec import BinaryCodec
 from dissectors.wire.tree import Buffer
 from tests.support import pets

@@ -1,6 +1,6 @@
 """The one property of the fast path, shared by the tests and the fuzzers."""
 
-from dissectors.errors import DecodeError
+from dissectors.base.errors import DecodeError
 from dissectors.wire.fastpath import REJECTED, UndecidedError
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import construct
 from construct import BytesInteger, Construct, Int8ul, Int16ul, Int32ul
 
-from dissectors.errors import DecodeError
+from dissectors.base.errors import DecodeError
 from dissectors.wire import composites
 from dissectors.wire.composites import Sum, Unit
 from dissectors.wire.fastpath import Emitter

@@ -6,13 +6,13 @@ from functools import partial
 from construct import Construct
 from lark import Token
 
-from dissectors.errors import SchemaError
+from dissectors.base.errors import SchemaError
+from dissectors.base.wording import suggestion
 from dissectors.formats.grammar import Syntax, parts_of, require_distinct
 from dissectors.formats.lutra import encoding
 from dissectors.formats.lutra.encoding import OFFSET_SIZE, SLICE_HEAD, STANDARD_TYPES
 from dissectors.formats.lutra.syntax import Definition, Module, name_of, segments, spell
 from dissectors.wire.composites import Reference, Struct, Unit, named
-from dissectors.wording import suggestion
 
 Variant = tuple[str, Syntax | None]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from lark import Token
 
-from dissectors.errors import SchemaError
+from dissectors.base.errors import SchemaError
 from dissectors.formats.grammar import Syntax, error_at, parse_schema, parts_of
 from dissectors.formats.lutra.encoding import STANDARD_TYPES
 

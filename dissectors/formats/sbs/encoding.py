@@ -5,7 +5,7 @@ from typing import Any
 
 from construct import Construct, Float64b
 
-from dissectors.errors import DecodeError
+from dissectors.base.errors import DecodeError
 from dissectors.wire import composites, scalars
 from dissectors.wire.composites import Sum, Unit
 from dissectors.wire.fastpath import Emitter

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from construct import Construct
 from lark import Token
 
-from dissectors.errors import SchemaError
+from dissectors.base.errors import SchemaError
+from dissectors.base.wording import counted, suggestion
 from dissectors.formats.grammar import Syntax, error_at, parse_schema, parts_of, require_distinct
 from dissectors.formats.sbs import encoding
 from dissectors.wire.composites import Reference, Struct, Unit, resolved
-from dissectors.wording import counted, suggestion
 
 # No word is reserved: entries may be called `module` or `None`.
 _GRAMMAR = r"""

@@ -29,7 +29,10 @@ def edit(path, change):
 
 def test_the_projects_own_corpus(cli):
     outcome = cli("check", CAPTURES)
-    assert (outcome.status, outcome.lines[-1]) == (0, f"{len(list(CAPTURES.rglob('*.baseline.json')))} passed, 0 failed")
+    assert (outcome.status, outcome.lines[-1]) == (
+        0,
+        f"{len(list(CAPTURES.rglob('*.baseline.json')))} passed, 0 failed",
+    )
 
 
 def test_a_baseline_of_format_1_still_opens(cli):

@@ -6,8 +6,8 @@ import pytest
 from analyzer.analysis import Analysis
 from analyzer.corpus.baseline import SUFFIX, read_baseline
 from analyzer.corpus.discovery import captures_under
-from analyzer.options import Options
-from analyzer.report.records import Records
+from analyzer.inputs.options import Options
+from analyzer.report.listings.records import Records
 from analyzer.view.app import Browser
 from analyzer.view.panes import SEVERITY_STYLES
 from tests.support import pets

@@ -1,7 +1,7 @@
 import pytest
 
 import analyzer
-from dissectors.errors import DecodeError, SchemaError
+from dissectors.base.errors import DecodeError, SchemaError
 from tests.support.types import lutra_codec
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from dissectors.errors import DecodeError, SchemaError
+from dissectors.base.errors import DecodeError, SchemaError
 from dissectors.formats.sbs.schema import Repository
 from dissectors.wire.codec import BinaryCodec
 from tests.support.types import sbs_codec

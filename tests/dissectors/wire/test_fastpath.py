@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from analyzer.analysis import Analysis
-from analyzer.options import Options
-from dissectors.errors import DecodeError
+from analyzer.inputs.options import Options
+from dissectors.base.errors import DecodeError
 from dissectors.formats import bsatn, sats
-from dissectors.spacetimedb import v2
+from dissectors.protocols.spacetimedb.dialects import v2
 from dissectors.wire.composites import Struct
 from tests.support import pets
 from tests.support.agreement import assert_fast_path_agrees

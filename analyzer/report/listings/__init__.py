@@ -1,0 +1,1 @@
+"""One line or record for each message, call, row or declaration."""

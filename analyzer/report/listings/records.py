@@ -1,0 +1,149 @@
+"""Messages, calls and row changes as JSON records: one for each line of output."""
+
+from collections import defaultdict, deque
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+from analyzer.report.document import Json, finding_record
+from analyzer.report.units import milliseconds, rfc3339
+from analyzer.sources.tcp.segments import NANOSECONDS
+from dissectors.core.connection import C2S, DIRECTIONS
+from dissectors.core.embedded import render
+from dissectors.core.events import Closed, Event, Message, Request, TableChange
+from dissectors.core.tokens import REDACTED, may_hold_token, redact
+
+_HOLD_BACK = 5 * NANOSECONDS
+
+
+class RowChange(NamedTuple):
+    change: TableChange
+    op: str
+    row: bytes
+    old: bytes | None = None
+
+
+def row_changes(message: Message) -> Iterator[RowChange]:
+    for change in message.content.changes:
+        if change.op != "change":
+            yield from (
+                RowChange(change, "dropped" if change.op == "dropped" else "delete", row) for row in change.deletes
+            )
+            yield from (RowChange(change, change.op, row) for row in change.inserts)
+        elif change.updated:
+            yield from _paired(change)
+        else:
+            yield from (RowChange(change, "delete", row) for row in change.deletes)
+            yield from (RowChange(change, "insert", row) for row in change.inserts)
+
+
+def _paired(change: TableChange) -> Iterator[RowChange]:
+    unpaired: defaultdict[Hashable, deque[bytes]] = defaultdict(deque)
+    for key, row in zip(change.delete_keys or (), change.deletes, strict=True):
+        unpaired[key].append(row)
+    for key, row in zip(change.insert_keys or (), change.inserts, strict=True):
+        old = unpaired.get(key)
+        yield RowChange(change, "update", row, old.popleft()) if old else RowChange(change, "insert", row)
+    yield from (RowChange(change, "delete", row) for rows in unpaired.values() for row in rows)
+
+
+def finished_calls(events: Iterable[Event], observed: bool) -> Iterator[Message]:
+    """The message of each reducer call, once its outcome is known.
+
+    They come in the order they were made, except that one still open after five seconds lets the rest pass.
+    """
+    queue: deque[tuple[Message, Request]] = deque()
+    late: dict[Request, Message] = {}
+    abandoned: set[Request] = set()
+    for event in events:
+        if isinstance(event, Closed):
+            yield from (late.pop(request) for request in event.unanswered if request in late)
+            abandoned.update(set(event.unanswered) & {request for _, request in queue} if event.unanswered else ())
+        elif not isinstance(event, Message):
+            continue
+        elif (request := event.request) and request.kind == "reducer":
+            if event.direction == C2S or (request.observed and observed):
+                queue.append((event, request))
+            elif request in late:
+                yield late.pop(request)
+        while queue:
+            message, request = queue[0]
+            if request.outcome != "unanswered" or request in abandoned:
+                abandoned.discard(request)
+                yield message
+            elif event.stamp[1] - request.stamp[1] > _HOLD_BACK:
+                late[request] = message
+            else:
+                break
+            queue.popleft()
+    yield from late.values()
+    yield from (message for message, _ in queue)
+
+
+class Records:
+    def __init__(self, show_secrets: bool) -> None:
+        self.show_secrets = show_secrets
+
+    def shown(self, value: Any) -> Any:
+        return value if self.show_secrets else redact(value)
+
+    def body(self, message: Message) -> Any:
+        content = message.content
+        body = render(content.body)
+        if self.show_secrets:
+            return body
+        if content.token_range and body:
+            body["token"] = REDACTED
+        # Most messages plainly hold no token, which saves a walk over their rows.
+        suspect = content.codec is None or content.nested_growth or may_hold_token(content.data)
+        return redact(body) if suspect else body
+
+    def args(self, request: Request) -> Any:
+        return self.shown(request.args.value()) if request.args else None
+
+    def row_value(self, change: TableChange, row: bytes) -> Any:
+        value = change.table.value(row)
+        return self.shown(value) if may_hold_token(row) else value
+
+    def message(self, message: Message) -> Json:
+        content, request = message.content, message.request
+        record = self._place(message) | {
+            "direction": DIRECTIONS[message.direction],
+            "type": content.type,
+            "size": len(content.data),
+            "malformed": message.malformed,
+            "body": self.body(message),
+        }
+        if request is not None and request.answered and message.direction != C2S:
+            record |= {"answers": request.stamp[0], "latency_ms": milliseconds(request.latency_ns)}
+        if message.findings:
+            record["findings"] = [finding_record(each, self.show_secrets) for each in message.findings]
+        return record
+
+    def raw(self, message: Message) -> Json:
+        opcode, payload = (message.content.type or "").lower(), message.content.data.hex()
+        return self._place(message) | {"direction": DIRECTIONS[message.direction], "opcode": opcode, "payload": payload}
+
+    def call(self, message: Message) -> Json:
+        request = message.request
+        assert request is not None
+        return self._place(message) | {
+            "reducer": self.shown(request.name),
+            "args": self.args(request),
+            "outcome": request.outcome,
+            "error": self.shown(request.error),
+            "latency_ms": milliseconds(request.latency_ns),
+            "observed": request.observed,
+        }
+
+    def row(self, message: Message, row: RowChange) -> Json:
+        record = self._place(message) | {
+            "table": row.change.table.name,
+            "op": row.op,
+            "row": self.row_value(row.change, row.row),
+        }
+        if row.old is not None:
+            record["old"] = self.row_value(row.change, row.old)
+        return record
+
+    def _place(self, message: Message) -> Json:
+        return {"packet": message.stamp[0], "time": rfc3339(message.stamp[1]), "connection": message.connection.id}

@@ -1,0 +1,66 @@
+"""The summary as one self-contained page."""
+
+import base64
+import hashlib
+import os
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup
+
+from analyzer.report.document import Json
+from analyzer.report.hexdump import excerpt_lines
+from analyzer.report.page.charts import Timeline, latency_chart, table_chart, traffic_chart
+from analyzer.report.summary.sections import (
+    finding_place,
+    headline,
+    is_related,
+    listed_findings,
+    other_traffic,
+    sections,
+    what_to_try,
+)
+from analyzer.report.terminal import Painter, plain
+from analyzer.version import VERSION
+from dissectors.core.findings import SEVERITIES
+
+
+def _asset(name: str) -> str:
+    return (files("analyzer.report.page") / name).read_text("utf-8")
+
+
+def _tidy(value: Any) -> Any:
+    """Every value that the template prints passes through here, before it is escaped."""
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return plain(value) if type(value) is str else value
+
+
+def html_page(report: Json, names: Sequence[str], timeline: Timeline) -> str:
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, finalize=_tidy, trim_blocks=True, lstrip_blocks=True
+    )
+    script = _asset("sort.js")
+    malformed, others = listed_findings(report)
+    related = any(map(is_related, report["connections"]))
+    return environment.from_string(_asset("report.html")).render(
+        title=", ".join(os.path.basename(name) for name in names),
+        headline=headline(report),
+        report=report,
+        nothing_found=[] if related else [*other_traffic(report), *what_to_try(report)],
+        wide_chart=traffic_chart(report, timeline),
+        charts=[chart for chart in (latency_chart(report), table_chart(report)) if chart],
+        sections=sections(report),
+        malformed=malformed,
+        others=others,
+        unlisted=sum(report["finding_counts"].values()) - len(report["findings"]),
+        severities=SEVERITIES,
+        place=finding_place,
+        hex=lambda finding: list(excerpt_lines(finding, Painter(False))),
+        style=Markup(_asset("style.css")),
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        version=VERSION,
+    )

@@ -1,0 +1,128 @@
+"""The summary as text."""
+
+import re
+import textwrap
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from analyzer.report.document import Json
+from analyzer.report.hexdump import excerpt_lines
+from analyzer.report.summary.sections import (
+    Cell,
+    Section,
+    finding_place,
+    headline,
+    is_related,
+    listed_findings,
+    other_traffic,
+    sections,
+    what_to_try,
+)
+from analyzer.report.terminal import Painter, clip, plain, table_lines, width_of
+
+_MOST_ROWS = {"Connections": 20, "Subscriptions": 8, "Slowest calls": 3}
+_MOST_OTHER_ROWS = 60
+_MOST_MALFORMED, _MOST_FINDINGS = 10, 3  # of each code
+
+
+class TextReport:
+    def __init__(self, report: Json, paint: Painter, width: int) -> None:
+        self._report = report
+        self._paint = paint
+        self._width = width
+
+    def lines(self, names: Sequence[str]) -> Iterator[str]:
+        report = self._report
+        more = f" and {len(names) - 1} more" if len(names) > 1 else ""
+        yield self._paint(plain(names[0]) + more, "bold")
+        yield from self._wrapped(headline(report), "")
+        if not any(map(is_related, report["connections"])):
+            yield from self._nothing_found()
+        for section in sections(report):
+            yield from self._section(section)
+        malformed, others = listed_findings(report)
+        yield from self._findings("Malformed payloads", malformed, _MOST_MALFORMED)
+        yield from self._findings("Findings", others, _MOST_FINDINGS)
+        if report["verdict"]:
+            yield ""
+            yield from self._wrapped(f"Verdict: {report['verdict']}.", "", "good")
+
+    def _wrapped(self, text: str, indent: str, style: str | None = None, hanging: str = "") -> Iterator[str]:
+        for line in textwrap.wrap(
+            plain(text), self._width, initial_indent=indent, subsequent_indent=indent + hanging, break_on_hyphens=False
+        ):
+            yield self._paint(line, style)
+
+    def _title(self, title: str) -> tuple[str, str]:
+        return "", self._paint(title, "bold")
+
+    def _nothing_found(self) -> Iterator[str]:
+        yield from self._title("No SpacetimeDB traffic was found. The capture holds:")
+        for line in other_traffic(self._report) or ["no TCP connection that carried data"]:
+            yield from self._wrapped(line, "  ", hanging="  ")
+        yield from self._title("What to try")
+        for tip in what_to_try(self._report):
+            yield from self._wrapped(f"- {tip}", "  ", hanging="  ")
+
+    def _section(self, section: Section) -> Iterator[str]:
+        rows = section.rows[: _MOST_ROWS.get(section.title, _MOST_OTHER_ROWS)]
+        heading, *lines = table_lines(
+            section.headings, [[cell.text for cell in row] for row in rows], section.alignment, self._width
+        )
+        yield from self._title(section.title)
+        if width_of(heading) <= self._width:
+            yield self._paint(heading, "dim")
+        else:  # as with IPv6 addresses or a narrow window
+            lines = ["\n".join(self._spelled_out(section.headings, row)) for row in rows]
+        for line, remarks in zip(lines, section.remarks, strict=False):
+            yield from line.split("\n")
+            for style, remark in remarks:
+                yield self._paint(clip(f"     {plain(remark)}", self._width), style)
+        if (left_out := len(section.rows) - len(rows)) and section.title != "Slowest calls":
+            yield self._paint(f"  and {left_out:,} more; --json lists them", "dim")
+        for line in section.footer:
+            yield from self._wrapped(line, "  ", hanging="  ")
+
+    def _spelled_out(self, headings: list[str], row: list[Cell]) -> Iterator[str]:
+        """Lines break between cells, not inside them."""
+        line = f"  {plain(row[0].text)} "
+        for heading, cell in zip(headings[1:], row[1:], strict=True):
+            part = f" {heading} {plain(cell.text)},"
+            if width_of(line + part) > self._width:
+                yield line.rstrip()
+                line = " " * 4
+            line += part
+        yield line.rstrip(",")
+
+    def _findings(self, title: str, findings: list[Json], most: int) -> Iterator[str]:
+        if not findings:
+            return
+        totals, shown = self._report["finding_counts"], Counter[str]()
+        yield from self._title(f"{title} ({sum(totals[code] for code in {each['code'] for each in findings}):,})")
+        for finding in findings:
+            if shown[finding["code"]] < most:
+                shown[finding["code"]] += 1
+                yield from self._finding(finding)
+        if left_out := [
+            f"{totals[code] - count:,} more {code}" for code, count in shown.items() if totals[code] > count
+        ]:
+            yield from self._wrapped(f"and {', '.join(left_out)}; --json lists the first 100 of each", "  ", "dim")
+
+    def _place_lines(self, path: str | None, offset: int) -> Iterator[str]:
+        """A long path breaks before a dot."""
+        line = f"    at offset {offset}" + (", in " if path else "")
+        for step in re.split(r"(?=\.)", plain(path or "")):
+            if len(line) + len(step) > self._width:
+                yield line.rstrip()
+                line = " " * 6
+            line += step
+        yield line
+
+    def _finding(self, finding: Json) -> Iterator[str]:
+        label = f"{finding['severity']}: {finding['code']}"
+        yield f"  {self._paint(label, finding['severity'])}  {finding_place(finding)}".rstrip()
+        if finding["offset"] is not None:
+            yield from self._place_lines(finding["path"], finding["offset"])
+        yield from self._wrapped(finding["message"], "    ")
+        for line in excerpt_lines(finding, self._paint):
+            yield f"    {line}"

@@ -1,0 +1,72 @@
+"""The table of TCP connections: which one a segment belongs to, and when to let it go."""
+
+from collections import deque
+from collections.abc import Callable
+
+from analyzer.sources.tcp.reassembly import REORDERING, Flow, Receiver, Stream
+from analyzer.sources.tcp.segments import ACK, SYN, FlowKey, Segment
+from dissectors.core.connection import Connection, Endpoint, Stamp
+
+_REMEMBERED_CLOSED = 2048  # so that their last acknowledgements do not open new connections
+_CHECK_INTERVAL = REORDERING // 10
+_USUAL_SERVER_PORTS = (3000, 443, 80)
+
+
+class Connections:
+    def __init__(self, make_receiver: Callable[[Connection], Receiver], buffer_limit: int) -> None:
+        self.flows: dict[FlowKey, Flow] = {}
+        self.waiting: set[Stream] = set()
+        self._make_receiver = make_receiver
+        self._buffer_limit = buffer_limit
+        self._streams: dict[Stream, tuple[Connection, FlowKey, FlowKey]] = {}
+        self._closed: deque[Stream] = deque()
+        self._count = 0
+        self._checked = 0
+
+    def add(self, stamp: Stamp, segment: Segment) -> None:
+        key, sequence, _, flags, payload, _ = segment
+        flow = self.flows.get(key)
+        if flow is not None and (flags & SYN or flow.stream.closed):
+            if flow.stream.is_another_connection(flow, sequence, flags, len(payload)):
+                flow.stream.close()
+                flow = None
+            elif flags & SYN:
+                self._streams[flow.stream][0].saw_syn = True
+        flow = flow or self._open(stamp, key, flags)
+        flow.stream.add(flow, stamp, segment)
+
+    def expire(self, now: int) -> None:
+        if abs(now - self._checked) >= _CHECK_INTERVAL:
+            self._checked = now
+            for stream in sorted(self.waiting, key=lambda stream: self._streams[stream][0].id):
+                stream.expire(now)
+
+    def still_open(self) -> list[Stream]:
+        return [stream for stream in self._streams if not stream.closed]
+
+    def _open(self, stamp: Stamp, key: FlowKey, flags: int) -> Flow:
+        size = (len(key) - 4) // 2
+        reverse = key[size:-4] + key[:size] + key[-2:] + key[-4:-2]
+        source = Endpoint(key[:size], int.from_bytes(key[-4:-2]))
+        destination = Endpoint(key[size:-4], int.from_bytes(key[-2:]))
+        from_server = bool(flags & ACK) if flags & SYN else _rank(source.port) < _rank(destination.port)
+        client, server = (destination, source) if from_server else (source, destination)
+        connection = Connection(self._count, client, server, stamp, saw_syn=bool(flags & SYN))
+        self._count += 1
+        stream = Stream(self._make_receiver(connection), stamp, self._buffer_limit, self.waiting, self._retire)
+        self._streams[stream] = (connection, key, reverse)
+        self.flows[reverse], self.flows[key] = stream.flows[not from_server], stream.flows[from_server]
+        return self.flows[key]
+
+    def _retire(self, stream: Stream) -> None:
+        self._closed.append(stream)
+        if len(self._closed) > _REMEMBERED_CLOSED:
+            oldest = self._closed.popleft()
+            for key in self._streams.pop(oldest)[1:]:
+                if key in self.flows and self.flows[key].stream is oldest:
+                    del self.flows[key]
+
+
+def _rank(port: int) -> tuple[bool, int]:
+    """Without a SYN, the side with the better-known port is taken for the server until content says."""
+    return port not in _USUAL_SERVER_PORTS, port

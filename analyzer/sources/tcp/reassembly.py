@@ -1,0 +1,295 @@
+"""TCP reassembly: one connection's segments become two byte streams, in the order they were caused.
+
+A segment waits while bytes before it are missing, and also while it acknowledges bytes of the other
+direction that have not been seen; so no reply overtakes its request, however the capture is shuffled.
+"""
+
+import heapq
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from analyzer.sources.tcp.segments import ACK, FIN, NANOSECONDS, RST, SYN, Segment
+from dissectors.core.connection import Stamp
+
+# How long to wait for missing bytes. If the peer has acknowledged them, only the capture missed them, and
+# nothing but reordering can still bring them. Otherwise the sender will retransmit.
+REORDERING = NANOSECONDS
+_UNSEEN_PEER_PATIENCE = 10 * NANOSECONDS
+_RETRANSMISSION_PATIENCE = 120 * NANOSECONDS
+_REORDERED_SEGMENTS = 2048
+_SEGMENT_OVERHEAD = 200  # bytes that holding one costs
+_LARGEST_WINDOW = 1 << 30
+_LONGEST_REPEAT = 1 << 24  # how far back a segment can lie and still belong to the same connection
+_NOT_DATA = SYN | FIN | RST
+_MASK, _HALF = 0xFFFFFFFF, 0x80000000
+
+
+class Receiver(Protocol):
+    """Side 0 is the presumed client."""
+
+    def data(self, side: int, stamp: Stamp, data: bytes) -> None: ...
+
+    def gap(self, side: int, stamp: Stamp, size: int, cause: str) -> None:
+        """`cause` is "lost", "snap length" or "buffer full"."""
+
+    def suspect_gap(self, side: int) -> None:
+        """The peer has acknowledged bytes that were not captured. The gap itself may follow later."""
+
+    def first_packet(self, side: int) -> None: ...
+
+    def hang_up(self, side: int, stamp: Stamp, how: str) -> None: ...
+
+    def close(self, stamp: Stamp) -> None: ...
+
+
+class _Held(NamedTuple):
+    start: int
+    stamp: Stamp
+    payload: bytes
+    missing: int
+    fin: bool
+    needs: int | None  # the peer's bytes up to here came first
+
+
+class Flow:
+    """One direction. Positions are sequence numbers that do not wrap."""
+
+    __slots__ = (
+        "acked",
+        "anchor",
+        "excused",
+        "finished",
+        "held",
+        "initial",
+        "next",
+        "peer",
+        "seen",
+        "side",
+        "stamp",
+        "stream",
+    )
+
+    def __init__(self, stream: "Stream", side: int) -> None:
+        self.stream = stream
+        self.side = side
+        self.peer = self
+        self.seen = False
+        self.initial: int | None = None  # the SYN's sequence number
+        self.anchor: int | None = None  # some position, by which others are unwrapped
+        self.next: int | None = None  # None until it is known where the stream starts
+        self.acked = 0  # how far the peer has acknowledged
+        self.excused = 0  # bytes before this are not waited for
+        self.held: list[_Held] = []
+        self.finished = False
+        self.stamp: Stamp = (0, 0)  # of the last delivery
+
+    @property
+    def is_flowing(self) -> bool:
+        return self.seen and self.next is not None and not self.finished
+
+    def unwrap(self, sequence: int) -> int:
+        if self.anchor is None:
+            self.anchor = sequence + (1 << 40)  # leaves room below
+        near = self.anchor if self.next is None else self.next
+        return near + ((sequence - near + _HALF) & _MASK) - _HALF
+
+    def add_expected(self, stamp: Stamp, segment: Segment) -> bool:
+        """The quick way, for the next segment of a calm stream. Returns False for any other."""
+        _, sequence, ack, flags, payload, missing = segment
+        stream, position = self.stream, self.next
+        if not stream.calm or flags & _NOT_DATA or missing:
+            return False
+        if position & _MASK != sequence or (self.peer.next - ack) & _HALF:  # type: ignore[operator]
+            return False
+        stream.last = stamp
+        if payload:
+            self.next = position + len(payload)  # type: ignore[operator]
+            stream.receiver.data(self.side, stamp, payload)
+        return True
+
+
+class Stream:
+    def __init__(
+        self,
+        receiver: Receiver,
+        stamp: Stamp,
+        buffer_limit: int,
+        waiting: set["Stream"],
+        on_close: Callable[["Stream"], None],
+    ) -> None:
+        """`waiting` is where a stream puts itself while it needs `expire` to be called."""
+        self.receiver = receiver
+        self.flows = (Flow(self, 0), Flow(self, 1))
+        self.flows[0].peer, self.flows[1].peer = self.flows[1], self.flows[0]
+        self.last = stamp
+        self.calm = False  # both sides are under way and nothing is held
+        self.closed = False
+        self._buffer_limit = buffer_limit
+        self._waiting = waiting
+        self._on_close = on_close
+        self._held_bytes = 0
+        self._since: int | None = None  # when the present wait began
+        self._reset: tuple[int, Stamp] | None = None
+        self._reset_at = 0
+        self._syn_again = False
+
+    def is_another_connection(self, flow: Flow, sequence: int, flags: int, size: int) -> bool:
+        """Whether a SYN, or any segment after the close, means that the ports are being used again."""
+        if not flags & SYN:
+            is_repeat = flow.next is not None and 0 <= flow.next - flow.unwrap(sequence + size) < _LONGEST_REPEAT
+            return size > 1 and not is_repeat and not flags & RST
+        if flow.initial == sequence:
+            # A stray duplicate comes alone; a whole handshake is a replayed capture.
+            replayed, self._syn_again = self._syn_again and bool(flags & ACK), self.closed and not flags & ACK
+            return replayed
+        if flow.initial is not None or self.closed:
+            return True
+        first = flow.held[0].start if flow.next is None and flow.held else flow.next or flow.anchor
+        return first is not None and not -1 <= first - flow.unwrap(sequence + 1) < _LONGEST_REPEAT
+
+    def add(self, flow: Flow, stamp: Stamp, segment: Segment) -> None:
+        if self.closed:
+            return
+        _, sequence, ack, flags, payload, missing = segment
+        self.last = stamp
+        peer = flow.peer
+        if not flow.seen:
+            flow.seen = True
+            self.receiver.first_packet(flow.side)
+        if flags & RST:
+            if self._reset is None:
+                self._reset, self._reset_at = (flow.side, stamp), flow.unwrap(sequence)
+            self._settle(stamp, progressed=False)
+            return
+        start = flow.unwrap(sequence + 1 if flags & SYN else sequence)
+        needs = peer.unwrap(ack) if flags & ACK and (ack or peer.anchor is not None) else None
+        if flags & SYN:
+            flow.initial = sequence
+            flow.next = start if flow.next is None else flow.next
+            if needs is not None and peer.next is None:
+                peer.next, peer.initial = needs, (ack - 1) & _MASK
+        if needs is not None and abs(needs - (peer.next or needs)) < _LARGEST_WINDOW:
+            peer.acked = max(peer.acked, needs)
+        else:
+            needs = None
+        end = start + len(payload) + missing
+        is_news = flow.next is None or (end + bool(flags & FIN) > flow.next and start - flow.next < _LARGEST_WINDOW)
+        if (end > start or flags & FIN) and is_news and not flow.finished:
+            if self._reset and self._reset[0] == flow.side and payload and start >= self._reset_at:
+                self._reset = None  # it goes on talking, so the reset was not its own
+            heapq.heappush(flow.held, _Held(start, stamp, payload, missing, bool(flags & FIN), needs))
+            self._held_bytes += len(payload) + _SEGMENT_OVERHEAD
+        self._settle(stamp, self._drain())
+        self.expire(stamp[1])
+
+    def expire(self, now: int) -> None:
+        """Stop waiting for whatever has been missing too long."""
+        while not self.closed and self._since is not None:
+            overfull = self._held_bytes > self._buffer_limit
+            if not overfull and now - self._since <= self._patience():
+                return
+            if not self._force("buffer full" if overfull else "lost"):
+                self.close()
+                return
+            self._drain()
+            self._settle(self.last, progressed=True)
+
+    def close(self) -> None:
+        if self.closed:
+            return
+        while self._force("lost"):
+            self._drain()
+        self.closed, self.calm = True, False
+        self._waiting.discard(self)
+        for flow in self.flows:
+            # One more than was sent may be the acknowledgement of a FIN that was not captured.
+            if flow.seen and flow.next is not None and not flow.finished and flow.acked > flow.next + 1:
+                self.receiver.gap(flow.side, self.last, flow.acked - flow.next, "lost")
+        if self._reset:
+            self.receiver.hang_up(*self._reset, "RST")
+        self.receiver.close(self.last)
+        self._on_close(self)
+
+    def _patience(self) -> int:
+        holders = [flow for flow in self.flows if flow.held]
+        holes = [flow for flow in holders if flow.next is not None and flow.held[0].start > max(flow.next, flow.acked)]
+        if self._reset or not holders or len(holes) < len(holders):
+            return -1 if sum(len(flow.held) for flow in holders) > _REORDERED_SEGMENTS else REORDERING
+        return _RETRANSMISSION_PATIENCE if holes[0].peer.seen else _UNSEEN_PEER_PATIENCE
+
+    def _settle(self, stamp: Stamp, progressed: bool) -> None:
+        first, second = self.flows
+        holding = first.held or second.held
+        self.calm = not (holding or self._reset) and first.is_flowing and second.is_flowing
+        if first.finished and second.finished:
+            self.close()
+        elif holding or self._reset:
+            if progressed or self._since is None:
+                heads = [flow.held[0].stamp[1] for flow in self.flows if flow.held]
+                self._since = min(heads, default=stamp[1])
+            self._waiting.add(self)
+        else:
+            self._since = None
+            self._waiting.discard(self)
+
+    def _lacks_cause(self, flow: Flow) -> bool:
+        needs, peer = flow.held[0].needs, flow.peer
+        if needs is None or not peer.seen or peer.finished or needs <= peer.excused:
+            return False
+        if peer.next is None:
+            return bool(peer.held) and peer.held[0].start < needs
+        return needs > peer.next
+
+    def _drain(self) -> bool:
+        """Deliver all that can be, oldest packet first."""
+        progressed = False
+        while ready := [
+            flow
+            for flow in self.flows
+            if flow.held and flow.next is not None and flow.held[0].start <= flow.next and not self._lacks_cause(flow)
+        ]:
+            self._deliver(min(ready, key=lambda flow: flow.held[0].stamp))
+            progressed = True
+        return progressed
+
+    def _deliver(self, flow: Flow) -> None:
+        assert flow.next is not None
+        start, stamp, payload, missing, fin, _ = heapq.heappop(flow.held)
+        self._held_bytes -= len(payload) + _SEGMENT_OVERHEAD
+        end = start + len(payload) + missing
+        if flow.finished or end + fin <= flow.next:
+            return
+        stamp = flow.stamp = max(stamp, flow.stamp)  # a message is completed by its last packet to arrive
+        if fresh := payload[flow.next - start :]:
+            self.receiver.data(flow.side, stamp, fresh)
+        if (unseen := end - max(flow.next, start + len(payload))) > 0:
+            self.receiver.gap(flow.side, stamp, unseen, "snap length")
+        flow.next = end + fin
+        if fin:
+            flow.finished = True
+            if self._reset and self._reset[1] < stamp:
+                self.receiver.hang_up(*self._reset, "RST")
+            self.receiver.hang_up(flow.side, stamp, "FIN")
+
+    def _force(self, cause: str) -> bool:
+        """Give up on what the oldest held segment is waiting for."""
+        holders = sorted((flow for flow in self.flows if flow.held), key=lambda flow: flow.held[0].stamp)
+        if not holders:
+            return False
+        if unstarted := [flow for flow in holders if flow.next is None]:
+            for flow in unstarted:
+                flow.next = flow.held[0].start
+            return True
+        flow = holders[0]
+        if self._lacks_cause(flow) and flow.peer.held and flow.peer.held[0].start > (flow.peer.next or 0):
+            flow = flow.peer
+        assert flow.next is not None
+        head = flow.held[0]
+        if head.start > flow.next:
+            self.receiver.gap(flow.side, head.stamp, head.start - flow.next, cause)
+            flow.next = head.start
+        elif head.needs is not None:
+            flow.peer.excused = head.needs
+            if not flow.peer.held and head.needs > (flow.peer.next or 0) + 1:
+                self.receiver.suspect_gap(flow.peer.side)
+        return True

@@ -1,0 +1,151 @@
+"""The second engine: Wireshark reads the file and decrypts TLS, and our dissectors do the rest."""
+
+import asyncio
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from decimal import Decimal
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Any
+
+from analyzer.inputs.streams import display_name, on_disk
+from analyzer.sources.tcp.segments import NANOSECONDS, CaptureFacts, Segment
+from dissectors.base.errors import InputError
+from dissectors.core.findings import Finding
+from dissectors.core.keylog import KeyLog
+
+_INSTALL_TSHARK = "install it with `apt install tshark`, `brew install wireshark` or Wireshark's installer"
+_PARAMETERS = [
+    *("-J", "ip ipv6 tcp tls data udp"),
+    # Every port is tried as TLS, and what it decrypts is left as plain data.
+    *("-d", "tcp.port==1-65535,tls"),
+    *("--disable-protocol", "http"),
+    *("--disable-protocol", "http2"),
+    *("-o", "tcp.reassemble_out_of_order:TRUE"),
+    *("-o", "tcp.check_checksum:FALSE"),
+]
+
+
+class TsharkEngine:
+    progress = None
+
+    def __init__(self, paths: Sequence[str], facts: CaptureFacts, keys: KeyLog) -> None:
+        if shutil.which("tshark") is None:
+            raise InputError(f"--engine tshark needs tshark on the PATH; {_INSTALL_TSHARK}")
+        try:
+            import pyshark
+        except ImportError:
+            raise InputError("--engine tshark needs pyshark; in the checkout, run `pip install '.[tshark]'`") from None
+        self._pyshark = pyshark
+        self._paths = paths
+        self._name = ", ".join(map(display_name, paths))
+        self._facts = facts
+        self._keys = keys
+        self._opened: dict[bytes, bytes] = {}
+        keys.opened_records = self._opened
+        self._cleanup = ExitStack()
+
+    def segments(self) -> Iterator[tuple[int, Segment | None]]:
+        capture = self._start(Path(self._cleanup.enter_context(tempfile.TemporaryDirectory())))
+        packets = iter(capture)
+        self._cleanup.callback(packets.close)
+        for packet in packets:
+            yield int(Decimal(packet.sniff_timestamp or 0) * NANOSECONDS), self._segment(packet)
+        status, complaint = capture.outcome()
+        if status and not self._facts.packets and "cut short" not in complaint:
+            raise InputError(f"{self._name}: tshark cannot read it: {complaint}")
+        if status:
+            self._facts.faults.append(Finding("capture-cut", f"{self._name}: {complaint} All before that was read."))
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def _start(self, scratch: Path) -> Any:
+        keylog = scratch / "keys"
+        keylog.write_text(self._keys.as_text())
+        loop = asyncio.new_event_loop()  # pyshark's own set-up uses calls that Python 3.14 has removed
+        self._cleanup.callback(loop.close)
+        parameters = [*_PARAMETERS, "-o", f"tls.keylog_file:{keylog}"]
+        capture = _capture_class(self._pyshark)(
+            _one_file(self._paths, scratch), keep_packets=False, eventloop=loop, custom_parameters=parameters
+        )
+        self._cleanup.callback(capture.close)
+        return capture
+
+    def _segment(self, packet: Any) -> Segment | None:
+        network = tcp = None
+        sealed, plain = [], []
+        for layer in packet.layers:
+            name = layer.layer_name.lower()
+            if name in ("ip", "ipv6"):
+                network, tcp = layer, None
+            elif name == "tcp":
+                tcp = layer
+            elif name == "tls":
+                sealed += _values(layer, "tls.app_data")
+            elif name == "data" and sealed:
+                plain += _values(layer, "data.data")
+        if network is None or tcp is None:
+            self._facts.other["UDP" if "udp" in packet else "other"] += 1
+            return None
+        if plain:  # tickets and alerts yield no data, so records and data cannot be paired one to one
+            self._opened[sealed[0]] = b"".join(plain)
+        try:
+            ports = b"".join(int(port).to_bytes(2) for port in (tcp.srcport, tcp.dstport))
+            key = ip_address(network.src).packed + ip_address(network.dst).packed + ports
+            payload = b"".join(_values(tcp, "tcp.payload"))
+            missing = max(0, int(tcp.len) - len(payload))
+            return key, int(tcp.seq_raw), int(tcp.ack_raw), int(tcp.flags, 16) & 0xFF, payload, missing
+        except (AttributeError, ValueError):
+            self._facts.unread["damaged or cut headers"] += 1
+            return None
+
+
+def _one_file(paths: Sequence[str], scratch: Path) -> str:
+    files = [on_disk(path, scratch) for path in paths]
+    return files[0] if len(files) == 1 else as_pcapng(files, scratch)
+
+
+def as_pcapng(files: Sequence[str], scratch: Path) -> str:
+    """One pcapng from files in any format that Wireshark reads."""
+    if shutil.which("mergecap") is None:
+        raise InputError(f"--engine tshark needs mergecap on the PATH; {_INSTALL_TSHARK}")
+    merged = str(scratch / "merged.pcapng")
+    done = subprocess.run(["mergecap", "-F", "pcapng", "-w", merged, *files], capture_output=True)
+    if done.returncode:
+        raise InputError(" ".join(done.stderr.decode(errors="replace").split()))
+    return merged
+
+
+def _values(layer: Any, name: str) -> list[bytes]:
+    field = layer.get_field(name)
+    return [] if field is None else [bytes.fromhex(each.raw_value or "") for each in field.all_fields]
+
+
+def _capture_class(pyshark: Any) -> Any:
+    class Capture(pyshark.FileCapture):  # type: ignore[misc]
+        """pyshark kills a tshark that has printed all but not yet exited, and so loses how it fared."""
+
+        status = 0
+
+        async def _cleanup_subprocess(self, process: Any) -> None:
+            self._running_processes.discard(process)
+            if self._eof_reached:
+                self.status = await process.wait()
+                await asyncio.gather(*self._stderr_handling_tasks)
+                return
+            with suppress(ProcessLookupError):
+                process.kill()
+            await process.stdout.read()
+            await process.wait()
+
+        async def _handle_process_stderr_forever(self, stderr: Any) -> None:
+            self.complaints = (await stderr.read()).decode(errors="replace")
+
+        def outcome(self) -> tuple[int, str]:
+            return self.status, " ".join(self.complaints.rpartition("tshark: ")[2].split())
+
+    return Capture

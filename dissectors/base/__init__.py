@@ -1,0 +1,1 @@
+"""What every layer needs: errors, limits, inflating and small pieces of English."""

@@ -1,0 +1,69 @@
+"""Inflates gzip, deflate and Brotli, never past the limit on inflated size."""
+
+import io
+import zlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from dissectors.base.errors import DecodeError
+from dissectors.base.limits import MIB, Limits
+from dissectors.base.wording import bytes_left
+
+_STEP = 4 * MIB
+
+
+def inflate(method: str, data: bytes, limits: Limits, used: int = 0) -> bytes:
+    """`method` is "Brotli", "Gzip" or "Zlib". The stream must end exactly where the data does.
+
+    `used` is how much of the limit other parts of the same message have taken.
+    """
+    return gather(_brotli(data) if method == "Brotli" else _zlib(method, data), limits, used)
+
+
+def gather(pieces: Iterable[bytes], limits: Limits, used: int = 0) -> bytes:
+    output = io.BytesIO()
+    try:
+        for piece in pieces:
+            if used + output.tell() + len(piece) > limits.inflated_size:
+                raise limits.exceeded("inflated_size")
+            output.write(piece)
+        return output.getvalue()
+    except MemoryError:
+        raise DecodeError("limit-exceeded", "the inflated message does not fit in memory") from None
+
+
+def zlib_pieces(inflater: Any, data: bytes) -> Iterator[bytes]:
+    while True:
+        piece = inflater.decompress(data, _STEP)
+        yield piece
+        data = inflater.unconsumed_tail
+        if inflater.eof or (len(piece) < _STEP and not data):
+            return
+
+
+def _zlib(method: str, data: bytes) -> Iterator[bytes]:
+    inflater = zlib.decompressobj(zlib.MAX_WBITS | (16 if method == "Gzip" else 0))
+    name = method.lower()
+    try:
+        yield from zlib_pieces(inflater, data)
+    except zlib.error as error:
+        raise DecodeError("bad-compression", f"not a {name} stream: {str(error).rpartition(': ')[2]}") from None
+    if not inflater.eof:
+        raise DecodeError("bad-compression", f"the {name} stream stops before its end", len(data))
+    if extra := len(inflater.unused_data):
+        raise DecodeError("bad-compression", f"{bytes_left(extra)} after the {name} stream", len(data) - extra)
+
+
+def _brotli(data: bytes) -> Iterator[bytes]:
+    import brotli
+
+    inflater = brotli.Decompressor()
+    try:
+        piece = inflater.process(data, output_buffer_limit=_STEP)
+        while piece:
+            yield piece
+            piece = b"" if inflater.is_finished() else inflater.process(b"", output_buffer_limit=_STEP)
+    except brotli.error:
+        raise DecodeError("bad-compression", "not a Brotli stream, or bytes follow its end") from None
+    if not inflater.is_finished():
+        raise DecodeError("bad-compression", "the Brotli stream stops before its end", len(data))

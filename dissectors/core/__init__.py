@@ -1,0 +1,1 @@
+"""What stages share: events, findings, the facts of a connection, and the interfaces that chain them."""

@@ -1,0 +1,97 @@
+"""Values that travel as bytes inside a message, such as arguments and rows.
+
+A message's declaration cannot know their types. Once a schema does, `codec` is set, and they are decoded
+only when an output wants them.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from dissectors.base.errors import DecodeError, Step
+from dissectors.formats.satn_json import JsonReader, OwnJsonForm, read_text
+from dissectors.wire.codec import Codec
+from dissectors.wire.fastpath import Emitter
+from dissectors.wire.scalars import Prefixed
+from dissectors.wire.streams import Reader, Writer
+
+IN_JSON_STRING = -1  # stands for an offset where escapes lie between the value and the message
+
+
+class Embedded:
+    __slots__ = ("codec", "data", "inflated", "offset")
+
+    def __init__(self, data: bytes, offset: int) -> None:
+        self.data = data
+        self.offset = offset
+        self.codec: Codec | None = None
+        self.inflated: tuple[bytes, Any] | None = None  # compressed data's bytes, and their value
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Embedded) and (self.data, self.offset) == (other.data, other.offset)
+
+    def value(self) -> Any:
+        return render(self.inflated[1]) if self.inflated else decode_or_raw(self.codec, self.data)
+
+
+class RowList:
+    __slots__ = ("codec", "offset", "rows", "size")
+
+    def __init__(self, rows: list[bytes], size: int, offset: int) -> None:
+        self.rows = rows
+        self.size = size
+        self.offset = offset
+        self.codec: Codec | None = None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, RowList) and (self.rows, self.offset) == (other.rows, other.offset)
+
+    def value(self) -> list[Any]:
+        return [decode_or_raw(self.codec, row) for row in self.rows]
+
+
+class Encoded(Prefixed, OwnJsonForm):
+    """A length, then a value of a type that the message does not say. In JSON, a string that holds JSON."""
+
+    def read(self, reader: Reader) -> Embedded:
+        data = super().read(reader)
+        return Embedded(data, reader.tell() - len(data))
+
+    def write(self, writer: Writer, value: Any) -> None:
+        super().write(writer, value.data if isinstance(value, Embedded) else value)
+
+    def emit(self, code: Emitter) -> str:
+        data = super().emit(code)
+        return code.assign(f"{code.constant(Embedded)}({data}, pos - len({data}))") if code.building else data
+
+    def from_json(self, reader: JsonReader, value: Any) -> Embedded:
+        return Embedded(read_text(value).encode(), IN_JSON_STRING)
+
+    def to_json(self, value: Embedded) -> str:
+        return value.data.decode()
+
+
+def decode_or_raw(codec: Codec | None, data: bytes) -> Any:
+    if codec is not None:
+        try:
+            return codec.decode(data)
+        except DecodeError:  # the message already carries the finding
+            pass
+    return {"$raw": data.hex()}
+
+
+def render(value: Any) -> Any:
+    """A parsed message as plain JSON values."""
+    if isinstance(value, dict):
+        return {name: render(member) for name, member in value.items()}
+    if isinstance(value, list):
+        return [render(item) for item in value]
+    return value.value() if isinstance(value, Embedded | RowList) else value
+
+
+def embedded_in(value: Any, steps: tuple[Step, ...] = ()) -> Iterator[tuple[tuple[Step, ...], Embedded | RowList]]:
+    """Each embedded value with its path, in wire order."""
+    if isinstance(value, Embedded | RowList):
+        yield steps, value
+    elif isinstance(value, dict | list):
+        for step, member in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from embedded_in(member, (*steps, step))

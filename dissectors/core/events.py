@@ -1,0 +1,162 @@
+"""What dissectors produce. Every dialect becomes these, so audits and reports know no versions."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar
+
+from dissectors.core.connection import Connection, Stamp
+from dissectors.core.embedded import Embedded
+from dissectors.core.findings import Finding
+from dissectors.wire.codec import Codec
+
+T = TypeVar("T")
+
+
+def appended(items: Sequence[T], item: T) -> list[T]:
+    """Most sequences here stay empty, so they start as the shared `()` and become a list on first use."""
+    if not isinstance(items, list):
+        return [item]
+    items.append(item)
+    return items
+
+
+class Table(Protocol):
+    name: str
+    key_column: str | int | None
+    fits: bool  # there is a schema, and every row so far has fitted it
+
+    def value(self, row: bytes) -> Any: ...
+
+
+@dataclass(slots=True)
+class TableChange:
+    """One table's entry in a message. Equal rows have equal bytes. Keys are None without a primary key."""
+
+    table: Table
+    op: str  # "initial", "change", "event", "dropped" or "query"
+    query_set: int | None
+    inserts: list[bytes]
+    insert_keys: list[Hashable] | None
+    deletes: list[bytes]
+    delete_keys: list[Hashable] | None
+    updated: int  # pairs of a delete and an insert with one key
+    size: int
+
+
+@dataclass(slots=True, eq=False)
+class Request:
+    """Something a client asked for and, once the reply has come, how it fared."""
+
+    kind: str  # "reducer", "procedure", "subscribe", "unsubscribe" or "query"
+    keys: tuple[Hashable, ...]  # a reply that has one of these answers it
+    name: str = ""
+    args: Embedded | None = None
+    queries: Sequence[str] = ()
+    query_set: int | None = None
+    expects_reply: bool = True
+    observed: bool = False  # another client's call, seen in a broadcast
+    stamp: Stamp = (0, 0)
+    answered: Stamp | None = None
+    outcome: str = "unanswered"
+    error: str | None = None
+    parts: Sequence["Request"] = ()  # of a batch: one for each query set
+
+    @property
+    def each_set(self) -> Sequence["Request"]:
+        return self.parts or (self,)
+
+    @property
+    def latency_ns(self) -> int | None:
+        return None if self.answered is None else max(0, self.answered[1] - self.stamp[1])
+
+
+@dataclass(slots=True)
+class Reply:
+    kind: str
+    keys: tuple[Hashable, ...]  # tried in order
+    outcome: str  # "committed" or "failed"
+    error: str | None = None
+    result: Embedded | None = None  # a return value or an error, whose type depends on the request
+    request_id: int | str | None = None
+    unasked: bool = False  # the server may send this with no request
+    # A v1 update names its call, which may be anyone's.
+    name: str = ""
+    args: Embedded | None = None
+    caller: tuple[str, str] | None = None  # identity, connection id
+    parts: Sequence[tuple[int, "Reply"]] = ()  # of a batch: each query set, and how it fared
+
+
+@dataclass(slots=True, eq=False)
+class Content:
+    """What one message's bytes mean, on any connection. Everyone who receives a broadcast shares it."""
+
+    type: str | None
+    body: Any
+    data: bytes
+    codec: Codec | None = None
+    start: int = 0  # where `data` began in its batch; embedded offsets count from the batch
+    faults: Sequence[Finding] = ()
+    causes: Sequence[Hashable] = ()  # a fault that many rows share is reported once
+    incomplete: bool = False  # some of it could not be decoded, so its effects are unknown
+    changes: Sequence[TableChange] = ()
+    request: Request | None = None
+    reply: Reply | None = None
+    # What happens to a query set: "applied", "single" (applied by v1's SubscribeSingle), "replaced" (the legacy
+    # set), "added-or-replaced", "released" (its rows are listed), "ended" (they are not), or "all-ended".
+    subscriptions: Sequence[tuple[str, int | None]] = ()
+    unresolved: Sequence[tuple[str, str]] = ()  # the kind and name of whatever has no type in the schema
+    token_range: tuple[int, int] | None = None
+    novel_tag: int | None = None  # a message tag just past the known ones
+    nested_growth: int = 0  # what inflating its separately compressed parts added
+    compressed: bytes | None = None  # None if it was not; the bytes as sent are on a batch's first message
+
+    def by_query_set(self) -> list[tuple[str, int | None, Sequence[TableChange]]]:
+        """Each of `subscriptions`, with the rows that are its own."""
+        if len(self.subscriptions) == 1:
+            return [(*self.subscriptions[0], self.changes)]
+        shares: dict[int | None, list[TableChange]] = {}
+        for change in self.changes:
+            shares.setdefault(change.query_set, []).append(change)
+        return [(event, query_set, shares.pop(query_set, [])) for event, query_set in self.subscriptions]
+
+
+@dataclass(slots=True, eq=False)
+class Message:
+    stamp: Stamp
+    connection: Connection
+    direction: int
+    content: Content
+    wire_size: int  # its share of the bytes sent, after any compression
+    request: Request | None = None  # the one it makes or answers
+    findings: Sequence[Finding] = ()
+
+    @property
+    def malformed(self) -> bool:
+        return any(finding.group == "malformed" for finding in self.findings)
+
+    def add(self, finding: Finding) -> None:
+        finding.packet, finding.time = self.stamp
+        finding.connection, finding.direction = self.connection.id, self.direction
+        self.findings = appended(self.findings, finding)
+
+
+class ControlFrame(Message):
+    __slots__ = ()
+
+
+class RawMessage(Message):
+    """A WebSocket data message of any protocol, before it is decoded."""
+
+    __slots__ = ()
+
+
+@dataclass(slots=True)
+class Closed:
+    """The last event of a connection: it ended, or the capture did."""
+
+    connection: Connection
+    stamp: Stamp
+    unanswered: list[Request] = field(default_factory=list)
+
+
+Event = Message | Finding | Closed

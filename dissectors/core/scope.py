@@ -1,0 +1,118 @@
+"""What the dissectors of one connection share, and the two interfaces that chain them."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
+
+from dissectors.base.limits import DEFAULT_LIMITS, Limits
+from dissectors.core.connection import Connection, Stamp
+from dissectors.core.events import Content, Event, Message, Request
+from dissectors.core.findings import Finding
+from dissectors.core.keylog import KeyLog
+from dissectors.protocols.schemas import Schemas
+from dissectors.wire.codec import Codec
+
+
+class DecodeAs(NamedTuple):
+    protocol: str
+    types: tuple[tuple[str, Codec], ...] = ()  # for a value format: the client's, then the server's
+
+
+@dataclass(slots=True)
+class Settings:
+    """One analysis's options, and what its connections learn for one another."""
+
+    limits: Limits = DEFAULT_LIMITS
+    schemas: Schemas = field(default_factory=Schemas)
+    keys: KeyLog = field(default_factory=KeyLog)
+    decode_as: dict[int, DecodeAs] = field(default_factory=dict)
+    raw: bool = False
+    shared: dict[Any, Any] = field(default_factory=dict)
+
+    def once(self, key: Any, make: Callable[[], Any]) -> Any:
+        if key not in self.shared:
+            self.shared[key] = make()
+        return self.shared[key]
+
+
+class Stage(Protocol):
+    """Takes both directions of a byte stream. How the bytes are split never changes what comes out."""
+
+    def data(self, direction: int, data: bytes) -> None: ...
+
+    def gap(self, direction: int, size: int | None) -> None:
+        """Bytes are missing from the capture; `size` is None if their number is unknown."""
+
+    def close(self) -> None: ...
+
+
+class Handler:
+    """Takes the whole messages of a WebSocket. This base decodes none."""
+
+    client_limit: int | None = None  # the server refuses larger messages
+
+    def message(self, direction: int, text: bool, payload: bytes, wire_size: int) -> None:
+        pass
+
+    def could_start(self, direction: int, text: bool, prefix: bytes) -> bool | None:
+        """Whether a message might begin so. None if this protocol cannot tell."""
+        return None
+
+    def is_sound(self, direction: int, text: bool, payload: bytes) -> bool | None:
+        """Whether this is a well-formed message. None if this protocol cannot tell."""
+        return None
+
+    def close(self) -> None:
+        pass
+
+
+class Chunk(NamedTuple):
+    """Bytes that were held back, with the packet that brought them."""
+
+    stamp: Stamp
+    direction: int
+    data: bytes
+
+
+class Scope:
+    __slots__ = ("connection", "emit", "limits", "settings", "stamp", "unanswered")
+
+    def __init__(self, connection: Connection, settings: Settings, emit: Callable[[Event], None]) -> None:
+        self.connection = connection
+        self.settings = settings
+        self.limits = settings.limits
+        self.emit = emit
+        self.stamp = connection.opened  # the packet whose bytes are being dissected
+        self.unanswered: list[Request] = []
+
+    def report(
+        self, code: str, message: str, direction: int | None = None, stamp: Stamp | None = None, **more: Any
+    ) -> None:
+        packet, time = stamp or self.stamp
+        self.emit(Finding(code, message, packet, self.connection.id, direction, time=time, **more))
+
+    def message(self, direction: int, content: Content, wire_size: int) -> Message:
+        """A message that carries its content's faults, not yet emitted."""
+        message = Message(self.stamp, self.connection, direction, content, wire_size)
+        for fault in content.faults:
+            message.add(replace(fault))
+        return message
+
+    def plaintext_token(self, place: str) -> Finding | None:
+        """The finding for a token seen at `place`, if it is this connection's first and TLS does not cover it."""
+        connection = self.connection
+        if connection.token_seen or connection.plaintext_bytes is not None:
+            return None
+        connection.token_seen = True
+        text = f"a token crossed the wire without TLS, in {place}; whoever has this capture can use it"
+        if connection.client.is_loopback and connection.server.is_loopback:
+            return Finding(
+                "plaintext-token", f"{text}, though loopback traffic never left the machine", severity="note"
+            )
+        return Finding("plaintext-token", f"{text}, so connect with wss:// and replace the token")
+
+    def replay(self, chunks: Iterable[Chunk], deliver: Callable[[int, bytes], None]) -> None:
+        now = self.stamp
+        for self.stamp, direction, data in chunks:
+            deliver(direction, data)
+        self.stamp = now

@@ -1,0 +1,1 @@
+"""What messages mean: one folder or module a protocol."""

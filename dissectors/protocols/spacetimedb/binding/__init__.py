@@ -1,0 +1,1 @@
+"""Types for the rows and arguments inside messages, from the module's schema."""

@@ -1,0 +1,197 @@
+"""Gives the rows, arguments and results inside a message their types from the module's schema."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from construct import Construct
+
+from dissectors.base.compression import inflate
+from dissectors.base.errors import DecodeError, as_mismatch, spell_path
+from dissectors.base.limits import Limits
+from dissectors.base.wording import bytes_left
+from dissectors.core.embedded import Embedded, RowList
+from dissectors.core.events import Content, Reply, TableChange, appended
+from dissectors.core.explain import embedded_finding
+from dissectors.core.findings import Finding
+from dissectors.formats import bsatn, sats
+from dissectors.formats.satn_json import JsonCodec
+from dissectors.protocols.spacetimedb.binding.tables import BinaryTable, JsonTable, Misfits
+from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema
+from dissectors.wire.codec import BinaryCodec, Codec
+
+_STALE = "compare the schema with the module that was running"
+_SYSTEM_TABLE_PREFIX = "st_"  # every database has these, and no module schema lists them
+_ANY_REDUCER = FunctionSchema("", sats.UNIT)  # servers allow no other result and error types than its defaults
+_MOST_CAUSES = 20  # in one message
+
+
+class Binder:
+    def __init__(self, schema: ModuleSchema | None, limits: Limits, *, as_json: bool, qs_bridge: bool) -> None:
+        self.schema = schema
+        self._limits = limits
+        self._as_json = as_json
+        self._builder = bsatn.Builder(qs_bridge)
+        self._tables: dict[str, BinaryTable] = {}
+        self._codecs: dict[tuple[str, str, str], Codec | None] = {}
+        self._layouts: dict[Construct, BinaryCodec] = {}
+
+    def change(
+        self,
+        content: Content,
+        name: str,
+        op: str,
+        query_set: int | None,
+        inserts: list[RowList],
+        deletes: list[RowList],
+    ) -> None:
+        table = self._tables.get(name) or self._add_table(name)
+        inserted, insert_keys, insert_size = self._adopt(content, table, inserts)
+        deleted, delete_keys, delete_size = self._adopt(content, table, deletes)
+        updated = 0
+        if insert_keys and delete_keys and op == "change":
+            if insert_keys == delete_keys:
+                updated = len(insert_keys)
+            else:
+                updated = (Counter(insert_keys) & Counter(delete_keys)).total()
+        if table.codec is None and (inserted or deleted):
+            kind = "system table" if self.schema and name.startswith(_SYSTEM_TABLE_PREFIX) else "table"
+            content.unresolved = appended(content.unresolved, (kind, name))
+        elif table.is_event and op == "change":  # dialects before v2 have no other way to send events
+            op, updated = "event", 0
+        size = insert_size + delete_size
+        change = TableChange(table, op, query_set, inserted, insert_keys, deleted, delete_keys, updated, size)
+        content.changes = appended(content.changes, change)
+
+    def arguments(self, content: Content, kind: str, name: str, args: Embedded) -> None:
+        codec = args.codec = self._codec(kind, name, "params")
+        if codec is None:
+            content.unresolved = appended(content.unresolved, (kind, name))
+            return
+        try:
+            codec.check(args.data)
+        except DecodeError as fault:
+            cause = "client and module were built from different schemas"
+            if fault.code == "trailing-bytes":
+                left = bytes_left(len(args.data) - fault.offset)
+                text = f"{left} after the last argument of {name}; the server ignores them; {cause}"
+            else:
+                text = f"the arguments of {name} do not fit its parameters: {fault.message}; {cause}"
+            _add(
+                content,
+                embedded_finding(content, args, as_mismatch(fault, text + ", so regenerate the bindings")),
+            )
+
+    def result(self, content: Content, reply: Reply, name: str | None) -> None:
+        """Type a return value or an error. `name` is None if the call was not captured."""
+        value, failed = reply.result, reply.outcome == "failed"
+        assert value is not None
+        role = "error" if failed else "returns"
+        codec = value.codec = self._codec(reply.kind, name or "", role)
+        try:
+            if codec and failed:
+                error = codec.decode(value.data)
+                reply.error = error if isinstance(error, str) else json.dumps(error, ensure_ascii=False)
+            elif codec:
+                codec.check(value.data)
+        except DecodeError as fault:
+            reply.error = value.data.hex() if failed else None
+            what = f"the {'error' if failed else 'return value'} of {name or 'a ' + reply.kind}"
+            text = f"{what} does not fit its type: {fault.message}; {_STALE}"
+            _add(content, embedded_finding(content, value, as_mismatch(fault, text)))
+
+    def inflate(self, content: Content, method: str, entry: Embedded, layout: Construct) -> Any:
+        """The value of a separately compressed part of a message, or None if it is malformed."""
+        if layout not in self._layouts:
+            self._layouts[layout] = BinaryCodec(layout, self._limits)
+        try:
+            data = inflate(method, entry.data, self._limits, used=content.nested_growth)
+            entry.codec, entry.inflated = self._layouts[layout], (data, None)
+            entry.inflated = (data, entry.codec.decode(data))
+            content.nested_growth += len(data) - len(entry.data)
+        except DecodeError as fault:
+            if _is_new_cause(content, fault.code):
+                _add(content, embedded_finding(content, entry, fault))
+            content.incomplete = True
+            return None
+        return entry.inflated[1]
+
+    def _adopt(
+        self, content: Content, table: BinaryTable, lists: list[RowList]
+    ) -> tuple[list[bytes], list[Hashable] | None, int]:
+        rows: list[bytes] = []
+        keys, size = None, 0
+        for row_list in lists:
+            if not row_list.rows:
+                continue
+            row_list.codec = table.codec
+            more_rows, more_keys, misfits = table.adopt(row_list.rows)
+            if misfits:
+                self._report_rows(content, table, row_list, misfits)
+            if len(lists) == 1:
+                return more_rows, more_keys, row_list.size
+            rows += more_rows
+            size += row_list.size
+            if more_keys:
+                keys = keys or []
+                keys += more_keys
+        return rows, keys, size
+
+    def _report_rows(self, content: Content, table: BinaryTable, row_list: RowList, misfits: Misfits) -> None:
+        table.fits = False
+        for index, fault in misfits:
+            if fault is None:
+                continue
+            column = spell_path(step for step in fault.steps if isinstance(step, str))
+            if not _is_new_cause(content, (table.name, fault.code, column)):
+                continue
+            share = f"{len(misfits):,} of {len(row_list.rows):,} rows of {table.name} do not fit"
+            subject = f"a row of {table.name} does not fit" if len(misfits) == 1 else share
+            if table.codec is not None:
+                cause = fault.message.replace("the last field", "the last column")
+                fault = as_mismatch(fault, f"{subject} the schema: {cause}; {_STALE}")
+            _add(content, embedded_finding(content, row_list, fault, index))
+
+    def _add_table(self, name: str) -> BinaryTable:
+        kind = JsonTable if self._as_json else BinaryTable
+        if declared := self.schema.table(name) if self.schema else None:
+            row = self._builder.product(declared.row)
+            table = kind(name, row, declared.primary_key, declared.kind == "event", self._limits)
+        else:
+            table = kind(name, None, None, False, self._limits)
+        self._tables[name] = table
+        return table
+
+    def _codec(self, kind: str, name: str, role: str) -> Codec | None:
+        try:
+            return self._codecs[kind, name, role]
+        except KeyError:
+            codec = self._codecs[kind, name, role] = self._make_codec(kind, name, role)
+            return codec
+
+    def _make_codec(self, kind: str, name: str, role: str) -> Codec | None:
+        function = self.schema.function(kind, name) if self.schema else None
+        if function is None and kind == "reducer" and role != "params":
+            function = _ANY_REDUCER
+        if function is None:
+            return None
+        if role == "params":
+            construct: Construct = self._builder.product(function.params)
+        else:
+            construct = self._builder.construct(function.error if role == "error" else function.returns)
+        return JsonCodec(construct, self._limits) if self._as_json else BinaryCodec(construct, self._limits)
+
+
+def _is_new_cause(content: Content, cause: Hashable) -> bool:
+    if cause in content.causes or len(content.causes) >= _MOST_CAUSES:
+        return False
+    content.causes = appended(content.causes, cause)
+    return True
+
+
+def _add(content: Content, finding: Finding) -> None:
+    content.faults = appended(content.faults, finding)
+
+
+Meaning = Callable[[Binder, Content, Any], None]

@@ -1,0 +1,121 @@
+"""Checks a table's rows against its type, and gives each the bytes and key by which caches know it."""
+
+import json
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from dissectors.base.errors import DecodeError
+from dissectors.base.limits import Limits
+from dissectors.core.embedded import decode_or_raw
+from dissectors.formats.json_text import parse_json
+from dissectors.formats.satn_json import JsonCodec
+from dissectors.wire.codec import FAST_PATH_FAILED, BinaryCodec, Codec
+from dissectors.wire.composites import Struct
+from dissectors.wire.fastpath import REJECTED
+
+_DIAGNOSED_ROWS = 16  # in one list; under a wrong schema every row would take the slow path
+
+Misfits = list[tuple[int, DecodeError | None]]  # a row's index, and its fault if it was diagnosed
+Adopted = tuple[list[bytes], list[Hashable] | None, Misfits | None]
+
+
+class BinaryTable:
+    def __init__(self, name: str, row: Struct | None, key_index: int | None, is_event: bool, limits: Limits) -> None:
+        self.name = name
+        self.is_event = is_event
+        self.fits = row is not None
+        self.key_column = row.members[key_index][0] if row and row.keyed and key_index is not None else key_index
+        self._key_index = key_index
+        self._binary = None if row is None else BinaryCodec(row, limits)
+        self.codec: Codec | None = self._binary
+        self._scan: Callable[[bytes], Any] | None = None
+
+    def value(self, row: bytes) -> Any:
+        return decode_or_raw(self.codec, row)
+
+    def adopt(self, rows: list[bytes]) -> Adopted:
+        """The rows as caches know them, their keys, and those that do not fit."""
+        if self._binary is None:
+            return rows, None, None
+        try:
+            keys = list(map(self._scan or self._compile(self._binary), rows))
+        except FAST_PATH_FAILED:
+            return self._adopt_slowly(self._binary, rows)
+        return rows, None if self._key_index is None else keys, None
+
+    def _compile(self, codec: BinaryCodec) -> Callable[[bytes], Any]:
+        self._scan = codec.fast_check if self._key_index is None else codec.fast_field_bytes(self._key_index)
+        return self._scan
+
+    def _adopt_slowly(self, codec: BinaryCodec, rows: list[bytes]) -> Adopted:
+        keys: list[Hashable] = []
+        misfits: Misfits = []
+        past_limit = False  # finding that out again for each row could take long
+        for index, row in enumerate(rows):
+            key: Hashable = (row,)  # equal to no true key
+            try:
+                key = (self._scan or self._compile(codec))(row)
+            except FAST_PATH_FAILED as failure:
+                if past_limit or (isinstance(failure, REJECTED) and len(misfits) >= _DIAGNOSED_ROWS):
+                    misfits.append((index, None))
+                elif fault := _fault_in(codec, row):
+                    misfits.append((index, fault))
+                    past_limit = fault.code == "limit-exceeded"
+                elif self._key_index is not None:
+                    key = codec.field_bytes(row, self._key_index)
+            keys.append(key)
+        return rows, None if self._key_index is None else keys, misfits
+
+
+def _fault_in(codec: Codec, data: bytes) -> DecodeError | None:
+    try:
+        codec.check(data)
+    except DecodeError as fault:
+        return fault
+    return None
+
+
+class _JsonRow(bytes):
+    """One row can be inserted as an object and deleted as an array, so its bytes are a canonical form."""
+
+    text: bytes
+
+
+class JsonTable(BinaryTable):
+    def __init__(self, name: str, row: Struct | None, key_index: int | None, is_event: bool, limits: Limits) -> None:
+        super().__init__(name, row, key_index, is_event, limits)
+        self.codec = None if row is None else JsonCodec(row, limits)
+        self._limits = limits
+
+    def value(self, row: bytes) -> Any:
+        # A v1 connection can mix text and binary messages, and so a cache both kinds of row.
+        return decode_or_raw(self.codec, row.text) if isinstance(row, _JsonRow) else decode_or_raw(self._binary, row)
+
+    def adopt(self, rows: list[bytes]) -> Adopted:
+        canonical: list[bytes] = []
+        keys: list[Hashable] = []
+        misfits: Misfits = []
+        for index, text in enumerate(rows):
+            try:
+                row, key = self._canonical(text)
+            except DecodeError as fault:
+                misfits.append((index, fault))
+                row, key = _JsonRow(text), (text,)
+            row.text = text
+            canonical.append(row)
+            keys.append(key)
+        return canonical, None if self._key_index is None else keys, misfits
+
+    def _canonical(self, text: bytes) -> tuple[_JsonRow, Hashable]:
+        if self.codec is None:
+            return _JsonRow(json.dumps(_positional(parse_json(text, self._limits))).encode()), None
+        value = self.codec.decode(text)
+        columns = list(value.values()) if isinstance(value, dict) else value
+        return _JsonRow(repr(columns).encode()), None if self._key_index is None else repr(columns[self._key_index])
+
+
+def _positional(value: Any) -> Any:
+    """Servers write a product as an object in column order or as an array, and all else alike."""
+    if isinstance(value, dict | list):
+        return [_positional(member) for member in (value.values() if isinstance(value, dict) else value)]
+    return value

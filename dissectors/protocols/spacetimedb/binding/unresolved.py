@@ -1,0 +1,36 @@
+"""Says once that values stay raw, and why."""
+
+import shlex
+
+from dissectors.base.wording import suggestion
+from dissectors.core.connection import S2C
+from dissectors.core.events import Message
+from dissectors.core.findings import Finding
+from dissectors.core.scope import Scope
+from dissectors.protocols.spacetimedb.schema.model import ModuleSchema
+
+_MOST_HINTS = 20  # each compares a name with the whole schema
+
+
+class UnresolvedNames:
+    def __init__(self, scope: Scope) -> None:
+        self._scope = scope
+        self._reported: set[tuple[str, str]] = set()
+
+    def report(self, message: Message, schema: ModuleSchema | None) -> None:
+        database, message.connection.left_raw = message.connection.database, True
+        if schema is None:
+            if ("no-schema", database) not in self._scope.settings.shared:
+                self._scope.settings.shared["no-schema", database] = True
+                command = f"spacetime describe {shlex.quote(database) if database else 'DATABASE'} --json > schema.json"
+                text = f"rows and arguments stay raw; run `{command}` and add --schema schema.json"
+                message.add(Finding("no-schema", text))
+            return
+        for kind, name in message.content.unresolved:
+            if kind != "system table" and (kind, name) not in self._reported:
+                self._reported.add((kind, name))
+                known = schema.tables if kind == "table" else schema.functions(kind)
+                culprit = "the schema is" if message.direction == S2C else "the client or the schema is"
+                text = f"the schema has no {kind} {name}, so its values stay raw; {culprit} out of date"
+                hint = suggestion(name[:100], known, 0.8) if len(self._reported) <= _MOST_HINTS else ""
+                message.add(Finding("not-in-schema", text + hint))

@@ -1,0 +1,1 @@
+"""Each dialect's declarations, and what its messages mean."""

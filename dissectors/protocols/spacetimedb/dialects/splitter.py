@@ -1,0 +1,176 @@
+"""The dialects of the WebSocket protocol, and how one WebSocket message becomes their messages."""
+
+import re
+from dataclasses import dataclass
+
+from dissectors.base.compression import inflate
+from dissectors.base.errors import DecodeError
+from dissectors.base.limits import Limits
+from dissectors.core.connection import C2S
+from dissectors.core.events import Content
+from dissectors.core.explain import fault_finding
+from dissectors.core.tokens import may_hold_token
+from dissectors.formats.satn_json import JsonCodec
+from dissectors.protocols.spacetimedb.binding.binder import Meaning
+from dissectors.protocols.spacetimedb.dialects import qs_bridge, v1, v1_meaning, v2, v2_meaning
+from dissectors.wire.codec import BinaryCodec
+from dissectors.wire.composites import Sum
+from dissectors.wire.tree import NO_VALUE, Buffer
+
+GREETINGS = ("InitialConnection", "IdentityToken")
+_NEAR_TAGS = 4  # this many past the last may be a later release's
+_COMPRESSION = {1: "Brotli", 2: "Gzip"}
+_JSON_OPENING = re.compile(rb'\s*(?:\{\s*(?:"(\w*)|\Z)|\Z)')
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Dialect:
+    name: str
+    subprotocol: str
+    messages: tuple[Sum, Sum]  # by direction
+    meanings: dict[str, Meaning]
+    enveloped: bool = True  # server messages start with a compression byte
+    batched: bool = False
+    json: bool = False
+
+
+_V1, _V2 = (v1.ClientMessage, v1.ServerMessage), (v2.ClientMessage, v2.ServerMessage)
+V1 = Dialect("v1", "v1.bsatn.spacetimedb", _V1, v1_meaning.MEANINGS)
+V1_JSON = Dialect("v1-json", "v1.json.spacetimedb", _V1, v1_meaning.MEANINGS, enveloped=False, json=True)
+V2 = Dialect("v2", "v2.bsatn.spacetimedb", _V2, v2_meaning.MEANINGS)
+V3 = Dialect("v3", "v3.bsatn.spacetimedb", _V2, v2_meaning.MEANINGS, batched=True)
+QS_BRIDGE = Dialect(
+    "qs-bridge",
+    V2.subprotocol,
+    (qs_bridge.ClientMessage, qs_bridge.ServerMessage),
+    qs_bridge.MEANINGS,
+    enveloped=False,
+)
+
+BY_NAME = {dialect.name: dialect for dialect in (V2, V3, V1, V1_JSON, QS_BRIDGE)}
+BY_SUBPROTOCOL = {dialect.subprotocol: dialect for dialect in (V1, V1_JSON, V2, V3)}
+
+
+class Splitter:
+    """Takes off the envelope and parses the messages. It needs no schema."""
+
+    def __init__(self, dialect: Dialect, limits: Limits) -> None:
+        self.dialect = dialect
+        self._limits = limits
+        self._binary = [BinaryCodec(messages, limits) for messages in dialect.messages]
+        self._json = [JsonCodec(messages, limits) for messages in dialect.messages]
+
+    def split(self, direction: int, text: bool, payload: bytes) -> list[Content]:
+        if self.dialect.json:
+            return [self._parse_json(direction, payload)]
+        if text:
+            cause = f"a text message, but {self.dialect.subprotocol} allows only binary ones"
+            return [unreadable(payload, DecodeError("bad-frame", cause))]
+        if direction == C2S or not self.dialect.enveloped:
+            return self._parse_binary(direction, payload)
+        if payload and not payload[0]:
+            return self._parse_binary(direction, payload[1:])
+        try:
+            data = self._inflate(payload)
+        except DecodeError as fault:
+            return [unreadable(payload, fault)]
+        contents = self._parse_binary(direction, data)
+        for content in contents:
+            content.compressed = b""
+        # Compressed bytes cannot be masked, so they are not kept if they hold a token.
+        if not any(content.token_range for content in contents) and not may_hold_token(data):
+            contents[0].compressed = payload
+        return contents
+
+    def is_sound(self, direction: int, text: bool, payload: bytes) -> bool:
+        return text == self.dialect.json and not any(content.faults for content in self.split(direction, text, payload))
+
+    def could_start(self, direction: int, text: bool, prefix: bytes) -> bool:
+        if text != self.dialect.json:
+            return False
+        if text:
+            opening = _JSON_OPENING.match(prefix)
+            names = self.dialect.messages[direction].indexes
+            return opening is not None and any(name.encode().startswith(opening[1] or b"") for name in names)
+        if direction != C2S and self.dialect.enveloped and prefix:
+            if prefix[0]:
+                return prefix[0] == 1 or b"\x02\x1f\x8b".startswith(prefix[:3])
+            prefix = prefix[1:]
+        return not prefix or prefix[0] < len(self.dialect.messages[direction].variants)
+
+    def _inflate(self, payload: bytes) -> bytes:
+        if not payload:
+            raise DecodeError("truncated", "the message is empty; it needs at least a compression byte")
+        if payload[0] not in _COMPRESSION:
+            cause = f"expected compression tag 0 (none), 1 (Brotli) or 2 (gzip), found {payload[0]}"
+            raise DecodeError("bad-compression", cause)
+        try:
+            return inflate(_COMPRESSION[payload[0]], payload[1:], self._limits)
+        except DecodeError as fault:
+            fault.offset += 1
+            raise
+
+    def _parse_binary(self, direction: int, data: bytes) -> list[Content]:
+        codec, contents, start = self._binary[direction], [], 0
+        while True:
+            try:
+                value, end = codec.decode_at(data, start)
+            except DecodeError as fault:
+                fault.offset -= start
+                contents.append(self._malformed(data[start:], codec, fault))
+                if fault.code == "unknown-tag" and not fault.steps and self.dialect is not QS_BRIDGE:
+                    is_near = data[start] < len(self.dialect.messages[direction].variants) + _NEAR_TAGS
+                    contents[-1].novel_tag = data[start] if is_near else None
+                return contents
+            ((name, body),) = value.items()
+            if end < len(data) and not self.dialect.batched:
+                try:
+                    codec.require_end(data, end)
+                except DecodeError as fault:
+                    return [self._with_leftovers(Content(name, body, data, codec), direction, fault)]
+            content = Content(name, body, data[start:end], codec, start)
+            contents.append(_find_token(content) if name in GREETINGS else content)
+            if end == len(data):
+                return contents
+            if len(contents) >= self._limits.batch:
+                return [*contents, unreadable(data[end:], self._limits.exceeded("batch"))]
+            start = end
+
+    def _with_leftovers(self, content: Content, direction: int, fault: DecodeError) -> Content:
+        if direction == C2S:
+            fault.message += "; the server ignores them"
+        content.faults = [fault_finding(_find_token(content), fault)]
+        return content
+
+    def _parse_json(self, direction: int, data: bytes) -> Content:
+        codec = self._json[direction]
+        try:
+            ((name, body),) = codec.decode(data).items()
+        except DecodeError as fault:
+            return self._malformed(data, codec, fault)
+        return _find_token(Content(name, body, data, codec))
+
+    def _malformed(self, data: bytes, codec: BinaryCodec | JsonCodec, fault: DecodeError) -> Content:
+        content = _find_token(Content(str(fault.steps[0]) if fault.steps else None, None, data, codec, incomplete=True))
+        content.faults = [fault_finding(content, fault)]
+        return content
+
+
+def unreadable(data: bytes, fault: DecodeError) -> Content:
+    content = Content(None, None, data, incomplete=True)
+    content.faults = [fault_finding(content, fault)]
+    return content
+
+
+def _find_token(content: Content) -> Content:
+    if content.type in GREETINGS and content.codec is not None:
+        nodes = content.codec.tree(Buffer("", content.data)).walk_built()
+        if node := next((node for node in nodes if node.label == "token"), None):
+            if isinstance(content.codec, JsonCodec):
+                content.token_range = (node.start + 1, node.end - 1)
+            else:  # a token that did not parse may run to the end
+                content.token_range = (
+                    node.start + 4,
+                    len(content.data) if node.value is NO_VALUE else node.end,
+                )
+    return content

@@ -1,0 +1,217 @@
+"""One client's WebSocket session: decodes its messages and pairs replies with requests."""
+
+from itertools import islice
+
+from dissectors.base.errors import DecodeError
+from dissectors.base.limits import MIB, Limits
+from dissectors.core.connection import S2C, Stamp
+from dissectors.core.events import Content, Message, Reply, Request
+from dissectors.core.findings import Finding
+from dissectors.core.scope import Handler, Scope, Settings
+from dissectors.protocols.spacetimedb.binding.binder import Binder
+from dissectors.protocols.spacetimedb.binding.unresolved import UnresolvedNames
+from dissectors.protocols.spacetimedb.dialects.splitter import (
+    GREETINGS,
+    QS_BRIDGE,
+    V1,
+    V1_JSON,
+    V2,
+    V3,
+    Dialect,
+    Splitter,
+    unreadable,
+)
+from dissectors.protocols.spacetimedb.pending import Pending
+from dissectors.protocols.spacetimedb.schema.model import ModuleSchema
+from dissectors.protocols.spacetimedb.versions import report_newer_traffic
+
+SERVER_MESSAGE_LIMIT = 32 * MIB
+_BROADCASTS = ("TransactionUpdate", "TransactionUpdateLight")
+_REMEMBERED_BROADCASTS = 256
+_LARGEST_REMEMBERED = 32 * 1024
+
+
+def splitter_for(settings: Settings, dialect: Dialect) -> Splitter:
+    splitter: Splitter = settings.once(dialect, lambda: Splitter(dialect, settings.limits))
+    return splitter
+
+
+class Decoder:
+    """Decodes for every connection with one dialect and schema, so that a broadcast is decoded once."""
+
+    def __init__(self, splitter: Splitter, schema: ModuleSchema | None, limits: Limits) -> None:
+        dialect = splitter.dialect
+        self.binder = Binder(schema, limits, as_json=dialect.json, qs_bridge=dialect is QS_BRIDGE)
+        self._splitter = splitter
+        self._meanings = dialect.meanings
+        self._broadcasts: dict[bytes, list[Content]] = {}
+        self.routine: dict[bytes, Content] = {}  # those of them that mean the same to every session
+
+    @staticmethod
+    def shared(settings: Settings, dialect: Dialect, schema: ModuleSchema | None) -> "Decoder":
+        splitter = splitter_for(settings, dialect)
+        decoder: Decoder = settings.once((dialect, schema), lambda: Decoder(splitter, schema, settings.limits))
+        return decoder
+
+    def decode(self, direction: int, text: bool, payload: bytes) -> list[Content]:
+        rememberable = direction == S2C and len(payload) <= _LARGEST_REMEMBERED and text == self._splitter.dialect.json
+        if rememberable and (contents := self._broadcasts.get(payload)):
+            return contents
+        contents = self._splitter.split(direction, text, payload)
+        for content in contents:
+            if content.body is not None and (meaning := self._meanings.get(content.type or "")):
+                meaning(self.binder, content, content.body)
+            if content.type not in _BROADCASTS or content.start + len(content.data) > _LARGEST_REMEMBERED:
+                rememberable = False
+        if rememberable:
+            if len(self._broadcasts) >= _REMEMBERED_BROADCASTS:
+                self._broadcasts.clear()
+                self.routine.clear()
+            self._broadcasts[payload] = contents
+            if len(contents) == 1 and not (text or content.faults or content.reply or content.unresolved):
+                self.routine[payload] = content
+        return contents
+
+
+class Session(Handler):
+    client_limit = SERVER_MESSAGE_LIMIT
+
+    def __init__(self, scope: Scope, dialect: Dialect, maybe_v2: bool = False) -> None:
+        """`maybe_v2` means that the dialect was guessed: v3 is taken for v2 until a batch shows otherwise."""
+        self._scope = scope
+        self._dialect = dialect
+        self._maybe_v2 = maybe_v2
+        self._pending = Pending()
+        self._me: tuple[str, str] | None = None  # identity and connection id
+        self._names = UnresolvedNames(scope)
+        self._overflowed = False
+        self._novelties: dict[int, tuple[Stamp, int]] = {}  # by direction, the first unknown tag that may be new
+        self._name_dialect(V2 if maybe_v2 else dialect)
+        if dialect is QS_BRIDGE:
+            scope.report(
+                "dialect", "this connection speaks the QS-Bridge layout, which official servers and clients do not"
+            )
+        self._schemas = scope.settings.schemas
+        self._decoder = self._find_decoder(dialect)
+
+    def message(self, direction: int, text: bool, payload: bytes, wire_size: int) -> None:
+        scope, decoder = self._scope, self._decoder
+        if self._schemas.changes != self._schema_changes:  # one has been fetched inside the capture
+            decoder = self._decoder = self._find_decoder(self._dialect)
+        if (
+            direction == S2C
+            and not text
+            and wire_size <= _LARGEST_REMEMBERED
+            and (content := decoder.routine.get(payload))
+        ):
+            scope.emit(Message(scope.stamp, scope.connection, S2C, content, wire_size))
+            return
+        if text != self._dialect.json and self._dialect in (V1, V1_JSON):  # v1 servers go by the frame type
+            decoder = self._find_decoder(V1_JSON if text else V1)
+        try:
+            contents = decoder.decode(direction, text, payload)
+        except MemoryError:
+            contents = []  # the finding is made below, once the exception has let go of the memory
+        if not contents:
+            contents = [unreadable(b"", DecodeError("limit-exceeded", "the decoded message does not fit in memory"))]
+        if len(contents) == 1:
+            self._accept(scope.message(direction, contents[0], wire_size), decoder)
+            return
+        if self._maybe_v2 and not contents[1].faults:
+            self._name_dialect(V3)
+        total, passed, shared = sum(len(content.data) for content in contents), 0, 0
+        for content in contents:
+            passed += len(content.data)
+            share = wire_size * passed // total - shared
+            shared += share
+            self._accept(scope.message(direction, content, share), decoder)
+
+    def could_start(self, direction: int, text: bool, prefix: bytes) -> bool:
+        return splitter_for(self._scope.settings, self._dialect).could_start(direction, text, prefix)
+
+    def is_sound(self, direction: int, text: bool, payload: bytes) -> bool:
+        return splitter_for(self._scope.settings, self._dialect).is_sound(direction, text, payload)
+
+    def close(self) -> None:
+        self._scope.unanswered += self._pending.requests
+        report_newer_traffic(self._scope, self._novelties)
+
+    def _name_dialect(self, dialect: Dialect) -> None:
+        connection = self._scope.connection
+        connection.protocol, connection.dialect = dialect.subprotocol, dialect.name
+        connection.spacetimedb = True
+
+    def _find_decoder(self, dialect: Dialect) -> Decoder:
+        self._schema_changes = self._schemas.changes
+        return Decoder.shared(
+            self._scope.settings, dialect, self._schemas.for_database(self._scope.connection.database)
+        )
+
+    def _accept(self, message: Message, decoder: Decoder) -> None:
+        content = message.content
+        if content.request is not None:
+            self._ask(message, content.request)
+        elif content.reply is not None:
+            self._answer(message, content.reply, decoder)
+        elif content.type in GREETINGS and content.body:
+            self._me = content.body["identity"], content.body.get("connection_id", "")
+            message.connection.identity = content.body["identity"]
+            if content.body.get("token") and (finding := self._scope.plaintext_token("the server's first message")):
+                message.add(finding)
+        if content.incomplete:
+            message.connection.lossy[message.direction] = True
+            if content.novel_tag is not None:
+                self._novelties.setdefault(message.direction, (message.stamp, content.novel_tag))
+        if content.unresolved:
+            self._names.report(message, decoder.binder.schema)
+        self._scope.emit(message)
+
+    def _ask(self, message: Message, request: Request) -> None:
+        message.request, request.stamp = request, message.stamp
+        for part in request.parts:
+            part.stamp = message.stamp
+        pending, limits = self._pending, self._scope.limits
+        pending.add(request)
+        if len(pending.requests) > limits.pending_calls:
+            forgotten = list(islice(pending.requests, limits.pending_calls // 10 + 1))
+            for old in forgotten:
+                pending.remove(old)
+            if not self._overflowed and any(old.expects_reply for old in forgotten):
+                self._overflowed = message.connection.lossy[message.direction] = True
+                text = f"{limits.explain('pending_calls')}; the oldest are counted as unanswered"
+                message.add(Finding("limit-exceeded", text))
+
+    def _answer(self, message: Message, reply: Reply, decoder: Decoder) -> None:
+        request = self._pending.take(reply.keys) if reply.caller in (None, self._me) else self._claim(reply)
+        if reply.result is not None:
+            known = len(message.content.faults)
+            decoder.binder.result(message.content, reply, request.name if request else None)
+            for finding in message.content.faults[known:]:
+                message.add(finding)
+        if request is not None:
+            request.answered, message.connection.last_served = message.stamp, request.stamp[0]
+            if request.parts:
+                _answer_parts(request, reply)
+        elif reply.caller and (reply.caller != self._me or reply.unasked):
+            request = Request("reducer", (), reply.name, reply.args, observed=True, stamp=message.stamp)
+        else:
+            return
+        message.request, request.outcome, request.error = request, reply.outcome, reply.error
+
+    def _claim(self, reply: Reply) -> Request | None:
+        """With the greeting lost, an echo of a pending call's very arguments shows who this client is."""
+        request = self._pending.take(reply.keys[:1]) if self._me is None else None
+        if request and request.args and request.args.data not in (b"", b"[]"):
+            self._me = reply.caller
+        return request
+
+
+def _answer_parts(batch: Request, reply: Reply) -> None:
+    """Results come in the order of the sets, which tells two sets with one id apart."""
+    waiting: dict[int | None, list[Request]] = {}
+    for part in reversed(batch.parts):
+        waiting.setdefault(part.query_set, []).append(part)
+    for query_set, result in reply.parts:
+        if waiting.get(query_set):
+            part = waiting[query_set].pop()
+            part.answered, part.outcome, part.error = batch.answered, result.outcome, result.error

@@ -1,0 +1,28 @@
+"""Which SpacetimeDB releases this one knows, and traffic that may come from a later one."""
+
+from dissectors.core.connection import SENDERS, Connection, Stamp
+from dissectors.core.scope import Scope
+
+NEWEST_KNOWN = "2.14"
+BATCHES_SINCE = "2.11"
+
+_OBJECTION_TIME = 2_000_000_000  # nanoseconds; a peer that cannot read a message hangs up at once
+
+
+def report_newer_traffic(scope: Scope, novelties: dict[int, tuple[Stamp, int]]) -> None:
+    """`novelties` has, by direction, the first message whose tag is just past the known ones."""
+    for direction, (stamp, tag) in novelties.items():
+        if _tolerated(scope.connection, 1 - direction, stamp[1]):
+            text = (
+                f"the {SENDERS[direction]} sent message tag {tag}, just past the known ones, and the "
+                f"{SENDERS[1 - direction]} carried on; the traffic may be newer than this release, which knows "
+                f"SpacetimeDB up to {NEWEST_KNOWN}, so upgrade analyze before you blame either side"
+            )
+            scope.report("newer-protocol", text, direction, stamp)
+            return
+
+
+def _tolerated(connection: Connection, peer: int, time: int) -> bool:
+    ending = connection.ending
+    hung_up = ending and ending.direction == peer and ending.stamp[1] - time < _OBJECTION_TIME
+    return connection.last_active[peer] > time and not (hung_up and ending and not ending.is_orderly)

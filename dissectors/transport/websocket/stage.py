@@ -1,0 +1,306 @@
+"""WebSocket: frames become messages. After a gap it skips by the frame's length, or hunts for the next."""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from dissectors.base.errors import DecodeError
+from dissectors.base.wording import counted
+from dissectors.core.connection import C2S, IDLE_TIMEOUT, S2C, SENDERS, Ending, Silence, Stamp
+from dissectors.core.events import Content, ControlFrame, RawMessage
+from dissectors.core.findings import Excerpt
+from dissectors.core.scope import Handler, Scope
+from dissectors.core.tokens import mask as mask_tokens
+from dissectors.transport.websocket.deflate import Inflater
+from dissectors.transport.websocket.frames import (
+    BINARY,
+    CLOSE,
+    COMPRESSED,
+    FIN,
+    MASKED,
+    OPCODE,
+    PING,
+    TEXT,
+    Header,
+    header_fault,
+    parse_header,
+    unmask,
+)
+from dissectors.transport.websocket.resync import Found, Hunter
+
+_WHOLE_BINARY = FIN | BINARY
+
+
+class Deflate(NamedTuple):
+    keeps_context: tuple[bool, bool] = (True, True)  # by direction
+
+    @classmethod
+    def negotiated(cls, extensions: Iterable[str]) -> "Deflate | None":
+        for extension in extensions:
+            name, *parameters = (part.strip().lower() for part in extension.split(";"))
+            if name == "permessage-deflate":
+                return cls(
+                    ("client_no_context_takeover" not in parameters, "server_no_context_takeover" not in parameters)
+                )
+        return None
+
+
+class WebSocket:
+    def __init__(self, scope: Scope, handler: Handler, deflate: Deflate | None, guessed: bool = False) -> None:
+        """`guessed` means that no handshake was seen, so an odd frame may just be our own mistake."""
+        self._handler = handler
+        self.sides = [_Side(scope, handler, direction, deflate, guessed) for direction in (C2S, S2C)]
+
+    def data(self, direction: int, data: bytes) -> None:
+        self.sides[direction].feed(data)
+
+    def gap(self, direction: int, size: int | None) -> None:
+        self.sides[direction].gap(size)
+
+    def close(self) -> None:
+        for side in self.sides:
+            side.close()
+        self._handler.close()
+
+
+class _Side:
+    def __init__(self, scope: Scope, handler: Handler, direction: int, deflate: Deflate | None, guessed: bool) -> None:
+        self._scope = scope
+        self._handler = handler
+        self._direction = direction
+        self._guessed = guessed
+        self._inflater = Inflater(scope.limits, deflate.keeps_context[direction]) if deflate else None
+        self._mask_bit = MASKED * (direction == C2S)  # as the last frame had it
+        self._warned_unmasked = self._warned_history = False
+        self._hunter: Hunter | None = None
+        self._replaying = False
+        self._backlog: deque[tuple[Stamp, bytes]] = deque()
+        self._head = b""  # a header that is not all here yet
+        self._frame: Header | None = None  # whose payload is arriving
+        self._remaining = 0
+        self._payload = bytearray()
+        self._first = 0  # the first byte of the message under way, or 0
+        self._message_size = 0
+        self._fragments: list[bytes] | None = []  # None while a message is being skipped
+        self._largest = scope.limits.message_size
+
+    def feed(self, data: bytes) -> None:
+        connection, now = self._scope.connection, self._scope.stamp[1]
+        if self._direction == C2S:
+            if 0 < connection.last_active[C2S] <= now - IDLE_TIMEOUT:
+                connection.silence = Silence(connection.last_active[C2S], self._scope.stamp, connection.open_ping)
+            connection.open_ping = None
+        connection.last_active[self._direction] = now
+        if self._hunter is not None:
+            self._take_up(self._hunter.feed(self._scope.stamp, data))
+            return
+        if self._head:
+            data, self._head = self._head + data, b""
+        position = self._continue_frame(data, 0) if self._frame else 0
+        end = len(data)
+        while position < end:
+            # Most frames are a whole, small binary message, with nothing under way before them.
+            if data[position] == _WHOLE_BINARY and end - position >= 4 and not self._first:
+                start, length = position + 2, data[position + 1] ^ self._mask_bit
+                if length == 126:
+                    start, length = start + 2, data[start] << 8 | data[start + 1]
+                elif length > 126:  # a long frame, or one masked unlike the last
+                    length = end
+                stop = start + length + 4 if self._mask_bit else start + length
+                if stop <= end and length <= self._largest:
+                    position = stop
+                    if self._mask_bit:
+                        self._deliver(False, unmask(data[start + 4 : stop], data[start : start + 4]), length)
+                    else:
+                        self._deliver(False, data[start:stop], length)
+                    continue
+            header = parse_header(data, position)
+            if header is None:
+                self._head = data[position:]
+                return
+            if fault := header_fault(header, bool(self._first), self._inflater is not None):
+                self._bad_frame(fault, data[position:])
+                return
+            self._start_frame(header)
+            position = self._continue_frame(data, position + header.size)
+
+    def gap(self, size: int | None) -> None:
+        self._finish_hunt()
+        self._scope.connection.lossy[self._direction] = True
+        if self._frame and self._frame.first & OPCODE < CLOSE and size is not None and size <= self._remaining:
+            self._skip_message()
+            self._remaining -= size
+            self._continue_frame(b"", 0)
+        else:
+            self.hunt()
+
+    def hunt(self) -> None:
+        self._scope.connection.unread_bytes += len(self._head)
+        self._skip_message()
+        self._head, self._frame, self._first, self._message_size, self._fragments = b"", None, 0, 0, []
+        self._payload.clear()
+        if self._inflater:
+            self._inflater.forget()
+        self._scope.connection.lossy[self._direction] = True
+        self._scope.connection.in_step[self._direction] = False
+        self._hunter = Hunter(
+            self._handler, self._scope.limits, self._direction, bool(self._mask_bit), self._inflater is not None
+        )
+
+    def stop_hunting(self, masked: bool) -> None:
+        """The next bytes start with a frame."""
+        self._mask_bit = MASKED * masked
+        self._take_up(Found(masked, 0, []))
+
+    def close(self) -> None:
+        self._finish_hunt()
+        if self._fragments is not None and (self._head or self._frame or self._first):
+            arrived = len(self._head) + len(self._payload) + sum(map(len, self._fragments))
+            ender = "connection" if self._scope.connection.ending else "capture"
+            lacking = f", at least {counted(self._remaining, 'byte')} short of its end" if self._remaining else ""
+            text = f"the {ender} ends {counted(arrived, 'byte')} into a {SENDERS[self._direction]} message{lacking}"
+            self._scope.connection.lossy[self._direction] = True
+            self._scope.report("partial-message", text, self._direction)
+
+    def _take_up(self, found: Found | None) -> None:
+        """Replays in a loop, since a bad frame among these bytes starts the next hunt."""
+        if found is None:
+            return
+        self._hunter = None
+        self._scope.connection.unread_bytes += found.skipped
+        self._scope.connection.in_step[self._direction] = True
+        self._backlog.extendleft(reversed(found.chunks))
+        if not self._replaying:
+            self._replaying, now = True, self._scope.stamp
+            while self._backlog:
+                self._scope.stamp, data = self._backlog.popleft()
+                self.feed(data)
+            self._replaying, self._scope.stamp = False, now
+
+    def _finish_hunt(self) -> None:
+        while (hunter := self._hunter) is not None:
+            found = hunter.finish()
+            if found is None:
+                self._scope.connection.unread_bytes += hunter.size
+                self._hunter = None
+            self._take_up(found)
+
+    def _bad_frame(self, cause: str, data: bytes) -> None:
+        if not self._guessed:
+            excerpt = Excerpt.around(0, data[:256], mask_tokens(data[:256]))
+            self._scope.report(
+                "bad-frame",
+                f"{cause}; reading resumes at the next sound frame",
+                self._direction,
+                offset=0,
+                excerpt=excerpt,
+            )
+        starts_anew = self._first and data[0] & OPCODE in (TEXT, BINARY)
+        self.hunt()
+        self.feed(data if starts_anew else data[1:])
+
+    def _start_frame(self, header: Header) -> None:
+        self._frame, self._remaining, self._mask_bit = header, header.length, MASKED * (header.mask is not None)
+        if self._direction == C2S and header.mask is None and not self._warned_unmasked:
+            self._warned_unmasked = True
+            text = (
+                "the client sent a frame with no mask; RFC 6455 has servers refuse those, so fix its WebSocket library"
+            )
+            self._scope.report("unmasked-frame", text, C2S, severity="" if self._scope.connection.dialect else "note")
+        if header.first & OPCODE >= CLOSE:
+            return
+        self._first = self._first or header.first
+        before, self._message_size = self._message_size, self._message_size + header.length
+        refused_above, limits = self._handler.client_limit, self._scope.limits
+        if self._direction == C2S and refused_above and before <= refused_above < self._message_size:
+            text = (
+                f"the client began a message of {'' if header.first & FIN else 'at least '}{self._message_size:,} bytes"
+            )
+            advice = f"the server drops the connection above {refused_above:,}, so send it in smaller calls"
+            self._scope.report("oversized-message", f"{text}; {advice}", C2S)
+        if before <= limits.message_size < self._message_size:
+            self._scope.report("limit-exceeded", limits.explain("message_size"), self._direction)
+            self._skip_message()
+
+    def _skip_message(self) -> None:
+        connection = self._scope.connection
+        connection.unread_bytes += len(self._payload) + sum(map(len, self._fragments or ()))
+        connection.lossy[self._direction] = True
+        self._payload.clear()
+        self._fragments = None
+        if self._inflater and self._first & COMPRESSED:
+            self._inflater.forget()
+
+    def _continue_frame(self, data: bytes, position: int) -> int:
+        assert self._frame
+        first, mask, _, _ = self._frame
+        end = min(len(data), position + self._remaining)
+        self._remaining -= end - position
+        if self._fragments is not None or first & OPCODE >= CLOSE:
+            self._payload += data[position:end]
+        else:
+            self._scope.connection.unread_bytes += end - position
+        if not self._remaining:
+            payload = unmask(self._payload, mask) if mask else bytes(self._payload)
+            self._frame, self._payload = None, bytearray()
+            if first & OPCODE >= CLOSE:
+                self._control(first & OPCODE, payload)
+            else:
+                self._fragment(first, payload)
+        return end
+
+    def _fragment(self, first: int, payload: bytes) -> None:
+        if self._fragments is not None and payload:
+            self._fragments.append(payload)
+        if not first & FIN:
+            return
+        opening, size, whole = (
+            self._first,
+            self._message_size,
+            None if self._fragments is None else b"".join(self._fragments),
+        )
+        self._first, self._message_size, self._fragments = 0, 0, []
+        if whole is not None and opening & COMPRESSED:
+            whole = self._inflate(whole)
+        if whole is not None:
+            self._deliver(opening & OPCODE == TEXT, whole, size)
+
+    def _inflate(self, payload: bytes) -> bytes | None:
+        assert self._inflater
+        try:
+            if (inflated := self._inflater.inflate(payload)) is not None:
+                return inflated
+            if not self._warned_history:
+                self._warned_history = True
+                text = "compressed messages that refer back to lost ones cannot be inflated, and are left out"
+                self._scope.report("capture-gap", text, self._direction)
+        except DecodeError as fault:
+            if not self._guessed or fault.code == "limit-exceeded":
+                self._scope.report(fault.code, fault.message, self._direction, offset=fault.offset)
+        self._scope.connection.lossy[self._direction] = True
+        self._scope.connection.unread_bytes += len(payload)
+        return None
+
+    def _deliver(self, text: bool, payload: bytes, wire_size: int) -> None:
+        scope = self._scope
+        if self._direction == S2C:
+            scope.connection.server_spoke = True
+        if scope.settings.raw:
+            content = Content("text" if text else "binary", None, payload)
+            scope.emit(RawMessage(scope.stamp, scope.connection, self._direction, content, wire_size))
+        self._handler.message(self._direction, text, payload, wire_size)
+
+    def _control(self, opcode: int, payload: bytes) -> None:
+        scope = self._scope
+        if opcode == CLOSE:
+            code, reason = (
+                int.from_bytes(payload[:2]) if len(payload) >= 2 else None,
+                payload[2:].decode(errors="replace"),
+            )
+            scope.connection.end(Ending(self._direction, "close frame", scope.stamp, code, reason))
+            content = Content("Close", {"code": code, "reason": reason}, payload)
+        else:
+            if opcode == PING and self._direction == S2C:
+                scope.connection.open_ping = scope.connection.open_ping or scope.stamp
+            content = Content("Ping" if opcode == PING else "Pong", {"payload": payload.hex()}, payload)
+        scope.emit(ControlFrame(scope.stamp, scope.connection, self._direction, content, len(payload)))
