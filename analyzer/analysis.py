@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from analyzer.audit.summary import Summary
 from analyzer.inputs.options import Options
-from analyzer.sources.lookahead import look_ahead
-from analyzer.sources.tcp.source import Pipeline
+from analyzer.sources.registry import open_source
 from dissectors.base.errors import InputError
 from dissectors.core.events import ControlFrame, Event, Message, RawMessage
 
@@ -23,19 +22,17 @@ class Analysis:
         if not paths:
             raise InputError("no capture was given")
         self.settings = options.load()
-        if options.engine == "scapy":
-            look_ahead(paths, self.settings)
-        self.settings.raw = raw
         self.on_progress: Callable[[], None] = lambda: None
         self._outbox: list[Event] = []
         self.summary = Summary(keep_caches)
-        self.pipeline = Pipeline(paths, options.engine, self.settings, self.summary.accept)
-        self.summary.capture = self.pipeline.facts
+        self.source = open_source(paths, options.engine, self.settings, self.summary.accept)
+        self.settings.raw = raw
+        self.summary.capture = self.source.facts
         if last_packet is not None:
-            self.pipeline.last_packet = last_packet
+            self.source.last_packet = last_packet
 
     def run(self) -> Summary:
-        for _ in self.pipeline.run(()):
+        for _ in self.source.run(()):
             self.on_progress()
         return self.summary
 
@@ -43,7 +40,7 @@ class Analysis:
         """Every event, once the audits have added their findings to it."""
         outbox = self._outbox
         self.summary.listener = outbox.append
-        for _ in self.pipeline.run(outbox):
+        for _ in self.source.run(outbox):
             yield from outbox
             outbox.clear()
             self.on_progress()
@@ -55,4 +52,4 @@ class Analysis:
 
     def interrupt(self) -> None:
         """Stop at the next packet, as if the capture ended there."""
-        self.pipeline.last_packet, self.pipeline.facts.interrupted = 0, True
+        self.source.last_packet, self.source.facts.interrupted = 0, True

@@ -11,6 +11,7 @@ from dissectors.base.wording import counted, shortened
 from dissectors.core.connection import S2C
 from dissectors.core.events import Message, Request, Table, TableChange, appended
 from dissectors.core.findings import Finding
+from dissectors.core.states import CHANGE, FAILED, INITIAL, SetEvent
 
 _LEGACY = -1  # stands for the query set of v1's Subscribe, which has no id
 
@@ -37,7 +38,7 @@ class ClientCache:
                 if absent := cache.remove(change.query_set, change.deletes):
                     waiting = appended(waiting, (cache, change.query_set, absent))
         for change in changes:
-            if change.inserts and change.op in ("change", "initial"):
+            if change.inserts and change.op in (CHANGE, INITIAL):
                 cache = tables.get(change.table.name) or self._add_table(change.table)
                 if clashes := cache.add(change):
                     clashing = appended(clashing, (cache, clashes))
@@ -49,38 +50,40 @@ class ClientCache:
     def apply_subscriptions(self, message: Message) -> None:
         """For a message that starts or ends query sets, with any rows that it brings or takes."""
         content, sets = message.content, message.request.each_set if message.request else ()
-        sql = {each.query_set: sql_of(each) for each in sets if each.outcome != "failed"}
+        sql = {each.query_set: sql_of(each) for each in sets if each.outcome != FAILED}
         for event, query_set, changes in content.by_query_set():
             self._apply_subscription(message, event, query_set, sql.get(query_set, ""), changes)
 
     def _apply_subscription(
-        self, message: Message, event: str, query_set: int | None, sql: str, changes: Sequence[TableChange]
+        self, message: Message, event: SetEvent, query_set: int | None, sql: str, changes: Sequence[TableChange]
     ) -> None:
         self._before_rows(event, query_set, sql, changes)
-        self.apply(message, [replace(each, query_set=_LEGACY) for each in changes] if event == "replaced" else changes)
-        if event in ("released", "ended"):
+        self.apply(
+            message, [replace(each, query_set=_LEGACY) for each in changes] if event == SetEvent.REPLACED else changes
+        )
+        if event in (SetEvent.RELEASED, SetEvent.ENDED):
             self._live.pop(query_set, None)
             self._singles.pop(query_set, None)
             for cache in self.tables.values():
-                cache.release(query_set, drop_rows=event == "ended")
+                cache.release(query_set, drop_rows=event == SetEvent.ENDED)
 
     def _add_table(self, table: Table) -> TableCache:
         self.saw_rows = True
         self.tables[table.name] = TableCache(table, self._figures[table.name])
         return self.tables[table.name]
 
-    def _before_rows(self, event: str, query_set: int | None, sql: str, changes: Sequence[TableChange]) -> None:
-        if event == "all-ended":
+    def _before_rows(self, event: SetEvent, query_set: int | None, sql: str, changes: Sequence[TableChange]) -> None:
+        if event == SetEvent.ALL_ENDED:
             self.tables.clear()
             self._live.clear()
-        elif event == "added-or-replaced":
+        elif event == SetEvent.ADDED_OR_REPLACED:
             self.certain &= not self.tables
-        elif event == "replaced":
+        elif event == SetEvent.REPLACED:
             self._replace_legacy_set()
             self._live[_LEGACY] = (sql, set())
-        elif event in ("applied", "single"):
+        elif event in (SetEvent.APPLIED, SetEvent.SINGLE):
             self._live[query_set] = (sql, {change.table.name for change in changes})
-        if event == "single":  # a repeat gets its initial rows again, but its updates only once
+        if event == SetEvent.SINGLE:  # a repeat gets its initial rows again, but its updates only once
             self.certain &= sql not in self._singles.values()
             self._singles[query_set] = sql
 

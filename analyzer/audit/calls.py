@@ -8,11 +8,11 @@ from typing import NamedTuple
 from analyzer.audit.idle import Timeout
 from analyzer.audit.quantiles import Latencies
 from analyzer.audit.top import Top
-from analyzer.sources.tcp.segments import NANOSECONDS
 from dissectors.base.wording import shortened
-from dissectors.core.connection import C2S, S2C
+from dissectors.core.connection import C2S, NANOSECONDS, S2C
 from dissectors.core.events import Closed, Message, Reply, Request
-from dissectors.core.findings import Finding
+from dissectors.core.findings import NOTE, WARNING, Finding
+from dissectors.core.states import COMMITTED, FAILED, REDUCER, SUBSCRIBE, Kind
 
 _DISTINCT_ERRORS = 100  # for each function; errors that quote an id would have no end
 _OVERDUE = 10 * NANOSECONDS
@@ -40,8 +40,8 @@ class SlowCall(NamedTuple):
 
 class Calls:
     def __init__(self) -> None:
-        self.figures: dict[str, defaultdict[str, CallFigures]] = {
-            kind: defaultdict(CallFigures) for kind in ("reducer", "procedure")
+        self.figures: dict[Kind, defaultdict[str, CallFigures]] = {
+            kind: defaultdict(CallFigures) for kind in (REDUCER, Kind.PROCEDURE)
         }
         self.slowest: Top[SlowCall] = Top()
         self._overheard: set[int] = set()
@@ -59,7 +59,7 @@ class Calls:
             figures.latencies.add(latency)
             if latency > self.slowest.threshold:
                 self.slowest.add(latency, SlowCall(message.connection.id, request))
-            if request.outcome == "committed":
+            if request.outcome == COMMITTED:
                 figures.committed += 1
                 return
             figures.failed += 1
@@ -72,7 +72,7 @@ class Calls:
         if connection.id in self._overheard or reply is None or reply.caller is None or request.args is None:
             return
         identity, connection_id = reply.caller
-        is_other_client = connection.identity not in (None, identity) and int(connection_id, 16)
+        is_other_client = connection.session.identity not in (None, identity) and int(connection_id, 16)
         if is_other_client and request.args.data not in (b"", b"[]"):
             self._overheard.add(connection.id)
             text = f"v1 sent this client the arguments of another client's call to {request.name}"
@@ -83,12 +83,12 @@ def check_reply(message: Message, reply: Reply) -> None:
     connection = message.connection
     refusals: list[tuple[Sequence[str], str | None]]
     if reply.parts and (message.request is None or not message.request.parts):
-        refusals = [((), part.error) for _, part in reply.parts if part.outcome == "failed"]
+        refusals = [((), part.error) for _, part in reply.parts if part.outcome == FAILED]
     elif message.request:
-        refusals = [(each.queries, each.error) for each in message.request.each_set if each.outcome == "failed"]
+        refusals = [(each.queries, each.error) for each in message.request.each_set if each.outcome == FAILED]
     else:
-        refusals = [((), reply.error)] if reply.outcome == "failed" else []
-    for queries, error in refusals if reply.kind == "subscribe" else ():
+        refusals = [((), reply.error)] if reply.outcome == FAILED else []
+    for queries, error in refusals if reply.kind == SUBSCRIBE else ():
         said = shortened(error or "", 300)
         if reply.unasked and message.content.subscriptions:
             text = f"the server ended a subscription: {said}; subscribe again once that is mended"
@@ -105,10 +105,10 @@ def check_reply(message: Message, reply: Reply) -> None:
 
 def unanswered_calls(closed: Closed, timeout: Timeout | None) -> Iterator[Finding]:
     connection = closed.connection
-    if connection.lossy[S2C] or not connection.seen[S2C]:  # the reply may be among what was lost
+    if connection.lossy(S2C) or not connection.link.seen[S2C]:  # the reply may be among what was lost
         return
     for request in closed.unanswered:
-        if request.kind in ("reducer", "procedure") and request.expects_reply:
+        if request.kind in (REDUCER, Kind.PROCEDURE) and request.expects_reply:
             waited = max(0, closed.stamp[1] - request.stamp[1])
             overdue = waited >= _OVERDUE
             ender = "the connection ended" if connection.ending else "the capture of this connection ended"
@@ -123,7 +123,7 @@ def unanswered_calls(closed: Closed, timeout: Timeout | None) -> Iterator[Findin
                 packet,
                 connection.id,
                 C2S,
-                severity="warning" if overdue else "note",
+                graded=WARNING if overdue else NOTE,
                 time=time,
                 request=request,
             )

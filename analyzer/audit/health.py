@@ -2,7 +2,7 @@
 
 from analyzer.audit.idle import Timeout
 from dissectors.base.wording import shortened
-from dissectors.core.connection import C2S, S2C, SENDERS, Connection, Ending
+from dissectors.core.connection import C2S, S2C, SENDERS, Connection, Ending, How
 from dissectors.core.events import Closed
 from dissectors.core.findings import Finding
 from dissectors.protocols.spacetimedb.versions import BATCHES_SINCE
@@ -18,7 +18,7 @@ _SESSION_BUSY = 4000
 
 def check_ending(closed: Closed, timeout: Timeout | None) -> Finding | None:
     connection, ending = closed.connection, closed.connection.ending
-    if not connection.spacetimedb or connection.protocol in (None, "http"):
+    if not connection.session.spacetimedb or connection.protocol in (None, "http"):
         return None
     if timeout:
         text = f"{timeout.evidence}; the client was paused or its event loop was blocked"
@@ -30,17 +30,22 @@ def check_ending(closed: Closed, timeout: Timeout | None) -> Finding | None:
 
 def _judge(closed: Closed, connection: Connection, ending: Ending) -> tuple[str, str] | None:
     who = SENDERS[ending.direction]
-    if ending.how == "close frame" and not ending.is_orderly:
+    if ending.how == How.CLOSE_FRAME and not ending.is_orderly:
         reason = f" ({shortened(ending.reason, 300)})" if ending.reason else ""
         advice = _close_advice(closed, ending)
         return "error-close", f"the {who} closed the connection with code {ending.code}{reason}; {advice}"
-    if ending.direction == S2C and not connection.server_spoke and connection.is_whole(S2C) and ending.code != 1001:
+    if (
+        ending.direction == S2C
+        and not connection.frames.server_spoke
+        and connection.is_whole(S2C)
+        and ending.code != 1001
+    ):
         text = "the server accepted the upgrade, then hung up before its first message"
         return (
             "connection-refused",
             f"{text}; the module's connect reducer refused this client, so see the module's log",
         )
-    if ending.how == "close frame" or not (all(connection.seen) and all(connection.in_step)):
+    if ending.how == How.CLOSE_FRAME or not (all(connection.link.seen) and all(connection.frames.in_step)):
         return None  # a close frame may be among what was not read
     cause = "it crashed, was killed or skipped closing" if ending.direction == C2S else "see its log, and any proxy's"
     return "abrupt-close", f"the {who} hung up ({ending.how}) with no close frame; {cause}"

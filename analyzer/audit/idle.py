@@ -5,8 +5,7 @@ The server drops a silent client but keeps the socket. Its FIN comes only when t
 
 from typing import NamedTuple
 
-from analyzer.sources.tcp.segments import NANOSECONDS
-from dissectors.core.connection import C2S, IDLE_TIMEOUT, S2C, Connection, Stamp
+from dissectors.core.connection import C2S, IDLE_TIMEOUT, NANOSECONDS, S2C, Connection, How, Stamp
 
 _PROMPTLY = 5 * NANOSECONDS  # leaves time to drain what the server had queued
 _LEEWAY = NANOSECONDS
@@ -19,7 +18,7 @@ class Timeout(NamedTuple):
 
 
 def find_timeout(connection: Connection, capture_end: Stamp) -> Timeout | None:
-    if connection.lossy[C2S] or not connection.last_active[C2S] or not all(connection.seen):
+    if connection.lossy(C2S) or not connection.frames.last_active[C2S] or not all(connection.link.seen):
         return None
     return _after_waking(connection) or _while_silent(connection, capture_end)
 
@@ -29,14 +28,18 @@ def _silent_for(nanoseconds: int) -> str:
 
 
 def _after_waking(connection: Connection) -> Timeout | None:
-    silence, ending = connection.silence, connection.ending
-    if silence is None or ending is None or connection.last_served >= silence.until[0]:
+    silence, ending = connection.frames.silence, connection.ending
+    if silence is None or ending is None or connection.session.last_served >= silence.until[0]:
         return None
     packet, woke = silence.until
     if ending.direction == S2C:
-        dropped = ending.how != "close frame" and (silence.ping is not None or connection.last_active[S2C] < woke)
+        dropped = ending.how != How.CLOSE_FRAME and (
+            silence.ping is not None or connection.frames.last_active[S2C] < woke
+        )
     else:  # a server that still served it would have answered its close frame
-        dropped = ending.how == "close frame" and silence.ping is not None and connection.last_active[S2C] < woke
+        dropped = (
+            ending.how == How.CLOSE_FRAME and silence.ping is not None and connection.frames.last_active[S2C] < woke
+        )
     if not dropped or ending.stamp[1] - woke > _PROMPTLY:
         return None
     if ending.stamp[0] < packet:
@@ -46,17 +49,21 @@ def _after_waking(connection: Connection) -> Timeout | None:
 
 
 def _while_silent(connection: Connection, capture_end: Stamp) -> Timeout | None:
-    ending, ping, since = connection.ending, connection.open_ping, connection.last_active[C2S]
-    if connection.silence and ending and connection.silence.since < ending.stamp[1] < connection.silence.until[1]:
-        since = connection.silence.since  # it woke only after the end
+    ending, ping, since = connection.ending, connection.frames.open_ping, connection.frames.last_active[C2S]
+    if (
+        connection.frames.silence
+        and ending
+        and connection.frames.silence.since < ending.stamp[1] < connection.frames.silence.until[1]
+    ):
+        since = connection.frames.silence.since  # it woke only after the end
     end = ending.stamp if ending else capture_end
-    if end[1] - since < IDLE_TIMEOUT or (ending and ending.how == "close frame"):
+    if end[1] - since < IDLE_TIMEOUT or (ending and ending.how == How.CLOSE_FRAME):
         return None
     silent = _silent_for(end[1] - since)
     if ending and ending.direction == S2C:
         return Timeout(end, f"{silent}, and the server hung up")
     # A server that goes on sending has a longer timeout.
-    if ping is None or connection.lossy[S2C] or connection.last_active[S2C] > since + IDLE_TIMEOUT + _LEEWAY:
+    if ping is None or connection.lossy(S2C) or connection.frames.last_active[S2C] > since + IDLE_TIMEOUT + _LEEWAY:
         return None
     until = "it hung up" if ending else "the capture ended"
     return Timeout(

@@ -9,10 +9,11 @@ from analyzer.audit.calls import Calls, check_reply, unanswered_calls
 from analyzer.audit.health import check_ending
 from analyzer.audit.idle import find_timeout
 from analyzer.audit.traffic import Traffic
-from analyzer.sources.tcp.segments import CaptureFacts
+from analyzer.sources.source import CaptureFacts
 from dissectors.core.connection import C2S, S2C, Connection
 from dissectors.core.events import Closed, Event, Message
-from dissectors.core.findings import Finding
+from dissectors.core.findings import NOTE, Finding, Group
+from dissectors.core.states import SUBSCRIBE
 
 _KEPT_FINDINGS = 100  # of each code
 _ALL_WELL = "every row fits the schema and every update applies"
@@ -52,9 +53,9 @@ class Summary:
             if request is not None:
                 if request.kind in self.calls.figures:
                     self.calls.accept(event, request)
-                elif request.kind == "subscribe":
+                elif request.kind == SUBSCRIBE:
                     self.traffic.subscribing(event, request)
-            if content.reply is not None and (request is None or content.reply.kind == "subscribe"):
+            if content.reply is not None and (request is None or content.reply.kind == SUBSCRIBE):
                 check_reply(event, content.reply)
             if content.subscriptions:
                 self.caches[event.connection].apply_subscriptions(event)
@@ -74,25 +75,25 @@ class Summary:
         self.worst_rank = max(self.worst_rank, finding.rank)
         if self.finding_counts[finding.code] <= _KEPT_FINDINGS:
             self.findings.append(finding)
-        if finding.group == "malformed" or finding.code in _SPOILS_VERDICT:
+        if finding.group is Group.MALFORMED or finding.code in _SPOILS_VERDICT:
             self._spoiled.add(finding.connection)
-        self._undecrypted |= finding.code == "tls-no-key" and finding.severity != "note"
+        self._undecrypted |= finding.code == "tls-no-key" and finding.severity is not NOTE
 
     def _close(self, closed: Closed) -> None:
         connection = closed.connection
         self.traffic.settle()
         self.traffic.forget(connection)
-        if any(connection.payload_bytes):
+        if any(connection.link.payload_bytes):
             self.connections.append(connection)
         timeout = find_timeout(connection, self.capture.latest)
         for finding in [*unanswered_calls(closed, timeout), check_ending(closed, timeout)]:
             if finding:
                 self.accept(finding)
         cache = self.caches.get(connection) if self._keep_caches else self.caches.pop(connection, None)
-        if not connection.spacetimedb:
+        if not connection.session.spacetimedb:
             return
         cut_short = connection.ending is None and bool(self.capture.faults)
-        whole = connection.is_whole(S2C) and not connection.lossy[C2S] and not cut_short
+        whole = connection.is_whole(S2C) and not connection.lossy(C2S) and not cut_short
         if (
             connection.id in self._spoiled
             or (connection.protocol != "http" and not whole)
@@ -100,4 +101,4 @@ class Summary:
         ):
             self.verdicts[connection.id] = None
         elif cache and cache.saw_rows:
-            self.verdicts[connection.id] = _ALL_APPLIES if connection.left_raw else _ALL_WELL
+            self.verdicts[connection.id] = _ALL_APPLIES if connection.session.left_raw else _ALL_WELL

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from analyzer.audit.top import Top
 from dissectors.core.connection import C2S, Connection
 from dissectors.core.events import Content, Message, Request, TableChange
+from dissectors.core.states import CHANGE, COMMITTED, Op
 
 _LISTED_SUBSCRIPTIONS = 1000
 
@@ -27,16 +28,16 @@ class TableFigures:
     def add(self, change: TableChange, copies: int) -> None:
         op, inserts, deletes = change.op, len(change.inserts) * copies, len(change.deletes) * copies
         self.bytes += change.size * copies
-        if op == "change":
+        if op == CHANGE:
             updated = change.updated * copies
             self.updated += updated
             self.inserted += inserts - updated
             self.deleted += deletes - updated
-        elif op == "event":
+        elif op == Op.EVENT:
             self.events += inserts
-        elif op == "dropped":
+        elif op == Op.DROPPED:
             self.dropped += deletes
-        elif op == "query":
+        elif op == Op.QUERY:
             self.queried += inserts
         else:
             self.initial += inserts
@@ -101,7 +102,7 @@ class Traffic:
         if not copies:
             return
         self.messages[content.type] += copies
-        self.inflated_bytes += (len(content.data) + content.nested_growth) * copies
+        self.inflated_bytes += (len(content.data) + (content.packing.growth if content.packing else 0)) * copies
         for change in content.changes:
             self.tables[change.table.name].add(change, copies)
 
@@ -126,7 +127,7 @@ class Traffic:
 
     def _answered(self, connection: Connection, request: Request, changes: Sequence[TableChange]) -> None:
         subscription = self._asked.pop(request, None)
-        if request.outcome != "committed":
+        if request.outcome != COMMITTED:
             return
         self._live[connection].pop(request.query_set, None)
         if subscription:

@@ -9,6 +9,7 @@ from importlib import import_module
 
 import click
 
+from analyzer.cli.status import INTERRUPTED
 from analyzer.version import VERSION
 from dissectors.base.errors import InputError
 
@@ -36,7 +37,6 @@ Examples:
   tcpdump -i lo -U -w - port 3000 | analyze messages -
 
 `analyze COMMAND --help` lists a command's options."""
-INTERRUPTED = 130
 
 
 class _Commands(click.Group):

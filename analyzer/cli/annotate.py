@@ -35,7 +35,7 @@ def command(target: str, **flags: Any) -> int:
         session = Session(flags | {"captures": paths, "more_captures": ()})
         with session.running():
             comments = collect_comments(session.analysis, session.records)
-        packets = session.analysis.pipeline.facts.packets
+        packets = session.analysis.source.facts.packets
         write_annotated(file, paths, comments, packets)
     session.mention_gaps()
     output.tell(f"wrote {counted(packets, 'packet')}, {len(comments):,} with comments; they still hold their tokens")

@@ -8,17 +8,17 @@ import click
 from analyzer.cli import output
 from analyzer.cli.shared import fail_on_option, limit_options, limits_from, reading_options
 from analyzer.corpus.baseline import SUFFIX, Recipe
-from analyzer.corpus.checking import Job, Result, in_processes, on_cluster
+from analyzer.corpus.checking import Job, Result, Status, in_processes, on_cluster
 from analyzer.corpus.discovery import captures_under
 from analyzer.corpus.junit import junit_xml
 from analyzer.report.outfiles import refuse_to_overwrite, replacing
 from analyzer.report.terminal import plain
 
 _LABELS = {
-    "passed": ("ok", "good"),
-    "updated": ("updated", "note"),
-    "failed": ("FAILED", "error"),
-    "error": ("ERROR", "error"),
+    Status.PASSED: ("ok", "good"),
+    Status.UPDATED: ("updated", "note"),
+    Status.FAILED: ("FAILED", "error"),
+    Status.ERROR: ("ERROR", "error"),
 }
 _MOST_DETAILS = 20
 
@@ -49,7 +49,7 @@ def command(
         refuse_to_overwrite(junit, [*names, *(name + SUFFIX for name in names)])
     work = [Job(capture, given, update, flags["fail_on"]) for capture in names]
     results = [
-        (path, Result("error", ["no capture was found in this folder"]))
+        (path, Result(Status.ERROR, ["no capture was found in this folder"]))
         for path, captures in found.items()
         if not captures
     ]
@@ -60,17 +60,17 @@ def command(
         results.append((name, Result(status, [detail.removeprefix(here) for detail in details])))
         output.write_lines(_lines(*results[-1]))
     counts = Counter(result.status for _, result in results)
-    totals = [f"{counts['passed']} passed", f"{counts['failed']} failed"]
+    totals = [f"{counts[Status.PASSED]} passed", f"{counts[Status.FAILED]} failed"]
     totals += [
         f"{counts[status]} {word}"
-        for status, word in (("updated", "updated"), ("error", "not checked"))
+        for status, word in ((Status.UPDATED, "updated"), (Status.ERROR, "not checked"))
         if counts[status]
     ]
     output.write_lines([", ".join(totals)])
     if junit:
         with replacing(junit) as file:
             file.write(junit_xml(results))
-    return 2 if counts["error"] else 1 if counts["failed"] else 0
+    return 2 if counts[Status.ERROR] else 1 if counts[Status.FAILED] else 0
 
 
 def _lines(name: str, result: Result) -> Iterator[str]:

@@ -20,7 +20,7 @@ def command(target: str, **flags: Any) -> int:
         with session.running():
             for message in session.analysis.messages():
                 timeline.add(
-                    message.stamp[1] - (session.analysis.pipeline.facts.first_time or 0),
+                    message.stamp[1] - (session.analysis.source.facts.first_time or 0),
                     message.direction,
                     message.wire_size,
                 )

@@ -68,7 +68,7 @@ def _field_lines(session: Session, messages: Iterable[Message], fields: tuple[st
 
 
 def _text_lines(session: Session, messages: Iterable[Message], tree: bool, hex_dump: bool) -> Iterator[str]:
-    paint, on_screen, facts = output.painter(), sys.stdout.isatty(), session.analysis.pipeline.facts
+    paint, on_screen, facts = output.painter(), sys.stdout.isatty(), session.analysis.source.facts
     width = output.screen_width() if on_screen else None
     for message in messages:
         line = message_line(message, session.records, facts.first_time or 0)

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from analyzer.analysis import Analysis
-from analyzer.cli import INTERRUPTED, output
+from analyzer.cli import output
 from analyzer.cli.shared import limits_from
+from analyzer.cli.status import INTERRUPTED
 from analyzer.filters.catalog import Catalog
 from analyzer.inputs.options import Options
 from analyzer.inputs.schemas import split_schema_option
@@ -23,7 +24,8 @@ from analyzer.report.listings.records import Records
 from dissectors.base.errors import InputError
 from dissectors.base.limits import Limits
 from dissectors.base.wording import suggestion
-from dissectors.core.findings import SEVERITIES
+from dissectors.core.findings import SEVERITIES, Group
+from dissectors.protocols.schemas import Schemas
 
 if TYPE_CHECKING:
     from analyzer.filters.compiler import Test
@@ -57,7 +59,7 @@ class Session:
         self.analysis = Analysis(
             self.paths, options, last_packet=flags["last_packet"], raw=raw, keep_caches=keep_caches
         )
-        self.catalog = Catalog(self.analysis.settings.schemas)
+        self.catalog = Catalog(self.analysis.settings.part(Schemas))
         self._next_redraw = time.monotonic() + _QUIET_SECONDS
         self._progress_shown = False
 
@@ -89,7 +91,7 @@ class Session:
         firsts = {
             finding.code: finding
             for finding in reversed(summary.findings)
-            if finding.group in ("capture", "limit") or finding.code == "bad-frame"
+            if finding.group in (Group.CAPTURE, Group.LIMIT) or finding.code == "bad-frame"
         }
         relevant = [
             each for each in firsts.values() if each.rank or each.code == "no-schema" or not summary.traffic.messages
@@ -112,7 +114,7 @@ class Session:
 
     @property
     def status(self) -> int:
-        if self.analysis.pipeline.facts.interrupted and not self.live:  # Ctrl-C is how a live capture ends
+        if self.analysis.source.facts.interrupted and not self.live:  # Ctrl-C is how a live capture ends
             return INTERRUPTED
         return int(self._fail_on is not None and self.analysis.summary.worst_rank >= SEVERITIES.index(self._fail_on))
 
@@ -140,6 +142,6 @@ class Session:
     def _draw_progress(self) -> None:
         if (now := time.monotonic()) >= self._next_redraw:
             self._next_redraw, self._progress_shown = now + _REDRAW_SECONDS, True
-            pipeline = self.analysis.pipeline
-            share = "" if (done := pipeline.engine.progress) is None else f" ({done:.0%})"
-            print(f"\r\x1b[Kreading: {pipeline.facts.packets:,} packets{share}", end="", file=sys.stderr, flush=True)
+            source = self.analysis.source
+            share = "" if (done := source.progress) is None else f" ({done:.0%})"
+            print(f"\r\x1b[Kreading: {source.facts.packets:,} packets{share}", end="", file=sys.stderr, flush=True)

@@ -25,6 +25,18 @@ class _Amount(click.ParamType[int]):
         return int(match[1]) << 10 * " kmg".index((match[2] or " ").lower())
 
 
+class _DecodeAsOption(click.Option):
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        from dissectors.protocols.registry import PROTOCOLS
+
+        plain, typed = (
+            [name for each in PROTOCOLS if each.takes_types is wanted for name in each.names]
+            for wanted in (False, True)
+        )
+        self.help = f"{', '.join(plain)}, or FORMAT:TYPE[,TYPE] with {', '.join(typed[:-1])} or {typed[-1]}."
+        return super().get_help_record(ctx)
+
+
 def stacked(*decorators: Decorator) -> Decorator:
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         for decorator in reversed(decorators):
@@ -72,8 +84,7 @@ reading_options = stacked(
         "--decode-as",
         multiple=True,
         metavar="PORT=PROTOCOL",
-        help="v1, v1-json, v2, v3, qs-bridge, websocket, chatter, or FORMAT:TYPE[,TYPE] "
-        "with bsatn, satn-json, sbs or lutra.",
+        cls=_DecodeAsOption,
     ),
     click.option("--engine", type=click.Choice(["scapy", "tshark"]), help="Who reads the file. Default: scapy."),
 )

@@ -25,7 +25,7 @@ def command(at: int | None, tables: tuple[str, ...], as_json: bool, **flags: Any
     state: Json = {}
     for connection in sorted(summary.connections, key=lambda each: each.id):
         cache = summary.caches.get(connection)
-        if cache or (connection.spacetimedb and connection.dialect not in (None, "http")):
+        if cache or (connection.session.spacetimedb and connection.session.dialect not in (None, "http")):
             held = sorted(cache.tables.items()) if cache else []
             state[str(connection.id)] = {
                 name: [session.records.shown(table.table.value(row)) for row in table.rows]

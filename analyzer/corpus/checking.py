@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Iterator, Sequence
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from analyzer.analysis import Analysis
@@ -25,8 +26,15 @@ class Job(NamedTuple):
     version: str = VERSION
 
 
+class Status(Enum):
+    PASSED = auto()
+    UPDATED = auto()
+    FAILED = auto()
+    ERROR = auto()
+
+
 class Result(NamedTuple):
-    status: str  # "passed", "updated", "failed" or "error"
+    status: Status
     details: Sequence[str] = ()
 
 
@@ -34,9 +42,9 @@ def check(job: Job) -> Result:
     try:
         return _check(job)
     except InputError as error:
-        return Result("error", [str(error)])
+        return Result(Status.ERROR, [str(error)])
     except Exception as error:  # whatever one capture does to us, the rest must still be checked
-        return Result("error", [f"{job.capture}: {type(error).__name__}: {error}"])
+        return Result(Status.ERROR, [f"{job.capture}: {type(error).__name__}: {error}"])
 
 
 def _check(job: Job) -> Result:
@@ -58,13 +66,13 @@ def _check(job: Job) -> Result:
     snapshot = take_snapshot(analysis)
     details += differences(expected, snapshot) if expected else []
     if job.update:
-        status = "updated" if write_baseline(path, recipe, snapshot) else "passed"
+        status = Status.UPDATED if write_baseline(path, recipe, snapshot) else Status.PASSED
     else:
         details += [] if expected else ["there is no baseline; write one with --update"]
-        status = "failed" if details else "passed"
+        status = Status.FAILED if details else Status.PASSED
     if job.fail_on and analysis.summary.worst_rank >= (least := SEVERITIES.index(job.fail_on)):
         codes = sorted({each.code for each in analysis.summary.findings if each.rank >= least})
-        return Result("failed", [*details, f"--fail-on {job.fail_on}: {', '.join(codes)}"])
+        return Result(Status.FAILED, [*details, f"--fail-on {job.fail_on}: {', '.join(codes)}"])
     return Result(status, details)
 
 
@@ -104,5 +112,5 @@ def _result_of(future: Any) -> Result:
     try:
         result: Result = future.result()
     except Exception as error:  # the worker died, or lacks this package
-        return Result("error", [f"the worker failed: {type(error).__name__}: {error}"])
+        return Result(Status.ERROR, [f"the worker failed: {type(error).__name__}: {error}"])
     return result

@@ -12,7 +12,7 @@ from analyzer.report.listings.records import Records, row_changes
 from dissectors.core.connection import C2S
 from dissectors.core.events import Message
 from dissectors.core.explain import masked_bytes
-from dissectors.core.findings import CODES
+from dissectors.core.findings import CODES, Group
 
 _CONNECTION_KEYS = ("client", "server", "protocol", "dialect", "database", "identity", "bytes")
 _CALL_KEYS = ("calls", "committed", "failed", "unanswered", "observed")
@@ -44,7 +44,7 @@ def take_snapshot(analysis: Analysis) -> Json:
     messages, rows, calls, order = _Digests(), _Digests(), _Digests(), _Digests()
     for message in analysis.messages():
         content, request = message.content, message.request
-        faults = [[each.code, each.path, each.offset] for each in message.findings if each.group == "malformed"]
+        faults = [[each.code, each.path, each.offset] for each in message.findings if each.group is Group.MALFORMED]
         unread = masked_bytes(content).hex() if faults or content.body is None else None
         messages.add(content.type or "undecodable", message, [records.body(message), unread, faults])
         order.add("messages", message, content.type)

@@ -6,7 +6,7 @@ from analyzer.filters.fields import ANY, BOOLEAN, FIELDS, NUMBER, TEXT
 from dissectors.base.wording import suggestion
 from dissectors.formats import sats
 from dissectors.protocols.schemas import Schemas
-from dissectors.protocols.spacetimedb.dialects.splitter import BY_NAME
+from dissectors.protocols.spacetimedb.dialects.catalog import BY_NAME
 
 _MESSAGE_TYPES = {name for dialect in BY_NAME.values() for messages in dialect.messages for name in messages.indexes}
 _LISTED_DEPTH = 6
@@ -15,7 +15,7 @@ _MOST_LISTED = 2000  # for one table or function
 
 class Catalog:
     def __init__(self, schemas: Schemas) -> None:
-        modules = [*schemas.modules.values(), *schemas.captured.values()]
+        modules = [*schemas.modules.given.values(), *schemas.modules.captured.values()]
         self._schemas = schemas
         self.has_schema = bool(modules)
         rows = [(table.name, table.row) for module in modules for table in module.tables.values()]
@@ -35,7 +35,9 @@ class Catalog:
     def misspelled_type(self, name: str) -> str:
         """A suggestion if this is all but a message type. Other formats name their own, so no more can be said."""
         elsewhere = (
-            self._schemas.sbs or self._schemas.lutra or any(each.find(name) for each in self._schemas.modules.values())
+            self._schemas.sbs
+            or self._schemas.lutra
+            or any(each.find(name) for each in self._schemas.modules.given.values())
         )
         return "" if elsewhere or name in _MESSAGE_TYPES else suggestion(name[:100], _MESSAGE_TYPES, 0.85)
 

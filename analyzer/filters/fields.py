@@ -10,6 +10,7 @@ from analyzer.report.units import milliseconds, rfc3339
 from dissectors.core.connection import C2S, DIRECTIONS
 from dissectors.core.events import Message, Request
 from dissectors.core.findings import CODES, SEVERITIES
+from dissectors.core.states import Kind, Op, Outcome
 
 NUMBER, TEXT, BOOLEAN, ANY = "number", "text", "boolean", "any"
 
@@ -26,7 +27,7 @@ class Subject:
         # In a stream of messages a call's outcome is not known until the reply, so only the reply has one.
         self.finished: Request | None = message.request if whole_call or message.direction != C2S else None
 
-    def named(self, kind: str) -> list[str]:
+    def named(self, kind: Kind) -> list[str]:
         request = self.message.request
         return [request.name] if request and request.kind == kind else []
 
@@ -86,7 +87,7 @@ FIELDS: dict[str, Field] = {
     "connection": Field(NUMBER, "the connection's number", lambda it: [it.message.connection.id]),
     "direction": Field(TEXT, "c2s or s2c", lambda it: [DIRECTIONS[it.message.direction]], DIRECTIONS),
     "protocol": Field(TEXT, "the connection's protocol", lambda it: _known(it.message.connection.protocol)),
-    "database": Field(TEXT, "the connection's database", lambda it: _known(it.message.connection.database)),
+    "database": Field(TEXT, "the connection's database", lambda it: _known(it.message.connection.session.database)),
     "type": Field(TEXT, "the message type, such as CallReducer", lambda it: _known(it.message.content.type)),
     "size": Field(NUMBER, "its size in bytes, inflated", lambda it: [len(it.message.content.data)]),
     "malformed": Field(BOOLEAN, "true if its bytes are wrong", lambda it: [it.message.malformed]),
@@ -99,14 +100,14 @@ FIELDS: dict[str, Field] = {
         lambda it: [each.severity for each in it.message.findings],
         SEVERITIES,
     ),
-    "reducer": Field(TEXT, "the reducer it calls or answers", lambda it: it.named("reducer")),
-    "procedure": Field(TEXT, "the procedure it calls or answers", lambda it: it.named("procedure")),
+    "reducer": Field(TEXT, "the reducer it calls or answers", lambda it: it.named(Kind.REDUCER)),
+    "procedure": Field(TEXT, "the procedure it calls or answers", lambda it: it.named(Kind.PROCEDURE)),
     "query": Field(
         TEXT,
         "each SQL query it asks or answers",
         lambda it: it.records.shown(list(it.message.request.queries)) if it.message.request else [],
     ),
-    "outcome": Field(TEXT, "committed, failed or unanswered", _outcome, ("committed", "failed", "unanswered")),
+    "outcome": Field(TEXT, "committed, failed or unanswered", _outcome, tuple(Outcome)),
     "error": Field(TEXT, "the text of a failure", _error),
     "latency_ms": Field(
         NUMBER, "from request to reply", lambda it: _known(it.finished and milliseconds(it.finished.latency_ns))
@@ -116,7 +117,7 @@ FIELDS: dict[str, Field] = {
         TEXT,
         "what happens to each row",
         lambda it: [row.op for row in it.rows],
-        ("initial", "insert", "update", "delete", "event", "dropped", "query"),
+        tuple(op for op in Op if op is not Op.CHANGE),
     ),
     "args": Field(ANY, "the call's arguments; args.NAME for one", lambda it: it.args, has_parts=True),
     "row": Field(ANY, "each row; row.COLUMN for a column", lambda it: it.row_values, has_parts=True),

@@ -8,10 +8,12 @@ from dissectors.base.errors import InputError
 from dissectors.base.limits import DEFAULT_LIMITS, Limits
 from dissectors.base.wording import suggestion
 from dissectors.core.scope import DecodeAs, Settings
-from dissectors.protocols.schemas import FORMATS, Schemas
+from dissectors.protocols.registry import PROTOCOLS
+from dissectors.protocols.schemas import Schemas
+from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
+from dissectors.transport.protocol import owner_of
 
 ENGINES = ("scapy", "tshark")
-_PROTOCOLS = ("v1", "v1-json", "v2", "v3", "qs-bridge", "websocket", "chatter")
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,25 +30,29 @@ class Options:
             raise InputError(f"unknown engine {self.engine!r}; the engines are {' and '.join(ENGINES)}")
         schemas = load_schemas(self.schemas, self.limits)
         keys = load_keylog(self.keylog, self.limits, self.keylog_from_environment)
-        return Settings(self.limits, schemas, keys, dict(self._decode_as(rule, schemas) for rule in self.decode_as))
+        settings = Settings(self.limits, {Schemas: schemas, ModuleSchemas: schemas.modules}, keys)
+        for rule in self.decode_as:
+            try:
+                settings.decode_as.update([_decode_as(rule, settings)])
+            except InputError as error:
+                raise InputError(f"-d {rule}: {error}") from None
+        return settings
 
-    def _decode_as(self, rule: str, schemas: Schemas) -> tuple[int, DecodeAs]:
-        port, _, target = rule.partition("=")
-        protocol, _, types = target.partition(":")
-        names = [name.strip() for name in types.split(",")]
-        try:
-            if not (port.isascii() and port.isdigit() and len(port) <= 5 and 0 < int(port) < 65536 and protocol):
-                raise InputError("expected PORT=PROTOCOL, such as 3000=v2 or 7373=lutra:Call,Reply")
-            if protocol in _PROTOCOLS and not types:
-                return int(port), DecodeAs(protocol)
-            if protocol in _PROTOCOLS:
-                raise InputError(f"{protocol} takes no type")
-            if protocol not in FORMATS:
-                known = (*_PROTOCOLS, *FORMATS)
-                raise InputError(f"unknown protocol{suggestion(protocol, known) or '; use one of ' + ', '.join(known)}")
-            if len(names) > 2 or not all(names):
-                raise InputError(f"expected {protocol}:TYPE or {protocol}:CLIENT_TYPE,SERVER_TYPE")
-            codecs = tuple((name, schemas.codec(protocol, name, self.limits)) for name in (names[0], names[-1]))
-            return int(port), DecodeAs(protocol, codecs)
-        except InputError as error:
-            raise InputError(f"-d {rule}: {error}") from None
+
+def _decode_as(rule: str, settings: Settings) -> tuple[int, DecodeAs]:
+    port, _, target = rule.partition("=")
+    name, _, types = target.partition(":")
+    if not (port.isascii() and port.isdigit() and len(port) <= 5 and 0 < int(port) < 65536 and name):
+        raise InputError("expected PORT=PROTOCOL, such as 3000=v2 or 7373=lutra:Call,Reply")
+    if (protocol := owner_of(name, PROTOCOLS)) is None:
+        known = [known for each in PROTOCOLS for known in each.names]
+        raise InputError(f"unknown protocol{suggestion(name, known) or '; use one of ' + ', '.join(known)}")
+    if not protocol.takes_types:
+        if types:
+            raise InputError(f"{name} takes no type")
+        return int(port), DecodeAs(name)
+    type_names = [each.strip() for each in types.split(",")]
+    if len(type_names) > 2 or not all(type_names):
+        raise InputError(f"expected {name}:TYPE or {name}:CLIENT_TYPE,SERVER_TYPE")
+    codecs = tuple((each, protocol.codec(name, each, settings)) for each in (type_names[0], type_names[-1]))
+    return int(port), DecodeAs(name, codecs)

@@ -50,7 +50,7 @@ def load_schemas(options: Iterable[str], limits: Limits) -> Schemas:
                 f"{source}: {sources[database]} is already the schema of {database or 'all databases'}; {advice}"
             )
         else:
-            schemas.modules[database], sources[database] = read_module_schema(text, source, limits), source
+            schemas.modules.given[database], sources[database] = read_module_schema(text, source, limits), source
     if sbs_files:
         from dissectors.formats.sbs.schema import Repository
 

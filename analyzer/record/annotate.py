@@ -14,7 +14,7 @@ from analyzer.report.terminal import plain
 from analyzer.sources.lookahead import read_keys
 from analyzer.sources.pcap.readers import TLS_KEY_LOG
 from analyzer.sources.pcap.recording import Recording
-from analyzer.sources.tcp.segments import CaptureFacts
+from analyzer.sources.source import CaptureFacts
 from dissectors.base.wording import shortened
 from dissectors.core.events import Message
 from dissectors.core.findings import Finding
@@ -35,7 +35,7 @@ def collect_comments(analysis: Analysis, records: Records) -> dict[int, list[str
         for finding in event.findings if isinstance(event, Message) else [event] if isinstance(event, Finding) else []:
             place = "" if finding.offset is None else f" at {finding.path or 'the start'}, offset {finding.offset}"
             text = f"{finding.severity}: {finding.code}{place}: {finding.message}"
-            comments[finding.packet or analysis.pipeline.facts.packets].append(plain(records.shown(text)))
+            comments[finding.packet or analysis.source.facts.packets].append(plain(records.shown(text)))
     return comments
 
 

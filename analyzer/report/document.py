@@ -7,9 +7,10 @@ from analyzer.audit.calls import CallFigures
 from analyzer.audit.summary import Summary
 from analyzer.audit.traffic import BigMessage, Subscription, Traffic
 from analyzer.report.units import milliseconds, rfc3339
-from analyzer.sources.tcp.segments import NANOSECONDS, CaptureFacts
-from dissectors.core.connection import DIRECTIONS, S2C, SENDERS, Connection
+from analyzer.sources.source import CaptureFacts
+from dissectors.core.connection import C2S, DIRECTIONS, NANOSECONDS, S2C, SENDERS, Connection
 from dissectors.core.findings import Finding
+from dissectors.core.states import Kind, Outcome
 from dissectors.core.tokens import redact
 
 FORMAT = 1
@@ -27,8 +28,8 @@ def report_document(summary: Summary, show_secrets: bool) -> Json:
         "capture": _capture(summary.capture),
         "connections": [_connection(each, summary.verdicts.get(each.id)) for each in connections],
         "messages": {name: count for name, count in sorted(traffic.messages.items(), key=str) if name},
-        "reducers": {name: _calls(figures) for name, figures in sorted(calls.figures["reducer"].items())},
-        "procedures": {name: _calls(figures) for name, figures in sorted(calls.figures["procedure"].items())},
+        "reducers": {name: _calls(figures) for name, figures in sorted(calls.figures[Kind.REDUCER].items())},
+        "procedures": {name: _calls(figures) for name, figures in sorted(calls.figures[Kind.PROCEDURE].items())},
         "tables": {name: asdict(figures) for name, figures in sorted(traffic.tables.items())},
         "subscriptions": [_subscription(subscription) for subscription in traffic.subscriptions],
         "subscriptions_unlisted": traffic.unlisted_subscriptions,
@@ -37,9 +38,9 @@ def report_document(summary: Summary, show_secrets: bool) -> Json:
             {
                 "packet": request.stamp[0],
                 "connection": connection,
-                "kind": request.kind,
+                "kind": request.kind.value,
                 "name": request.name,
-                "outcome": request.outcome,
+                "outcome": request.outcome.value,
                 "latency_ms": milliseconds(request.latency_ns),
             }
             for connection, request in calls.slowest.items()
@@ -55,8 +56,8 @@ def finding_record(finding: Finding, show_secrets: bool) -> Json:
     excerpt = finding.excerpt
     return {
         "code": finding.code,
-        "group": finding.group,
-        "severity": finding.severity,
+        "group": finding.group.value,
+        "severity": finding.severity.value,
         "packet": finding.packet,
         "time": rfc3339(finding.time),
         "connection": finding.connection,
@@ -88,24 +89,24 @@ def _connection(connection: Connection, verdict: str | None) -> Json:
         "client": str(connection.client),
         "server": str(connection.server),
         "protocol": connection.protocol,
-        "dialect": connection.dialect,
-        "database": connection.database,
-        "identity": connection.identity,
+        "dialect": connection.session.dialect,
+        "database": connection.session.database,
+        "identity": connection.session.identity,
         "bytes": dict(zip(DIRECTIONS, connection.bytes_carried, strict=True)),
-        "unread_bytes": connection.unread_bytes if connection.dialect else None,
+        "unread_bytes": connection.unread_bytes if connection.session.dialect else None,
         "tls": connection.tls
         and {
-            "version": None if connection.tls == "unknown" else connection.tls,
-            "server_name": connection.server_name,
+            "version": connection.tls.version,
+            "server_name": connection.tls.server_name,
             "decrypted": connection.plaintext_bytes is not None,
         },
-        "complete": connection.is_whole(S2C) and not any(connection.lossy)
-        if connection.identity or connection.upgraded
+        "complete": connection.is_whole(S2C) and not connection.lossy(C2S)
+        if connection.session.identity or connection.route.upgraded
         else None,
         "ended": ending
         and {
             "by": SENDERS[ending.direction],
-            "how": ending.how,
+            "how": ending.how.value,
             "packet": ending.stamp[0],
             "time": rfc3339(ending.stamp[1]),
             "code": ending.code,
@@ -135,7 +136,7 @@ def _subscription(subscription: Subscription) -> Json:
         "connection": subscription.connection,
         "query_set": request.query_set,
         "queries": list(request.queries),
-        "outcome": "applied" if request.outcome == "committed" else request.outcome,
+        "outcome": "applied" if request.outcome is Outcome.COMMITTED else request.outcome.value,
         "error": request.error,
         "latency_ms": milliseconds(request.latency_ns),
         "rows": subscription.rows,

@@ -1,14 +1,23 @@
 """The head of one connection's chain of dissectors: takes TCP's two streams, and reports what TCP lost."""
 
 from collections.abc import Callable
+from enum import Enum, auto
 
 from dissectors.base.wording import counted
-from dissectors.core.connection import SENDERS, Connection, Ending, Stamp
+from dissectors.core.connection import SENDERS, Connection, Ending, How, Stamp
 from dissectors.core.events import Closed, Event
+from dissectors.core.findings import NOTE
 from dissectors.core.scope import Scope, Settings
+from dissectors.protocols.registry import PROTOCOLS
 from dissectors.transport.router import Router
 
 _MOST_DEFERRED_GAPS = 16
+
+
+class GapCause(Enum):
+    LOST = auto()
+    SNAP_LENGTH = auto()
+    BUFFER_FULL = auto()
 
 
 class Chain:
@@ -18,23 +27,23 @@ class Chain:
         self._connection = connection
         self._scope = Scope(connection, settings, emit)
         self._router: Router | None = None  # many connections never carry a byte
-        self._deferred: list[tuple[int, Stamp, int, str]] = []  # gaps, until it is known whether they matter
+        self._deferred: list[tuple[int, Stamp, int, GapCause]] = []  # gaps, until it is known whether they matter
 
     def first_packet(self, side: int) -> None:
-        self._connection.seen[side ^ self._connection.swapped] = True
+        self._connection.link.seen[side ^ self._connection.route.swapped] = True
 
     def data(self, side: int, stamp: Stamp, data: bytes) -> None:
         connection = self._connection
-        direction = side ^ connection.swapped
-        connection.payload_bytes[direction] += len(data)
+        direction = side ^ connection.route.swapped
+        connection.link.payload_bytes[direction] += len(data)
         self._scope.stamp = stamp
         (self._router or self._start()).shortcuts[direction](data)
         if self._deferred and self._is_decoded():
             self._report_gaps()
 
-    def gap(self, side: int, stamp: Stamp, size: int, cause: str) -> None:
+    def gap(self, side: int, stamp: Stamp, size: int, cause: GapCause) -> None:
         self._scope.stamp = stamp
-        (self._router or self._start()).gap(side ^ self._connection.swapped, size)
+        (self._router or self._start()).gap(side ^ self._connection.route.swapped, size)
         self.suspect_gap(side)
         if len(self._deferred) < _MOST_DEFERRED_GAPS:
             self._deferred.append((side, stamp, size, cause))
@@ -42,10 +51,10 @@ class Chain:
             self._report_gaps()
 
     def suspect_gap(self, side: int) -> None:
-        self._connection.lossy[side ^ self._connection.swapped] = True
+        self._connection.link.lose(side ^ self._connection.route.swapped)
 
-    def hang_up(self, side: int, stamp: Stamp, how: str) -> None:
-        self._connection.end(Ending(side ^ self._connection.swapped, how, stamp))
+    def hang_up(self, side: int, stamp: Stamp, how: How) -> None:
+        self._connection.link.end(Ending(side ^ self._connection.route.swapped, how, stamp))
 
     def close(self, stamp: Stamp) -> None:
         if self._router is None:
@@ -59,26 +68,26 @@ class Chain:
         self._scope.emit(Closed(self._connection, stamp, self._scope.unanswered))
 
     def _start(self) -> Router:
-        self._router = Router(self._scope, self._connection.saw_syn)
+        self._router = Router(self._scope, PROTOCOLS, self._connection.link.from_start)
         return self._router
 
     def _is_decoded(self) -> bool:
         connection = self._connection
         return (
-            connection.spacetimedb
-            or connection.dialect is not None
+            connection.session.spacetimedb
+            or connection.session.dialect is not None
             or connection.protocol not in (None, "http", "http/2")
         )
 
     def _report_gaps(self) -> None:
         for side, stamp, size, cause in self._deferred:
-            direction = side ^ self._connection.swapped
+            direction = side ^ self._connection.route.swapped
             subject = f"{counted(size, 'byte')} from the {SENDERS[direction]} {'is' if size == 1 else 'are'} missing"
-            if cause == "buffer full":
+            if cause == GapCause.BUFFER_FULL:
                 self._scope.report("limit-exceeded", self._scope.limits.explain("reassembly"), direction, stamp)
-            if cause == "snap length":
+            if cause == GapCause.SNAP_LENGTH:
                 text = f"{subject}, cut off by the snap length; capture with tcpdump -s 0"
             else:
                 text = f"{subject} from the capture; if tcpdump reported drops, give it a larger buffer with -B 65536"
-            self._scope.report("capture-gap", text, direction, stamp, severity="" if self._is_decoded() else "note")
+            self._scope.report("capture-gap", text, direction, stamp, graded=None if self._is_decoded() else NOTE)
         self._deferred.clear()

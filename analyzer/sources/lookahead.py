@@ -4,8 +4,9 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 from analyzer.inputs.streams import PCAPNG_MAGIC, CaptureStream, is_rereadable
-from analyzer.sources.tcp.source import Pipeline
+from analyzer.sources.pcap.source import PcapSource
 from dissectors.core.scope import Settings
+from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
 
 _SCHEMA_REQUEST = b"/schema?version="
 _KEY_LOG_BLOCKS = (b"KSLT", b"TLSK")  # the type of a pcapng secrets block, in each byte order
@@ -16,9 +17,9 @@ def look_ahead(paths: Sequence[str], settings: Settings) -> None:
         return
     for path in paths:
         read_keys(path, settings.keys.add_bytes)
-    schemas = settings.schemas
-    if None not in schemas.modules and any(_holds(path, [_SCHEMA_REQUEST]) for path in paths):
-        deque(Pipeline(paths, "scapy", settings, lambda event: None).run(()), maxlen=0)
+    schemas = settings.part(ModuleSchemas)
+    if None not in schemas.given and any(_holds(path, [_SCHEMA_REQUEST]) for path in paths):
+        deque(PcapSource(paths, settings, lambda event: None).run(()), maxlen=0)
         schemas.rewind()
         settings.shared.clear()
 

@@ -4,7 +4,7 @@ import asyncio
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from decimal import Decimal
 from ipaddress import ip_address
@@ -12,10 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from analyzer.inputs.streams import display_name, on_disk
-from analyzer.sources.tcp.segments import NANOSECONDS, CaptureFacts, Segment
+from analyzer.sources.tcp.segments import Segment
+from analyzer.sources.tcp.source import PacketSource
 from dissectors.base.errors import InputError
+from dissectors.core.connection import NANOSECONDS
+from dissectors.core.events import Event
 from dissectors.core.findings import Finding
-from dissectors.core.keylog import KeyLog
+from dissectors.core.scope import Settings
 
 _INSTALL_TSHARK = "install it with `apt install tshark`, `brew install wireshark` or Wireshark's installer"
 _PARAMETERS = [
@@ -29,10 +32,9 @@ _PARAMETERS = [
 ]
 
 
-class TsharkEngine:
-    progress = None
-
-    def __init__(self, paths: Sequence[str], facts: CaptureFacts, keys: KeyLog) -> None:
+class TsharkSource(PacketSource):
+    def __init__(self, paths: Sequence[str], settings: Settings, emit: Callable[[Event], None]) -> None:
+        super().__init__(paths, settings, emit)
         if shutil.which("tshark") is None:
             raise InputError(f"--engine tshark needs tshark on the PATH; {_INSTALL_TSHARK}")
         try:
@@ -40,12 +42,9 @@ class TsharkEngine:
         except ImportError:
             raise InputError("--engine tshark needs pyshark; in the checkout, run `pip install '.[tshark]'`") from None
         self._pyshark = pyshark
-        self._paths = paths
         self._name = ", ".join(map(display_name, paths))
-        self._facts = facts
-        self._keys = keys
         self._opened: dict[bytes, bytes] = {}
-        keys.opened_records = self._opened
+        settings.keys.opened_records = self._opened
         self._cleanup = ExitStack()
 
     def segments(self) -> Iterator[tuple[int, Segment | None]]:
@@ -55,22 +54,22 @@ class TsharkEngine:
         for packet in packets:
             yield int(Decimal(packet.sniff_timestamp or 0) * NANOSECONDS), self._segment(packet)
         status, complaint = capture.outcome()
-        if status and not self._facts.packets and "cut short" not in complaint:
+        if status and not self.facts.packets and "cut short" not in complaint:
             raise InputError(f"{self._name}: tshark cannot read it: {complaint}")
         if status:
-            self._facts.faults.append(Finding("capture-cut", f"{self._name}: {complaint} All before that was read."))
+            self.facts.faults.append(Finding("capture-cut", f"{self._name}: {complaint} All before that was read."))
 
     def close(self) -> None:
         self._cleanup.close()
 
     def _start(self, scratch: Path) -> Any:
         keylog = scratch / "keys"
-        keylog.write_text(self._keys.as_text())
+        keylog.write_text(self.settings.keys.as_text())
         loop = asyncio.new_event_loop()  # pyshark's own set-up uses calls that Python 3.14 has removed
         self._cleanup.callback(loop.close)
         parameters = [*_PARAMETERS, "-o", f"tls.keylog_file:{keylog}"]
         capture = _capture_class(self._pyshark)(
-            _one_file(self._paths, scratch), keep_packets=False, eventloop=loop, custom_parameters=parameters
+            _one_file(self.paths, scratch), keep_packets=False, eventloop=loop, custom_parameters=parameters
         )
         self._cleanup.callback(capture.close)
         return capture
@@ -89,7 +88,7 @@ class TsharkEngine:
             elif name == "data" and sealed:
                 plain += _values(layer, "data.data")
         if network is None or tcp is None:
-            self._facts.other["UDP" if "udp" in packet else "other"] += 1
+            self.facts.other["UDP" if "udp" in packet else "other"] += 1
             return None
         if plain:  # tickets and alerts yield no data, so records and data cannot be paired one to one
             self._opened[sealed[0]] = b"".join(plain)
@@ -100,7 +99,7 @@ class TsharkEngine:
             missing = max(0, int(tcp.len) - len(payload))
             return key, int(tcp.seq_raw), int(tcp.ack_raw), int(tcp.flags, 16) & 0xFF, payload, missing
         except (AttributeError, ValueError):
-            self._facts.unread["damaged or cut headers"] += 1
+            self.facts.unread["damaged or cut headers"] += 1
             return None
 
 

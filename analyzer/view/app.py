@@ -30,6 +30,7 @@ from dissectors.base.errors import InputError
 from dissectors.base.wording import counted
 from dissectors.core.events import Message
 from dissectors.core.findings import SEVERITIES
+from dissectors.protocols.schemas import Schemas
 
 _KEYS = "/ filter  r reply  n finding  g go to  c follow  s summary  ? help  q quit"
 _TICK, _FILTER_SLICE = 0.05, 0.03  # seconds
@@ -111,9 +112,7 @@ class Browser(App[None]):
             total = sum(summary.finding_counts.copy().values())  # the reading thread may be adding to it
             parts.append(f"{counted(total, 'finding')}, worst: {SEVERITIES[summary.worst_rank]}")
         if not listing.loaded:
-            parts.append(
-                "reading" if (done := listing.analysis.pipeline.engine.progress) is None else f"reading {done:.0%}"
-            )
+            parts.append("reading" if (done := listing.analysis.source.progress) is None else f"reading {done:.0%}")
         elif listing.filtering:
             parts.append("filtering")
         elif not summary.traffic.messages:
@@ -159,7 +158,7 @@ class Browser(App[None]):
 
     def _compile(self, text: str) -> Test:
         settings = self.listing.analysis.settings
-        return compile_filter(text, Catalog(settings.schemas), settings.limits)
+        return compile_filter(text, Catalog(settings.part(Schemas)), settings.limits)
 
     def _mistake(self, text: str) -> str | None:
         try:

@@ -97,7 +97,7 @@ class Listing:
             gc.freeze()  # a full collection over everything kept would stall the screen
 
     def _add_finding(self, finding: Finding) -> None:
-        facts = self.analysis.pipeline.facts
+        facts = self.analysis.source.facts
         if finding.request in self._calls:
             self.messages[self._calls[finding.request]].add(finding)
             return

@@ -111,7 +111,7 @@ class MessagePane(_CursorPane):
         return self._listing.messages[shown[line]] if line < len(shown) else None
 
     def segments(self, line: int) -> list[Segment]:
-        message, start = self._message(line), self._listing.analysis.pipeline.facts.first_time or 0
+        message, start = self._message(line), self._listing.analysis.source.facts.first_time or 0
         return [Segment(message_line(message, self._records, start)[:_LONGEST_LINE])] if message else []
 
     def line_style(self, line: int) -> Style | None:

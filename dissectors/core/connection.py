@@ -1,6 +1,7 @@
-"""What is known about one TCP connection. Dissectors fill it in; audits and reports read it."""
+"""What is known about one connection. Each stage writes its own part; audits and reports read the whole."""
 
 from dataclasses import dataclass, field
+from enum import Flag, StrEnum, auto
 from ipaddress import IPv6Address, ip_address
 from typing import NamedTuple
 
@@ -8,7 +9,8 @@ C2S, S2C = 0, 1
 DIRECTIONS = ("c2s", "s2c")
 SENDERS = ("client", "server")
 
-IDLE_TIMEOUT = 29_900_000_000  # the default of 30 s, by a clock that is not quite the server's
+NANOSECONDS = 1_000_000_000
+IDLE_TIMEOUT = 30 * NANOSECONDS - NANOSECONDS // 10  # the default of 30 s, by a clock that is not quite the server's
 
 Stamp = tuple[int, int]  # a packet's number, and its time in nanoseconds since 1970
 
@@ -28,16 +30,33 @@ class Endpoint(NamedTuple):
         return ((isinstance(address, IPv6Address) and address.ipv4_mapped) or address).is_loopback
 
 
+class Hidden(Flag):
+    """What a kind of recording cannot show. An audit that needs it stays silent."""
+
+    NOTHING = 0
+    TCP = auto()  # acknowledgements, windows, retransmissions, and who sent a FIN or a reset
+    CONTROL_FRAMES = auto()  # pings and pongs
+    ENDINGS = auto()
+    ADDRESSES = auto()
+
+
+class How(StrEnum):
+    CLOSE_FRAME = "close frame"
+    TLS_ALERT = "TLS alert"
+    FIN = "FIN"
+    RST = "RST"
+
+
 class Ending(NamedTuple):
     direction: int
-    how: str  # "close frame", "TLS alert", "FIN" or "RST"
+    how: How
     stamp: Stamp
     code: int | None = None
     reason: str = ""
 
     @property
     def is_orderly(self) -> bool:
-        return self.how == "close frame" and self.code in (None, 1000, 1001)
+        return self.how == How.CLOSE_FRAME and self.code in (None, 1000, 1001)
 
 
 class Silence(NamedTuple):
@@ -48,57 +67,120 @@ class Silence(NamedTuple):
     ping: Stamp | None  # the server's, which went unanswered in it
 
 
-@dataclass(slots=True, eq=False)
-class Connection:
-    id: int
-    client: Endpoint
-    server: Endpoint
-    opened: Stamp
-    saw_syn: bool = False
-    swapped: bool = False  # content showed that the first guess of who is the client was wrong
+@dataclass(slots=True)
+class StageFacts:
+    """What any stage can have to say."""
+
+    lost: int = 0  # a bit for each direction in which something was lost or could not be decoded
+    unread_bytes: int = 0  # captured, but part of no message that could be recovered
+    ending: Ending | None = None
+
+    def lose(self, direction: int) -> None:
+        self.lost |= 1 << direction
+
+    def end(self, ending: Ending) -> None:
+        self.ending = self.ending or ending  # the first to hang up counts
+
+
+@dataclass(slots=True)
+class LinkFacts(StageFacts):
+    """Written by the source."""
+
+    from_start: bool = False
+    hidden: Hidden = Hidden.NOTHING
     seen: list[bool] = field(default_factory=lambda: [False, False])  # any packet, by direction
     payload_bytes: list[int] = field(default_factory=lambda: [0, 0])
 
-    tls: str | None = None  # the version
+    def reverse(self) -> None:
+        self.seen.reverse()
+        self.payload_bytes.reverse()
+        self.lost = self.lost >> 1 | self.lost << 1 & 2
+        self.ending = self.ending and self.ending._replace(direction=1 - self.ending.direction)
+
+
+@dataclass(slots=True)
+class TlsFacts(StageFacts):
+    version: str | None = None
     server_name: str | None = None
     plaintext_bytes: list[int] | None = None  # once something decrypts
+
+
+@dataclass(slots=True)
+class RouteFacts(StageFacts):
+    """Written by the router."""
+
+    protocol: str | None = None  # "http", "http/2", a WebSocket's subprotocol, or a name given with -d
+    upgraded: Stamp | None = None  # None if the handshake was not captured
+    swapped: bool = False  # content showed that the first guess of who is the client was wrong
+
+
+@dataclass(slots=True)
+class FrameFacts(StageFacts):
+    """Written by whichever stage cuts the stream into messages."""
+
+    in_step: list[bool] = field(default_factory=lambda: [True, True])  # whether frames can be read now
+    server_spoke: bool = False
+    last_active: list[int] = field(default_factory=lambda: [0, 0])  # when each side's last bytes came
+    open_ping: Stamp | None = None  # the server's first since the client last spoke
+    silence: Silence | None = None  # the latest
+
+
+@dataclass(slots=True)
+class SessionFacts(StageFacts):
+    """Written by the protocol."""
 
     protocol: str | None = None
     dialect: str | None = None  # set when messages are decoded
     spacetimedb: bool = False
     database: str | None = None
     identity: str | None = None
-    upgraded: Stamp | None = None  # None if the handshake was not captured
     left_raw: bool = False  # some rows or arguments had no type
     token_seen: bool = False
-
-    # By direction: whether anything was lost or could not be decoded, and whether frames can be read now.
-    lossy: list[bool] = field(default_factory=lambda: [False, False])
-    in_step: list[bool] = field(default_factory=lambda: [True, True])
-    unread_bytes: int = 0  # captured, but part of no message that could be recovered
-    server_spoke: bool = False
-    last_active: list[int] = field(default_factory=lambda: [0, 0])  # when each side's last WebSocket bytes came
-    open_ping: Stamp | None = None  # the server's first since the client last spoke
-    silence: Silence | None = None  # the latest
     last_served: int = 0  # the packet of the last request that was answered
-    ending: Ending | None = None
+
+
+@dataclass(slots=True, eq=False)
+class Connection:
+    id: int
+    client: Endpoint
+    server: Endpoint
+    opened: Stamp
+    link: LinkFacts = field(default_factory=LinkFacts)
+    tls: TlsFacts | None = None
+    route: RouteFacts = field(default_factory=RouteFacts)
+    frames: FrameFacts = field(default_factory=FrameFacts)
+    session: SessionFacts = field(default_factory=SessionFacts)
+
+    @property
+    def protocol(self) -> str | None:
+        return self.session.protocol or self.route.protocol
+
+    @property
+    def plaintext_bytes(self) -> list[int] | None:
+        return self.tls.plaintext_bytes if self.tls else None
 
     @property
     def bytes_carried(self) -> list[int]:
-        return self.plaintext_bytes or self.payload_bytes
+        return self.plaintext_bytes or self.link.payload_bytes
+
+    @property
+    def unread_bytes(self) -> int:
+        return self.route.unread_bytes + self.frames.unread_bytes
+
+    @property
+    def ending(self) -> Ending | None:
+        """A close frame says most. Else it is whoever hung up first."""
+        below = [stage.ending for stage in (self.tls, self.link) if stage and stage.ending]
+        return self.frames.ending or min(below, key=lambda ending: ending.stamp[0], default=None)
+
+    def lossy(self, direction: int) -> bool:
+        lost = self.link.lost | (self.tls.lost if self.tls else 0) | self.frames.lost | self.session.lost
+        return bool(lost >> direction & 1)
 
     def is_whole(self, direction: int) -> bool:
         """Whether every message in this direction, from the first, was captured and decoded."""
-        return self.upgraded is not None and self.seen[direction] and not self.lossy[direction]
+        return self.route.upgraded is not None and self.link.seen[direction] and not self.lossy(direction)
 
     def swap(self) -> None:
-        self.client, self.server, self.swapped = self.server, self.client, not self.swapped
-        for pair in (self.seen, self.payload_bytes, self.lossy):
-            pair.reverse()
-        if self.ending:
-            self.ending = self.ending._replace(direction=1 - self.ending.direction)
-
-    def end(self, ending: Ending) -> None:
-        """Note who hung up. The first to do so counts, and a close frame says most."""
-        if self.ending is None or (ending.how == "close frame" and self.ending.how != ending.how):
-            self.ending = ending
+        self.client, self.server, self.route.swapped = self.server, self.client, not self.route.swapped
+        self.link.reverse()

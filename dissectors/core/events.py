@@ -6,7 +6,8 @@ from typing import Any, Protocol, TypeVar
 
 from dissectors.core.connection import Connection, Stamp
 from dissectors.core.embedded import Embedded
-from dissectors.core.findings import Finding
+from dissectors.core.findings import Finding, Group
+from dissectors.core.states import Kind, Op, Outcome, SetEvent
 from dissectors.wire.codec import Codec
 
 T = TypeVar("T")
@@ -33,7 +34,7 @@ class TableChange:
     """One table's entry in a message. Equal rows have equal bytes. Keys are None without a primary key."""
 
     table: Table
-    op: str  # "initial", "change", "event", "dropped" or "query"
+    op: Op
     query_set: int | None
     inserts: list[bytes]
     insert_keys: list[Hashable] | None
@@ -47,7 +48,7 @@ class TableChange:
 class Request:
     """Something a client asked for and, once the reply has come, how it fared."""
 
-    kind: str  # "reducer", "procedure", "subscribe", "unsubscribe" or "query"
+    kind: Kind
     keys: tuple[Hashable, ...]  # a reply that has one of these answers it
     name: str = ""
     args: Embedded | None = None
@@ -57,7 +58,7 @@ class Request:
     observed: bool = False  # another client's call, seen in a broadcast
     stamp: Stamp = (0, 0)
     answered: Stamp | None = None
-    outcome: str = "unanswered"
+    outcome: Outcome = Outcome.UNANSWERED
     error: str | None = None
     parts: Sequence["Request"] = ()  # of a batch: one for each query set
 
@@ -72,9 +73,9 @@ class Request:
 
 @dataclass(slots=True)
 class Reply:
-    kind: str
+    kind: Kind
     keys: tuple[Hashable, ...]  # tried in order
-    outcome: str  # "committed" or "failed"
+    outcome: Outcome
     error: str | None = None
     result: Embedded | None = None  # a return value or an error, whose type depends on the request
     request_id: int | str | None = None
@@ -86,6 +87,25 @@ class Reply:
     parts: Sequence[tuple[int, "Reply"]] = ()  # of a batch: each query set, and how it fared
 
 
+@dataclass(slots=True)
+class Damage:
+    """What is wrong with a message."""
+
+    faults: list[Finding] = field(default_factory=list)
+    causes: set[Hashable] = field(default_factory=set)  # a fault that many rows share is reported once
+    incomplete: bool = False  # some of it could not be decoded, so its effects are unknown
+    novel_tag: int | None = None  # a message tag just past the known ones
+
+
+@dataclass(slots=True)
+class Packing:
+    """How a message, or parts of it, were compressed."""
+
+    method: str | None = None  # of the whole
+    as_sent: bytes = b""  # on a batch's first message
+    growth: int = 0  # what inflating its separately compressed parts added
+
+
 @dataclass(slots=True, eq=False)
 class Content:
     """What one message's bytes mean, on any connection. Everyone who receives a broadcast shares it."""
@@ -95,22 +115,30 @@ class Content:
     data: bytes
     codec: Codec | None = None
     start: int = 0  # where `data` began in its batch; embedded offsets count from the batch
-    faults: Sequence[Finding] = ()
-    causes: Sequence[Hashable] = ()  # a fault that many rows share is reported once
-    incomplete: bool = False  # some of it could not be decoded, so its effects are unknown
     changes: Sequence[TableChange] = ()
     request: Request | None = None
     reply: Reply | None = None
-    # What happens to a query set: "applied", "single" (applied by v1's SubscribeSingle), "replaced" (the legacy
-    # set), "added-or-replaced", "released" (its rows are listed), "ended" (they are not), or "all-ended".
-    subscriptions: Sequence[tuple[str, int | None]] = ()
-    unresolved: Sequence[tuple[str, str]] = ()  # the kind and name of whatever has no type in the schema
+    subscriptions: Sequence[tuple[SetEvent, int | None]] = ()
+    unresolved: Sequence[tuple[Kind | None, str]] = ()  # what has no type in the schema; a table has no kind
     token_range: tuple[int, int] | None = None
-    novel_tag: int | None = None  # a message tag just past the known ones
-    nested_growth: int = 0  # what inflating its separately compressed parts added
-    compressed: bytes | None = None  # None if it was not; the bytes as sent are on a batch's first message
+    damage: Damage | None = None
+    packing: Packing | None = None
 
-    def by_query_set(self) -> list[tuple[str, int | None, Sequence[TableChange]]]:
+    @property
+    def faults(self) -> Sequence[Finding]:
+        return self.damage.faults if self.damage else ()
+
+    def damaged(self) -> Damage:
+        self.damage = self.damage or Damage()
+        return self.damage
+
+    def add_fault(self, finding: Finding, incomplete: bool = False) -> "Content":
+        damage = self.damaged()
+        damage.faults.append(finding)
+        damage.incomplete |= incomplete
+        return self
+
+    def by_query_set(self) -> list[tuple[SetEvent, int | None, Sequence[TableChange]]]:
         """Each of `subscriptions`, with the rows that are its own."""
         if len(self.subscriptions) == 1:
             return [(*self.subscriptions[0], self.changes)]
@@ -132,7 +160,7 @@ class Message:
 
     @property
     def malformed(self) -> bool:
-        return any(finding.group == "malformed" for finding in self.findings)
+        return any(finding.group is Group.MALFORMED for finding in self.findings)
 
     def add(self, finding: Finding) -> None:
         finding.packet, finding.time = self.stamp

@@ -1,11 +1,28 @@
 """Findings: what was wrong, and where. The codes are stable."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 from dissectors.base.wording import shortened
 
-SEVERITIES = ("note", "warning", "error")
+
+class Severity(StrEnum):
+    NOTE = "note"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+class Group(StrEnum):
+    MALFORMED = "malformed"
+    CAPTURE = "capture"
+    PROTOCOL = "protocol"
+    SECURITY = "security"
+    LIMIT = "limit"
+
+
+SEVERITIES = tuple(severity.value for severity in Severity)
+NOTE, WARNING, ERROR = Severity
 
 _MALFORMED = (
     "truncated",
@@ -23,34 +40,34 @@ _MALFORMED = (
 )
 
 # Each code's group, and its severity unless the finding gives another.
-CODES: dict[str, tuple[str, str]] = {
-    **dict.fromkeys(_MALFORMED, ("malformed", "error")),
-    "capture-cut": ("capture", "warning"),
-    "capture-gap": ("capture", "warning"),
-    "no-handshake": ("capture", "note"),
-    "tls-no-key": ("capture", "warning"),
-    "no-schema": ("capture", "note"),
-    "partial-message": ("capture", "note"),
-    "unread-packets": ("capture", "warning"),
-    "unsupported-protocol": ("capture", "warning"),
-    "newer-protocol": ("capture", "warning"),
-    "unanswered-call": ("protocol", "note"),
-    "unmatched-reply": ("protocol", "warning"),
-    "subscription-error": ("protocol", "warning"),
-    "delete-unknown-row": ("protocol", "error"),
-    "duplicate-key": ("protocol", "error"),
-    "not-in-schema": ("protocol", "warning"),
-    "oversized-message": ("protocol", "error"),
-    "upgrade-refused": ("protocol", "error"),
-    "connection-refused": ("protocol", "error"),
-    "error-close": ("protocol", "error"),
-    "idle-timeout": ("protocol", "warning"),
-    "abrupt-close": ("protocol", "warning"),
-    "unmasked-frame": ("protocol", "warning"),
-    "dialect": ("protocol", "note"),
-    "plaintext-token": ("security", "warning"),
-    "args-broadcast": ("security", "note"),
-    "limit-exceeded": ("limit", "warning"),
+CODES: dict[str, tuple[Group, Severity]] = {
+    **dict.fromkeys(_MALFORMED, (Group.MALFORMED, ERROR)),
+    "capture-cut": (Group.CAPTURE, WARNING),
+    "capture-gap": (Group.CAPTURE, WARNING),
+    "no-handshake": (Group.CAPTURE, NOTE),
+    "tls-no-key": (Group.CAPTURE, WARNING),
+    "no-schema": (Group.CAPTURE, NOTE),
+    "partial-message": (Group.CAPTURE, NOTE),
+    "unread-packets": (Group.CAPTURE, WARNING),
+    "unsupported-protocol": (Group.CAPTURE, WARNING),
+    "newer-protocol": (Group.CAPTURE, WARNING),
+    "unanswered-call": (Group.PROTOCOL, NOTE),
+    "unmatched-reply": (Group.PROTOCOL, WARNING),
+    "subscription-error": (Group.PROTOCOL, WARNING),
+    "delete-unknown-row": (Group.PROTOCOL, ERROR),
+    "duplicate-key": (Group.PROTOCOL, ERROR),
+    "not-in-schema": (Group.PROTOCOL, WARNING),
+    "oversized-message": (Group.PROTOCOL, ERROR),
+    "upgrade-refused": (Group.PROTOCOL, ERROR),
+    "connection-refused": (Group.PROTOCOL, ERROR),
+    "error-close": (Group.PROTOCOL, ERROR),
+    "idle-timeout": (Group.PROTOCOL, WARNING),
+    "abrupt-close": (Group.PROTOCOL, WARNING),
+    "unmasked-frame": (Group.PROTOCOL, WARNING),
+    "dialect": (Group.PROTOCOL, NOTE),
+    "plaintext-token": (Group.SECURITY, WARNING),
+    "args-broadcast": (Group.SECURITY, NOTE),
+    "limit-exceeded": (Group.LIMIT, WARNING),
 }
 
 _EXCERPT_ROW = 16
@@ -82,16 +99,19 @@ class Finding:
     path: str | None = None
     offset: int | None = None
     excerpt: Excerpt | None = None
-    severity: str = ""
+    graded: Severity | None = None  # if not as its code usually is
     time: int | None = None
     request: Any = None  # the Request it is about, if it is found after that message has gone by
 
     def __post_init__(self) -> None:
         self.message = shortened(self.message, _LONGEST_MESSAGE)  # it may quote a name of any length
-        self.severity = self.severity or CODES[self.code][1]
 
     @property
-    def group(self) -> str:
+    def severity(self) -> Severity:
+        return self.graded or CODES[self.code][1]
+
+    @property
+    def group(self) -> Group:
         return CODES[self.code][0]
 
     @property

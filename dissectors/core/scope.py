@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from dissectors.base.limits import DEFAULT_LIMITS, Limits
 from dissectors.core.connection import Connection, Stamp
 from dissectors.core.events import Content, Event, Message, Request
-from dissectors.core.findings import Finding
+from dissectors.core.findings import NOTE, Finding
 from dissectors.core.keylog import KeyLog
-from dissectors.protocols.schemas import Schemas
 from dissectors.wire.codec import Codec
+
+T = TypeVar("T")
 
 
 class DecodeAs(NamedTuple):
@@ -23,11 +24,18 @@ class Settings:
     """One analysis's options, and what its connections learn for one another."""
 
     limits: Limits = DEFAULT_LIMITS
-    schemas: Schemas = field(default_factory=Schemas)
+    provided: dict[type, Any] = field(default_factory=dict)  # what protocols need, such as schemas, by its class
     keys: KeyLog = field(default_factory=KeyLog)
     decode_as: dict[int, DecodeAs] = field(default_factory=dict)
     raw: bool = False
     shared: dict[Any, Any] = field(default_factory=dict)
+
+    def part(self, kind: type[T]) -> T:
+        """What was provided of this class, or an empty one."""
+        if kind not in self.provided:
+            self.provided[kind] = kind()
+        found: T = self.provided[kind]
+        return found
 
     def once(self, key: Any, make: Callable[[], Any]) -> Any:
         if key not in self.shared:
@@ -94,21 +102,19 @@ class Scope:
     def message(self, direction: int, content: Content, wire_size: int) -> Message:
         """A message that carries its content's faults, not yet emitted."""
         message = Message(self.stamp, self.connection, direction, content, wire_size)
-        for fault in content.faults:
+        for fault in content.damage.faults if content.damage else ():
             message.add(replace(fault))
         return message
 
     def plaintext_token(self, place: str) -> Finding | None:
         """The finding for a token seen at `place`, if it is this connection's first and TLS does not cover it."""
         connection = self.connection
-        if connection.token_seen or connection.plaintext_bytes is not None:
+        if connection.session.token_seen or connection.plaintext_bytes is not None:
             return None
-        connection.token_seen = True
+        connection.session.token_seen = True
         text = f"a token crossed the wire without TLS, in {place}; whoever has this capture can use it"
         if connection.client.is_loopback and connection.server.is_loopback:
-            return Finding(
-                "plaintext-token", f"{text}, though loopback traffic never left the machine", severity="note"
-            )
+            return Finding("plaintext-token", f"{text}, though loopback traffic never left the machine", graded=NOTE)
         return Finding("plaintext-token", f"{text}, so connect with wss:// and replace the token")
 
     def replay(self, chunks: Iterable[Chunk], deliver: Callable[[int, bytes], None]) -> None:

@@ -4,13 +4,15 @@ import re
 from typing import Any
 
 from dissectors.base.errors import DecodeError, as_mismatch
-from dissectors.core.embedded import Encoded
 from dissectors.core.explain import embedded_finding
 from dissectors.core.findings import Finding
-from dissectors.core.scope import Handler, Scope
+from dissectors.core.scope import DecodeAs, Handler, Scope
+from dissectors.formats.encoded import Encoded
 from dissectors.formats.sbs.encoding import Boolean, Integer, Optional, String
+from dissectors.protocols.schemas import Schemas
 from dissectors.protocols.values import decode_value
-from dissectors.transport.framing import chatter_prefix
+from dissectors.transport.framing import Prefix, chatter_prefix
+from dissectors.transport.protocol import Protocol
 from dissectors.wire.codec import BinaryCodec
 from dissectors.wire.composites import Struct, Unit
 
@@ -28,19 +30,26 @@ _OPENING_SIZE = 28
 _LONGEST_CHECKED = 1 << 20
 
 
-def looks_like_chatter(data: bytes, scope: Scope) -> bool | None:
-    """Whether a stream opens with a Chatter message. None if it takes more bytes to tell."""
-    if not 1 <= data[0] <= 8:
-        return False
-    prefix = chatter_prefix(data, 0)
-    if prefix is None or len(data) < prefix[0] + min(prefix[1], _OPENING_SIZE):
-        return None
-    payload = data[prefix[0] : sum(prefix)]
-    if not _OPENING.match(payload):
-        return False
-    if len(payload) < prefix[1]:
-        return prefix[1] > _LONGEST_CHECKED or None
-    return Chatter(scope).is_sound(0, False, payload)
+class ChatterProtocol(Protocol):
+    names = ("chatter",)
+    over_tcp = True
+
+    def start_tcp(self, scope: Scope, choice: DecodeAs) -> tuple[Prefix, Handler]:
+        scope.connection.session.dialect = choice.protocol
+        return chatter_prefix, Chatter(scope)
+
+    def detect_tcp(self, scope: Scope, opening: bytes) -> bool | None:
+        if not 1 <= opening[0] <= 8:
+            return False
+        prefix = chatter_prefix(opening, 0)
+        if prefix is None or len(opening) < prefix[0] + min(prefix[1], _OPENING_SIZE):
+            return None
+        payload = opening[prefix[0] : sum(prefix)]
+        if not _OPENING.match(payload):
+            return False
+        if len(payload) < prefix[1]:
+            return prefix[1] > _LONGEST_CHECKED or None
+        return Chatter(scope).is_sound(0, False, payload)
 
 
 class Chatter(Handler):
@@ -67,9 +76,9 @@ class Chatter(Handler):
                     value.codec.check(value.data)
             except DecodeError as fault:
                 mismatch = as_mismatch(fault, f"the payload does not fit {name}: {fault.message}")
-                content.faults = [embedded_finding(content, value, mismatch)]
+                content.add_fault(embedded_finding(content, value, mismatch))
         message = self._scope.message(direction, content, wire_size)
-        if unknown and self._scope.settings.schemas.sbs:
+        if unknown and self._scope.settings.part(Schemas).sbs:
             message.add(
                 Finding("not-in-schema", f"no schema defines {unknown}, so its payloads stay raw; add its .sbs file")
             )
@@ -87,7 +96,7 @@ class Chatter(Handler):
         return codec
 
     def _codec_for(self, name: str) -> BinaryCodec | None:
-        construct = self._scope.settings.schemas.find_sbs(name) or (Unit if name in _KEEP_ALIVES else None)
+        construct = self._scope.settings.part(Schemas).find_sbs(name) or (Unit if name in _KEEP_ALIVES else None)
         return None if construct is None else BinaryCodec(construct, self._scope.limits)
 
 

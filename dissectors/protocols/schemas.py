@@ -12,7 +12,7 @@ from dissectors.formats import bsatn, sats
 from dissectors.formats.satn_json import JsonCodec
 from dissectors.formats.sats_meta import META_TYPES
 from dissectors.formats.sbs import encoding as sbs
-from dissectors.protocols.spacetimedb.schema.model import ModuleSchema
+from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
 from dissectors.wire.codec import BinaryCodec, Codec
 
 if TYPE_CHECKING:  # these two import lark, which only their own schemas need
@@ -31,28 +31,9 @@ _BUILT_IN_SATS: dict[str, sats.Type] = {
 
 @dataclass(slots=True)
 class Schemas:
-    modules: dict[str | None, ModuleSchema] = field(default_factory=dict)  # by database; None is any
-    captured: dict[str, ModuleSchema] = field(default_factory=dict)  # fetched over HTTP inside the capture
-    changes: int = 0  # to `captured`
-    _first_captured: dict[str, ModuleSchema] = field(default_factory=dict)
-    _documents: dict[str, bytes] = field(default_factory=dict)
+    modules: ModuleSchemas = field(default_factory=ModuleSchemas)
     sbs: "Repository | None" = None
     lutra: "Project | None" = None
-
-    def for_database(self, database: str | None) -> ModuleSchema | None:
-        return self.modules.get(database) or self.modules.get(None) or self.captured.get(database or "")
-
-    def learn(self, database: str, schema: ModuleSchema, document: bytes) -> None:
-        """Take a schema from the capture. The same one again keeps the decoders already built."""
-        self._first_captured.setdefault(database, schema)
-        if self._documents.get(database) != document:
-            self.captured[database], self._documents[database] = schema, document
-            self.changes += 1
-
-    def rewind(self) -> None:
-        """Before reading a capture again: each database starts with the first schema that it served."""
-        self.captured = dict(self._first_captured)
-        self._documents.clear()
 
     def find_sbs(self, name: str) -> Construct | None:
         return (self.sbs.find(name) if self.sbs else None) or sbs.SIMPLE_TYPES.get(name)
@@ -80,7 +61,7 @@ class Schemas:
         return BinaryCodec(construct, limits) if format_name == "bsatn" else JsonCodec(construct, limits)
 
     def _sats_type(self, name: str) -> sats.Type:
-        modules = list(self.modules.values())
+        modules = list(self.modules.given.values())
         candidates = [
             *(module.find(name) for module in modules),
             _BUILT_IN_SATS.get(name),

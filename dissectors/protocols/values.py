@@ -1,9 +1,13 @@
 """Connections on which each message is one value of a type that the user has named."""
 
 from dissectors.base.errors import DecodeError
+from dissectors.core.connection import C2S, S2C
 from dissectors.core.events import Content
 from dissectors.core.explain import fault_finding
-from dissectors.core.scope import Handler, Scope
+from dissectors.core.scope import DecodeAs, Handler, Scope, Settings
+from dissectors.protocols.schemas import FORMATS, Schemas
+from dissectors.transport.framing import Prefix, chatter_prefix, opens_with_message, u32_prefix
+from dissectors.transport.protocol import Protocol
 from dissectors.wire.codec import Codec
 
 
@@ -12,7 +16,7 @@ def decode_value(name: str | None, codec: Codec, data: bytes) -> Content:
     try:
         content.body = codec.decode(data)
     except DecodeError as fault:
-        content.faults, content.incomplete = [fault_finding(content, fault)], True
+        content.add_fault(fault_finding(content, fault), incomplete=True)
     return content
 
 
@@ -39,3 +43,43 @@ class Undecoded(Handler):
         self._scope.emit(
             self._scope.message(direction, Content("text" if text else "binary", body, payload), wire_size)
         )
+
+
+class ValuesProtocol(Protocol):
+    names = FORMATS
+    takes_types = over_websocket = over_tcp = True
+
+    def codec(self, name: str, type_name: str, settings: Settings) -> Codec:
+        return settings.part(Schemas).codec(name, type_name, settings.limits)
+
+    def start_websocket(self, scope: Scope, choice: DecodeAs) -> Handler:
+        _name(scope, choice)
+        return Values(scope, choice.types)
+
+    def start_tcp(self, scope: Scope, choice: DecodeAs) -> tuple[Prefix, Handler] | None:
+        if choice.protocol == "satn-json":
+            scope.report("unsupported-protocol", "SATN JSON has no framing on bare TCP, and this is no WebSocket")
+            return None
+        _name(scope, choice)
+        return _prefix(choice), Values(scope, choice.types)
+
+    def resumes_tcp(self, scope: Scope, choice: DecodeAs, segment: bytes) -> bool:
+        handler = Values(scope, choice.types)
+        return any(opens_with_message(_prefix(choice), handler, direction, segment) for direction in (C2S, S2C))
+
+
+class UndecodedProtocol(Protocol):
+    names = ("websocket",)
+    over_websocket = True
+
+    def start_websocket(self, scope: Scope, choice: DecodeAs) -> Handler:
+        _name(scope, choice)
+        return Undecoded(scope)
+
+
+def _name(scope: Scope, choice: DecodeAs) -> None:
+    scope.connection.session.dialect, scope.connection.session.spacetimedb = choice.protocol, False
+
+
+def _prefix(choice: DecodeAs) -> Prefix:
+    return chatter_prefix if choice.protocol == "sbs" else u32_prefix

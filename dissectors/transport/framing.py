@@ -38,7 +38,7 @@ class Framing:
             skipped = len(data)
         else:
             self._in_step[direction] = True
-        self._scope.connection.unread_bytes += skipped
+        self._scope.connection.frames.unread_bytes += skipped
         buffer, limits = self._buffers[direction], self._scope.limits
         buffer += data[skipped:]
         while prefix := self._prefix(buffer, 0):
@@ -58,7 +58,7 @@ class Framing:
         rest = sum(prefix) - len(buffer) if prefix else self._skip[direction]
         self._in_step[direction] = self._in_step[direction] and size is not None and size <= rest
         self._skip[direction] = rest - (size or 0) if self._in_step[direction] else 0
-        self._scope.connection.unread_bytes += len(buffer)
+        self._scope.connection.frames.unread_bytes += len(buffer)
         buffer.clear()
 
     def close(self) -> None:

@@ -2,7 +2,9 @@
 
 import re
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Protocol
 
 from dissectors.base.compression import inflate
@@ -36,6 +38,10 @@ class HttpMessage:
         return [item.strip() for item in self.headers.get(header, "").split(",") if item.strip()]
 
     @property
+    def subprotocol(self) -> str | None:
+        return next(iter(self.listed("sec-websocket-protocol")), None)
+
+    @property
     def wants_upgrade(self) -> bool:
         return "upgrade" in self.headers
 
@@ -56,6 +62,9 @@ class Observer(Protocol):
 
 class Successor(Protocol):
     """Takes the stream over when it stops being HTTP, with the bytes that were read ahead."""
+
+    def recognised(self) -> None:
+        """A head has been read, so this is HTTP for now."""
 
     def upgraded(self, request: HttpMessage | None, response: HttpMessage | None, rest: list[Chunk]) -> None: ...
 
@@ -81,20 +90,28 @@ def parse_head(head: bytes, direction: int) -> HttpMessage | None:
     return message
 
 
+class _Expecting(Enum):
+    HEAD = auto()
+    BODY = auto()
+    CHUNK_SIZE = auto()
+    CHUNK = auto()
+    TRAILER = auto()
+
+
 class _Side:
     def __init__(self) -> None:
         self.buffer = bytearray()
         self.searched = 0  # how far the buffer is known to hold no end of a head
-        self.state = "head"  # or "body", "chunk size", "chunk", "trailer"
+        self.state = _Expecting.HEAD
         self.message = HttpMessage()
         self.remaining = 0
         self.body: bytearray | None = None
 
 
 class Http:
-    def __init__(self, scope: Scope, observer: Observer, successor: Successor) -> None:
+    def __init__(self, scope: Scope, observers: Sequence[Observer], successor: Successor) -> None:
         self._scope = scope
-        self._observer = observer
+        self._observers = observers
         self._successor = successor
         self._sides = (_Side(), _Side())
         self._unanswered: deque[HttpMessage] = deque(maxlen=_MOST_UNANSWERED)
@@ -108,7 +125,7 @@ class Http:
         if direction == C2S and self._switch is not None:
             self._early.append(Chunk(self._scope.stamp, C2S, data))
             self._early_size += len(data)
-            if not self._scope.connection.seen[S2C] or self._early_size > self._scope.limits.reassembly:
+            if not self._scope.connection.link.seen[S2C] or self._early_size > self._scope.limits.reassembly:
                 self._assume_switch()
             return
         side = self._sides[direction]
@@ -122,16 +139,17 @@ class Http:
     def gap(self, direction: int, size: int | None) -> bool:
         """Returns False if the gap is for whoever has taken the stream over."""
         side = self._sides[direction]
-        if side.state in ("body", "chunk") and size is not None and size <= side.remaining:
+        if side.state in (_Expecting.BODY, _Expecting.CHUNK) and size is not None and size <= side.remaining:
             side.body = None
             self._consume(direction, side, size)
             return True
         if (
-            side.state == "head"
+            side.state == _Expecting.HEAD
             and direction == C2S
             and (line := parse_head(bytes(side.buffer).partition(b"\n")[0].strip(), C2S))
         ):
-            self._observer.request(line)  # even a cut request names its database
+            for observer in self._observers:
+                observer.request(line)  # even a cut request names its database
         side.buffer.clear()
         if self._switch is not None and direction == S2C:
             self._assume_switch()
@@ -144,13 +162,14 @@ class Http:
             self._finish(S2C, self._sides[S2C])
         if self._early and not self._done:
             self._assume_switch()
-        self._observer.close()
+        for observer in self._observers:
+            observer.close()
 
     def _step(self, direction: int, side: _Side) -> bool:
         """Returns False when more bytes are needed."""
-        if side.state == "head":
+        if side.state == _Expecting.HEAD:
             return self._read_head(direction, side)
-        if side.state in ("body", "chunk"):
+        if side.state in (_Expecting.BODY, _Expecting.CHUNK):
             size = min(side.remaining, len(side.buffer))
             if side.body is not None:
                 side.body += side.buffer[:size]
@@ -166,12 +185,12 @@ class Http:
         line = bytes(side.buffer[:end]).strip()
         del side.buffer[: end + 1]
         side.searched = 0
-        if side.state == "trailer":
+        if side.state == _Expecting.TRAILER:
             if not line:
                 self._finish(direction, side)
         elif size_line := _CHUNK_SIZE.fullmatch(line):
             side.remaining = min(int(size_line[1], 16), _UNTIL_CLOSE // 2)
-            side.state = "chunk" if side.remaining else "trailer"
+            side.state = _Expecting.CHUNK if side.remaining else _Expecting.TRAILER
         elif line:
             self._successor.lost(self._hand_over())
         return True
@@ -197,13 +216,13 @@ class Http:
             return False
         del side.buffer[: message.wire_size]
         side.message, side.searched = message, 0
-        self._scope.connection.protocol = "http"
+        self._successor.recognised()
         self._start_body(direction, side, message)
         return True
 
     def _start_body(self, direction: int, side: _Side, message: HttpMessage) -> None:
         request = message if direction == C2S else self._unanswered[0] if self._unanswered else HttpMessage()
-        side.body = bytearray() if self._observer.wants_bodies(request) else None
+        side.body = bytearray() if any(each.wants_bodies(request) for each in self._observers) else None
         length = (message.listed("content-length") or [""])[0]
         opens_tunnel = request.method == "CONNECT" and message.status // 100 == 2
         if direction == C2S:
@@ -211,30 +230,31 @@ class Http:
         if direction == S2C and (
             message.status < 200 or message.status in (204, 304) or request.method == "HEAD" or opens_tunnel
         ):
-            side.state, side.remaining = "body", 0
+            side.state, side.remaining = _Expecting.BODY, 0
         elif "chunked" in message.headers.get("transfer-encoding", "").lower():
-            side.state = "chunk size"
+            side.state = _Expecting.CHUNK_SIZE
             return
         elif length.isascii() and length.isdigit() and len(length) < 18:
-            side.state, side.remaining = "body", int(length)
+            side.state, side.remaining = _Expecting.BODY, int(length)
         else:
-            side.state, side.remaining = "body", 0 if direction == C2S else _UNTIL_CLOSE
+            side.state, side.remaining = _Expecting.BODY, 0 if direction == C2S else _UNTIL_CLOSE
         self._consume(direction, side, 0)
 
     def _consume(self, direction: int, side: _Side, size: int) -> None:
         side.remaining -= size
         side.message.wire_size += size
-        if not side.remaining and side.state == "chunk":
-            side.state = "chunk size"
+        if not side.remaining and side.state == _Expecting.CHUNK:
+            side.state = _Expecting.CHUNK_SIZE
         elif not side.remaining:
             self._finish(direction, side)
 
     def _finish(self, direction: int, side: _Side) -> None:
         message = side.message
         message.body = None if side.body is None else self._decoded(direction, message, bytes(side.body))
-        side.state, side.body, side.remaining = "head", None, 0
+        side.state, side.body, side.remaining = _Expecting.HEAD, None, 0
         if direction == C2S:
-            self._observer.request(message)
+            for observer in self._observers:
+                observer.request(message)
             if (message.wants_upgrade or message.method == "CONNECT") and message in self._unanswered:
                 self._switch = message
         elif message.status >= 200 or message.status == 101:
@@ -242,7 +262,8 @@ class Http:
 
     def _answered(self, request: HttpMessage | None, response: HttpMessage) -> None:
         if request is not None:
-            self._observer.response(request, response)
+            for observer in self._observers:
+                observer.response(request, response)
         if response.status == 101:
             self._successor.upgraded(request, response, self._hand_over())
         elif request is not None and request is self._switch:
@@ -266,7 +287,8 @@ class Http:
 
     def _hand_over(self) -> list[Chunk]:
         self._done = True
-        self._observer.close()
+        for observer in self._observers:
+            observer.close()
         unread = [
             Chunk(self._scope.stamp, at, bytes(side.buffer)) for at, side in enumerate(self._sides) if side.buffer
         ]

@@ -1,18 +1,14 @@
 """Decides by content what a byte stream speaks, and gives it the chain of dissectors for that."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from dissectors.core.connection import C2S, S2C, Stamp
 from dissectors.core.scope import Chunk, DecodeAs, Handler, Scope, Stage
-from dissectors.protocols import chatter
-from dissectors.protocols.spacetimedb.detection import AnyDialect, report_no_handshake
-from dissectors.protocols.spacetimedb.http_api import HttpApi
-from dissectors.protocols.spacetimedb.protocol import handler_for
-from dissectors.protocols.values import Values
 from dissectors.transport import http
-from dissectors.transport.framing import Framing, Prefix, chatter_prefix, opens_with_message, u32_prefix
+from dissectors.transport.framing import Framing
+from dissectors.transport.protocol import Protocol, owner_of, report_no_handshake
 from dissectors.transport.tls.stage import Tls
 from dissectors.transport.websocket.resync import Found, Hunter
 from dissectors.transport.websocket.stage import Deflate, WebSocket
@@ -26,13 +22,15 @@ _MOST_NESTED_TLS = 2  # an HTTPS proxy puts one inside another
 
 
 class Router:
-    def __init__(self, scope: Scope, from_start: bool, tls_depth: int = 0) -> None:
+    def __init__(self, scope: Scope, protocols: Sequence[Protocol], from_start: bool, tls_depth: int = 0) -> None:
         self._scope = scope
+        self._facts = scope.connection.route
+        self._protocols = protocols
         self._tls_depth = tls_depth
         self._stage: Stage | None = None
         self._http: http.Http | None = None
         self._from_start = from_start
-        self._oriented = scope.connection.saw_syn or tls_depth > 0
+        self._oriented = scope.connection.link.from_start or tls_depth > 0
         self._ignoring = False
         self._opening: list[Chunk] = []  # too few bytes yet to tell
         self._hunters: list[Hunter | None] = [None, None]
@@ -41,6 +39,7 @@ class Router:
         self.shortcuts: list[Callable[[bytes], None]] = [partial(self.data, direction) for direction in (C2S, S2C)]
         connection, choices = scope.connection, scope.settings.decode_as
         self._choice: DecodeAs | None = choices.get(connection.server.port) or choices.get(connection.client.port)
+        self._chosen = owner_of(self._choice.protocol, protocols) if self._choice else None
 
     def data(self, direction: int, data: bytes) -> None:
         if self._stage is not None:
@@ -54,10 +53,10 @@ class Router:
         if self._http is not None and self._http.gap(direction, size):
             return
         if self._stage is None and self._http is None and not self._ignoring:
-            was_swapped = self._scope.connection.swapped
+            was_swapped = self._facts.swapped
             self._give_up_opening()
-            self._finish_hunt(direction ^ (was_swapped != self._scope.connection.swapped))
-            direction ^= was_swapped != self._scope.connection.swapped
+            self._finish_hunt(direction ^ (was_swapped != self._facts.swapped))
+            direction ^= was_swapped != self._facts.swapped
         if self._stage is not None:
             self._stage.gap(direction, size)
 
@@ -71,29 +70,39 @@ class Router:
         if self._stage is not None:
             self._stage.close()
 
+    def recognised(self) -> None:
+        self._facts.protocol = "http"
+
     def upgraded(self, request: http.HttpMessage | None, response: http.HttpMessage | None, rest: list[Chunk]) -> None:
         self._http = None
-        handshake, connection = response or request, self._scope.connection
+        handshake = response or request
         assert handshake
         if not handshake.names_websocket or _is_draft_websocket(handshake):
-            connection.protocol, self._ignoring = None, True
+            self._facts.protocol, self._ignoring = None, True
             return
-        connection.upgraded = self._scope.stamp if response else None
-        connection.last_active[C2S] = self._scope.stamp[1]
+        self._facts.upgraded = self._scope.stamp if response else None
         deflate = Deflate.negotiated(handshake.listed("sec-websocket-extensions"))
-        handler = handler_for(self._scope, self._choice, request, response)
+        handler = self._websocket_handler(request, response)
         self._stage = WebSocket(self._scope, handler, deflate if response or not deflate else Deflate())
         self.shortcuts[:] = [side.feed for side in self._stage.sides]
         self._scope.replay(rest, self.data)
 
     def tunnelled(self, rest: list[Chunk]) -> None:
-        self._http, self._from_start, self._scope.connection.protocol = None, True, None
+        self._http, self._from_start, self._facts.protocol = None, True, None
         self._scope.replay(rest, self.data)
 
     def lost(self, rest: list[Chunk]) -> None:
         self._http, self._from_start = None, False
         for chunk in rest:
             self._hunt(chunk)
+
+    def _websocket_handler(self, request: http.HttpMessage | None, response: http.HttpMessage | None) -> Handler:
+        self._facts.protocol = (response.subprotocol if response else None) or "websocket"
+        if self._choice and self._chosen and self._chosen.over_websocket:
+            if response is None:
+                report_no_handshake(self._scope, "earlier messages may be missing")
+            return self._chosen.start_websocket(self._scope, self._choice)
+        return _first(each.detect_websocket(self._scope, request, response) for each in self._protocols)
 
     def _sniff(self, chunk: Chunk) -> None:
         self._opening.append(chunk)
@@ -110,24 +119,28 @@ class Router:
         scope = self._scope
         if opening.startswith((*http.METHODS, http.RESPONSE_START)):
             self._orient(side, S2C if opening.startswith(http.RESPONSE_START) else C2S)
-            self._http = http.Http(scope, HttpApi(scope), self)
+            self._http = http.Http(scope, [*filter(None, (each.watch_http(scope) for each in self._protocols))], self)
         elif opening.startswith((_PROXY_V1, _PROXY_V2)):
             return self._skip_proxy_header(side, opening)
         elif opening.startswith(_HTTP_2):
-            scope.connection.protocol, self._ignoring = "http/2", True
+            self._facts.protocol, self._ignoring = "http/2", True
         elif self._tls_depth < _MOST_NESTED_TLS and (sender := self._tls_sender(side, opening)) is not None:
             self._orient(side, sender)
-            self._stage = Tls(scope, lambda: Router(scope, True, self._tls_depth + 1))
+            self._stage = Tls(scope, lambda: Router(scope, self._protocols, True, self._tls_depth + 1))
         elif (opening[0] == 0x16 and len(opening) < 6) or any(known.startswith(opening) for known in _TEXT_OPENINGS):
             return None
-        elif self._choice is None and (is_chatter := chatter.looks_like_chatter(opening, scope)) is not False:
-            if is_chatter is None:
-                return None
-            self._start_framing(DecodeAs("chatter"))
-        else:
-            return False
+        elif not (detected := self._choice is None and self._detect_framing(opening)):
+            return detected
         self._release_opening()
         return True
+
+    def _detect_framing(self, opening: bytes) -> bool | None:
+        for protocol in self._protocols:
+            if detected := protocol.detect_tcp(self._scope, opening):
+                self._start_framing(protocol, DecodeAs(protocol.names[0]))
+            if detected is not False:
+                return detected
+        return False
 
     def _tls_sender(self, side: int, opening: bytes) -> int | None:
         if hello := _TLS_HELLO.match(opening):
@@ -157,9 +170,15 @@ class Router:
 
     def _give_up_opening(self, unrecognised: bool = False) -> None:
         """The opening bytes are no handshake. If they were cut short, the rest may still be worth a hunt."""
-        choice = self._choice
-        if choice and self._opening and self._is_bare(choice):
-            self._start_framing(choice)
+        choice, chosen = self._choice, self._chosen
+        if (
+            choice
+            and chosen
+            and chosen.over_tcp
+            and self._opening
+            and (self._from_start or chosen.resumes_tcp(self._scope, choice, self._opening[0].data))
+        ):
+            self._start_framing(chosen, choice)
             self._release_opening()
             return
         held, self._opening = self._opening, []
@@ -167,27 +186,15 @@ class Router:
         for chunk in [] if self._ignoring else held:
             self._hunt(chunk)
 
-    def _is_bare(self, choice: DecodeAs) -> bool:
-        """With no start to go by, a stream of values could be bare TCP or the middle of a WebSocket."""
-        if not choice.types or self._from_start:
-            return bool(choice.types) or choice.protocol == "chatter"
-        chunk = self._opening[0]
-        return any(opens_with_message(*self._framing(choice), direction, chunk.data) for direction in (C2S, S2C))
-
-    def _framing(self, choice: DecodeAs) -> tuple[Prefix, Handler]:
-        handler = Values(self._scope, choice.types) if choice.types else chatter.Chatter(self._scope)
-        return chatter_prefix if choice.protocol in ("sbs", "chatter") else u32_prefix, handler
-
-    def _start_framing(self, choice: DecodeAs) -> None:
+    def _start_framing(self, protocol: Protocol, choice: DecodeAs) -> None:
         scope, connection = self._scope, self._scope.connection
-        if choice.protocol == "satn-json":
-            scope.report("unsupported-protocol", "SATN JSON has no framing on bare TCP, and this is no WebSocket")
+        if (framing := protocol.start_tcp(scope, choice)) is None:
             self._ignoring = True
             return
         if not self._oriented and self._choice and connection.server.port not in scope.settings.decode_as:
             self._orient(C2S, S2C)
-        connection.protocol = connection.dialect = choice.protocol
-        self._stage = Framing(scope, *self._framing(choice), self._from_start)
+        self._facts.protocol = choice.protocol
+        self._stage = Framing(scope, *framing, self._from_start)
         if not self._from_start:
             report_no_handshake(scope, "messages are read from the first segment that opens with a sound one")
 
@@ -203,7 +210,7 @@ class Router:
         if self._stage is not None:
             self._scope.replay([chunk], self._stage.data)
             return
-        self._guess = self._guess or AnyDialect(self._scope)
+        self._guess = self._guess or _first(each.judge_of_frames(self._scope) for each in self._protocols)
         hunter = self._hunters[chunk.direction] or Hunter(self._guess, self._scope.limits, None, None, deflate=True)
         self._hunters[chunk.direction] = hunter
         if found := hunter.feed(chunk.stamp, chunk.data):
@@ -215,24 +222,26 @@ class Router:
             if found := hunter.finish():
                 self._join_websocket(direction, found)
             else:
-                self._scope.connection.unread_bytes += hunter.size
+                self._facts.unread_bytes += hunter.size
 
     def _join_websocket(self, side: int, found: Found) -> None:
         scope, direction = self._scope, side if self._oriented else C2S if found.masked else S2C
         self._orient(side, direction)
         other, self._hunters = self._hunters[1 - direction], [None, None]
         waiting = other.undecided() if other else []
-        scope.connection.unread_bytes += found.skipped + (
-            other.size - sum(len(data) for _, data in waiting) if other else 0
-        )
+        self._facts.unread_bytes += found.skipped + (other.size - sum(len(data) for _, data in waiting) if other else 0)
         now, scope.stamp = scope.stamp, found.chunks[0][0]
-        stage = self._stage = WebSocket(scope, handler_for(scope, self._choice, None, None), Deflate(), guessed=True)
+        stage = self._stage = WebSocket(scope, self._websocket_handler(None, None), Deflate(), guessed=True)
         for each in stage.sides:
             each.hunt()
         stage.sides[direction].stop_hunting(found.masked)
         scope.stamp = now
         chunks = [*_chunks(found.chunks, direction), *_chunks(waiting, 1 - direction)]
         scope.replay(sorted(chunks, key=lambda chunk: chunk.stamp[0]), stage.data)
+
+
+def _first(handlers: Iterable[Handler | None]) -> Handler:
+    return next(filter(None, handlers), None) or Handler()
 
 
 def _chunks(pieces: list[tuple[Stamp, bytes]], direction: int) -> list[Chunk]:

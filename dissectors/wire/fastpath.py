@@ -16,7 +16,6 @@ from typing import Any
 from construct import BytesInteger, Construct, FormatField
 
 from dissectors.base.limits import Limits
-from dissectors.wire.field import Field
 
 # What is nested deeper or comes later than this gets a function of its own, compiled on first use.
 # That keeps within Python's limit of 20 nested blocks, and bounds the code for any schema.
@@ -31,6 +30,14 @@ class UndecidedError(Exception):
 
 
 REJECTED = (ValueError, IndexError, OverflowError, struct.error)
+
+
+class Emitting:
+    """A field that can write its own straight-line code."""
+
+    def emit(self, code: "Emitter") -> str:
+        """Add the lines that read this field, and return an expression for its value."""
+        raise NotImplementedError
 
 
 class Program:
@@ -140,7 +147,7 @@ class Emitter:
         return name
 
     def emit(self, construct: Construct) -> str:
-        if isinstance(construct, Field):
+        if isinstance(construct, Emitting):
             return construct.emit(self)
         if isinstance(construct, FormatField):
             order = construct.fmtstr[0] if construct.length > 1 else ""
@@ -161,7 +168,7 @@ class Emitter:
         with self.nested():
             self._fields += 1
             too_big = self._depth > _INLINE_DEPTH or self._fields > _INLINE_FIELDS
-            if too_big and isinstance(construct, Field):
+            if too_big and isinstance(construct, Emitting):
                 return self.call(self.constant(self.slot(construct)))
             return self.emit(construct)
 

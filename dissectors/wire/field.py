@@ -5,17 +5,15 @@ decides memory use), so formats are declared with strict ones. Each says in one 
 how it is written, and what straight-line code does the same.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from construct import Construct
 
+from dissectors.wire.fastpath import Emitting
 from dissectors.wire.streams import Reader, Writer
 
-if TYPE_CHECKING:
-    from dissectors.wire.fastpath import Emitter
 
-
-class Field(Construct):
+class Field(Construct, Emitting):
     def __init__(self) -> None:
         Construct.__init__(self)
 
@@ -23,10 +21,6 @@ class Field(Construct):
         raise NotImplementedError
 
     def write(self, writer: Writer, value: Any) -> None:
-        raise NotImplementedError
-
-    def emit(self, code: "Emitter") -> str:
-        """Add the lines that read this field, and return an expression for its value."""
         raise NotImplementedError
 
     def empty_weight(self) -> int:

@@ -25,16 +25,15 @@ from analyzer.report.listings.records import Records, row_changes
 from analyzer.report.listings.schema import schema_document
 from analyzer.report.summary.text import TextReport
 from analyzer.report.terminal import Painter, to_json
-from analyzer.sources.chain import Chain
-from analyzer.sources.pcap.source import ScapyEngine
+from analyzer.sources.chain import Chain, GapCause
+from analyzer.sources.pcap.source import PcapSource
 from analyzer.sources.tcp.connections import Connections
-from analyzer.sources.tcp.segments import CaptureFacts
 from dissectors.base.errors import DecodeError, InputError
 from dissectors.base.limits import MIB, Limits
-from dissectors.core.connection import Connection, Endpoint
+from dissectors.core.connection import Connection, Endpoint, LinkFacts, SessionFacts
 from dissectors.core.events import Message
 from dissectors.core.scope import Scope, Settings
-from dissectors.protocols.spacetimedb.dialects.splitter import BY_NAME
+from dissectors.protocols.spacetimedb.dialects.catalog import BY_NAME
 from dissectors.protocols.spacetimedb.session import Session
 from dissectors.wire.codec import BinaryCodec
 from dissectors.wire.tree import Buffer
@@ -101,7 +100,7 @@ def _audited():
     """Fresh settings, and somewhere to send events that audits and prints them."""
     known, summary = _known(), Summary(keep_caches=False)
     summary.listener = _show
-    yield Settings(LIMITS, known.schemas, known.keys, known.decode_as, shared=_decoders()), summary.accept
+    yield Settings(LIMITS, known.provided, known.keys, known.decode_as, shared=_decoders()), summary.accept
     list(TextReport(report_document(summary, False), PAINT, 80).lines(["fuzz"]))
 
 
@@ -111,7 +110,14 @@ def _decoders():
 
 
 def _connection(port=3000, database=None, **more):
-    return Connection(0, Endpoint(bytes(4), 50000), Endpoint(bytes(4), port), (1, 0), database=database, **more)
+    return Connection(
+        0,
+        Endpoint(bytes(4), 50000),
+        Endpoint(bytes(4), port),
+        (1, 0),
+        LinkFacts(**more),
+        session=SessionFacts(database=database),
+    )
 
 
 def capture(data):
@@ -159,11 +165,11 @@ def stream(data):
     with _audited() as (settings, emit):
         opening = data[0] if data else 0
         chain = Chain(
-            _connection(7373 if opening & 2 else 3000, saw_syn=not opening & 1, seen=[True, True]), settings, emit
+            _connection(7373 if opening & 2 else 3000, from_start=not opening & 1, seen=[True, True]), settings, emit
         )
         for number, chunk in enumerate(filter(None, data[1:].split(_CUT)), 1):
             if chunk[0] & 2:
-                chain.gap(chunk[0] & 1, (number, number), chunk[0] >> 2 or 1, "lost")
+                chain.gap(chunk[0] & 1, (number, number), chunk[0] >> 2 or 1, GapCause.LOST)
             if chunk[1:]:
                 chain.data(chunk[0] & 1, (number, number), chunk[1:])
         chain.close((10**6, 10**6))
@@ -245,7 +251,7 @@ def _capture_seeds():
 
 def _stream_seeds(*folders):
     for path in (path for folder in folders for path in captures_under(str(CAPTURES / folder))):
-        engine, chunks = ScapyEngine([path], CaptureFacts(), _known().keys, LIMITS), defaultdict(list)
+        engine, chunks = PcapSource([path], _known(), print), defaultdict(list)
         for _, segment in engine.segments():
             if segment and segment[4]:
                 ports = [int.from_bytes(segment[0][at:][:2]) for at in (-4, -2)]
@@ -265,7 +271,7 @@ def _message_seeds():
     ):
         seen = set()
         for each in Analysis([str(CAPTURES / name)], Options()).messages():
-            dialect = BY_NAME[each.connection.dialect]
+            dialect = BY_NAME[each.connection.session.dialect]
             kind = (each.content.type, *(change.table.name for change in each.content.changes))
             if kind not in seen and len(each.content.data) < 2500:
                 seen.add(kind)

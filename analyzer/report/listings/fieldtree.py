@@ -24,12 +24,12 @@ class FieldTree:
 
     @classmethod
     def of_message(cls, content: Content, show_secrets: bool) -> "FieldTree":
-        name = "inflated message" if content.compressed is not None else "message"
+        name = "inflated message" if content.packing and content.packing.method else "message"
         return cls(message_tree(content, Buffer(name, content.data)), show_secrets, content)
 
     def buffers(self) -> list[Buffer]:
         found = list(dict.fromkeys(node.buffer for node in self.root.walk_built()))
-        compressed = self._content.compressed if self._content else None
+        compressed = self._content.packing.as_sent if self._content and self._content.packing else None
         return [Buffer("compressed, as sent", compressed), *found] if compressed else found
 
     def bytes_of(self, buffer: Buffer) -> bytes:

@@ -8,9 +8,10 @@ from analyzer.report.document import Json
 from analyzer.report.listings.records import Records
 from analyzer.report.terminal import plain, spell_members, spell_value
 from analyzer.report.units import milliseconds, spell_milliseconds
-from analyzer.sources.tcp.segments import NANOSECONDS
-from dissectors.core.connection import C2S, DIRECTIONS
+from dissectors.core.connection import C2S, DIRECTIONS, NANOSECONDS
 from dissectors.core.events import Message, RawMessage, Request
+from dissectors.core.findings import Group
+from dissectors.core.states import CHANGE, FAILED, Op
 
 _LONGEST_DECODED = 1 << 16  # a line has no room for more, and a snapshot would take long
 
@@ -43,7 +44,8 @@ def message_info(message: Message, records: Records) -> str:
     if not parts and content.body is not None and not content.changes and len(content.data) <= _LONGEST_DECODED:
         parts.append(spell_members(records.body(message)))
     faults = [
-        f"[{each.code}: {each.message}]" if each.group == "malformed" else f"[{each.code}]" for each in message.findings
+        f"[{each.code}: {each.message}]" if each.group is Group.MALFORMED else f"[{each.code}]"
+        for each in message.findings
     ]
     return plain(
         records.shown(
@@ -62,7 +64,7 @@ def _asking(request: Request, records: Records) -> str:
 
 
 def _answer(request: Request) -> str:
-    outcome = request.outcome if request.name or request.outcome == "failed" else "done"
+    outcome = request.outcome if request.name or request.outcome == FAILED else "done"
     text = f"{request.name or request.kind} {outcome} in {spell_milliseconds(milliseconds(request.latency_ns))} ms"
     return f"{text}: {request.error}" if request.error else text
 
@@ -71,7 +73,7 @@ def _changes(message: Message) -> Iterator[str]:
     tables: dict[str, Counter[str]] = {}
     for change in message.content.changes:
         counts = tables.setdefault(change.table.name, Counter())
-        if change.op == "change":
+        if change.op == CHANGE:
             counts.update(
                 {
                     "+{}": len(change.inserts) - change.updated,
@@ -80,7 +82,7 @@ def _changes(message: Message) -> Iterator[str]:
                 }
             )
         else:
-            counts["{} " + ("queried" if change.op == "query" else change.op)] += len(change.inserts) + len(
+            counts["{} " + ("queried" if change.op == Op.QUERY else change.op)] += len(change.inserts) + len(
                 change.deletes
             )
     for name, counts in tables.items():

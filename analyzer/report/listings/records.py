@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from analyzer.report.document import Json, finding_record
 from analyzer.report.units import milliseconds, rfc3339
-from analyzer.sources.tcp.segments import NANOSECONDS
-from dissectors.core.connection import C2S, DIRECTIONS
+from dissectors.core.connection import C2S, DIRECTIONS, NANOSECONDS
 from dissectors.core.embedded import render
 from dissectors.core.events import Closed, Event, Message, Request, TableChange
+from dissectors.core.states import CHANGE, REDUCER, Op, Outcome
 from dissectors.core.tokens import REDACTED, may_hold_token, redact
 
 _HOLD_BACK = 5 * NANOSECONDS
@@ -17,23 +17,23 @@ _HOLD_BACK = 5 * NANOSECONDS
 
 class RowChange(NamedTuple):
     change: TableChange
-    op: str
+    op: Op
     row: bytes
     old: bytes | None = None
 
 
 def row_changes(message: Message) -> Iterator[RowChange]:
     for change in message.content.changes:
-        if change.op != "change":
+        if change.op != CHANGE:
             yield from (
-                RowChange(change, "dropped" if change.op == "dropped" else "delete", row) for row in change.deletes
+                RowChange(change, Op.DROPPED if change.op == Op.DROPPED else Op.DELETE, row) for row in change.deletes
             )
             yield from (RowChange(change, change.op, row) for row in change.inserts)
         elif change.updated:
             yield from _paired(change)
         else:
-            yield from (RowChange(change, "delete", row) for row in change.deletes)
-            yield from (RowChange(change, "insert", row) for row in change.inserts)
+            yield from (RowChange(change, Op.DELETE, row) for row in change.deletes)
+            yield from (RowChange(change, Op.INSERT, row) for row in change.inserts)
 
 
 def _paired(change: TableChange) -> Iterator[RowChange]:
@@ -42,8 +42,8 @@ def _paired(change: TableChange) -> Iterator[RowChange]:
         unpaired[key].append(row)
     for key, row in zip(change.insert_keys or (), change.inserts, strict=True):
         old = unpaired.get(key)
-        yield RowChange(change, "update", row, old.popleft()) if old else RowChange(change, "insert", row)
-    yield from (RowChange(change, "delete", row) for rows in unpaired.values() for row in rows)
+        yield RowChange(change, Op.UPDATE, row, old.popleft()) if old else RowChange(change, Op.INSERT, row)
+    yield from (RowChange(change, Op.DELETE, row) for rows in unpaired.values() for row in rows)
 
 
 def finished_calls(events: Iterable[Event], observed: bool) -> Iterator[Message]:
@@ -60,14 +60,14 @@ def finished_calls(events: Iterable[Event], observed: bool) -> Iterator[Message]
             abandoned.update(set(event.unanswered) & {request for _, request in queue} if event.unanswered else ())
         elif not isinstance(event, Message):
             continue
-        elif (request := event.request) and request.kind == "reducer":
+        elif (request := event.request) and request.kind is REDUCER:
             if event.direction == C2S or (request.observed and observed):
                 queue.append((event, request))
             elif request in late:
                 yield late.pop(request)
         while queue:
             message, request = queue[0]
-            if request.outcome != "unanswered" or request in abandoned:
+            if request.outcome != Outcome.UNANSWERED or request in abandoned:
                 abandoned.discard(request)
                 yield message
             elif event.stamp[1] - request.stamp[1] > _HOLD_BACK:
@@ -94,7 +94,7 @@ class Records:
         if content.token_range and body:
             body["token"] = REDACTED
         # Most messages plainly hold no token, which saves a walk over their rows.
-        suspect = content.codec is None or content.nested_growth or may_hold_token(content.data)
+        suspect = content.codec is None or (content.packing and content.packing.growth) or may_hold_token(content.data)
         return redact(body) if suspect else body
 
     def args(self, request: Request) -> Any:
@@ -129,7 +129,7 @@ class Records:
         return self._place(message) | {
             "reducer": self.shown(request.name),
             "args": self.args(request),
-            "outcome": request.outcome,
+            "outcome": request.outcome.value,
             "error": self.shown(request.error),
             "latency_ms": milliseconds(request.latency_ns),
             "observed": request.observed,
@@ -138,7 +138,7 @@ class Records:
     def row(self, message: Message, row: RowChange) -> Json:
         record = self._place(message) | {
             "table": row.change.table.name,
-            "op": row.op,
+            "op": row.op.value,
             "row": self.row_value(row.change, row.row),
         }
         if row.old is not None:

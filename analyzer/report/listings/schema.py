@@ -5,6 +5,7 @@ from typing import Any
 
 from analyzer.report.document import Json
 from analyzer.report.terminal import Painter, plain
+from dissectors.core.states import Op
 from dissectors.formats import sats
 from dissectors.protocols.schemas import Schemas
 from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, TableSchema
@@ -12,7 +13,7 @@ from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, TableS
 
 def schema_document(schemas: Schemas) -> Json:
     document: Json = {"tables": {}, "reducers": {}, "procedures": {}, "types": {}}
-    for module in schemas.modules.values():
+    for module in schemas.modules.given.values():
         document["tables"] |= {name: _table(table) for name, table in module.tables.items()}
         document["reducers"] |= {name: {"params": _members(each.params)} for name, each in module.reducers.items()}
         document["procedures"] |= {name: _procedure(each) for name, each in module.procedures.items()}
@@ -28,7 +29,7 @@ def _members(product: sats.Product) -> list[Json]:
 
 
 def _table(table: TableSchema) -> Json:
-    return {"kind": table.kind, "columns": _members(table.row), "primary_key": table.primary_key}
+    return {"kind": table.kind.value, "columns": _members(table.row), "primary_key": table.primary_key}
 
 
 def _procedure(procedure: FunctionSchema) -> Json:
@@ -56,7 +57,7 @@ def _member(member: Json) -> str:
 
 
 def _table_lines(name: str, table: Json) -> Iterator[str]:
-    yield f"  {name}" + {"event": " (event table)", "view": " (view)"}.get(table["kind"], "")
+    yield f"  {name}" + {Op.EVENT: " (event table)", "view": " (view)"}.get(table["kind"], "")
     for index, column in enumerate(table["columns"]):
         yield f"    {_member(column)}{'  (primary key)' if index == table['primary_key'] else ''}"
 

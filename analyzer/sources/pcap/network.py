@@ -7,7 +7,8 @@ import struct
 
 from analyzer.sources.pcap.fragments import Defragmenter
 from analyzer.sources.pcap.tunnels import ETHERNET_FRAME, UDP_TUNNELS, open_tunnel
-from analyzer.sources.tcp.segments import CaptureFacts, Segment
+from analyzer.sources.source import CaptureFacts
+from analyzer.sources.tcp.segments import Segment
 from dissectors.base.limits import Limits
 
 _IPV4, _IPV6, _ANY_IP = 0x0800, 0x86DD, -1

@@ -7,7 +7,8 @@ from itertools import chain
 
 from analyzer.inputs.streams import is_rereadable, natural_order
 from analyzer.sources.pcap.readers import CaptureFile
-from analyzer.sources.tcp.segments import CaptureFacts, Packet
+from analyzer.sources.source import CaptureFacts
+from analyzer.sources.tcp.segments import Packet
 from dissectors.core.findings import Finding
 
 

@@ -1,31 +1,22 @@
 """The default engine: Scapy reads the files, and `network` finds the TCP segments in them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import starmap
-from typing import Protocol
 
 from analyzer.sources.pcap.network import Network
-from analyzer.sources.tcp.segments import CaptureFacts, Segment
-from dissectors.base.limits import Limits
-from dissectors.core.keylog import KeyLog
+from analyzer.sources.tcp.segments import Segment
+from analyzer.sources.tcp.source import PacketSource
+from dissectors.core.events import Event
+from dissectors.core.scope import Settings
 
 
-class Engine(Protocol):
-    @property
-    def progress(self) -> float | None: ...
-
-    def segments(self) -> Iterator[tuple[int, Segment | None]]:
-        """Each packet's time, and its TCP segment if it has one."""
-
-    def close(self) -> None: ...
-
-
-class ScapyEngine:
-    def __init__(self, paths: Sequence[str], facts: CaptureFacts, keys: KeyLog, limits: Limits) -> None:
+class PcapSource(PacketSource):
+    def __init__(self, paths: Sequence[str], settings: Settings, emit: Callable[[Event], None]) -> None:
         from analyzer.sources.pcap.recording import Recording
 
-        self._recording = Recording(paths, facts, keys.add_bytes)
-        self._network = Network(facts, limits)
+        super().__init__(paths, settings, emit)
+        self._recording = Recording(paths, self.facts, settings.keys.add_bytes)
+        self._network = Network(self.facts, settings.limits)
 
     @property
     def progress(self) -> float | None:

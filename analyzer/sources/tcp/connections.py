@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from analyzer.sources.tcp.reassembly import REORDERING, Flow, Receiver, Stream
 from analyzer.sources.tcp.segments import ACK, SYN, FlowKey, Segment
-from dissectors.core.connection import Connection, Endpoint, Stamp
+from dissectors.core.connection import Connection, Endpoint, LinkFacts, Stamp
 
 _REMEMBERED_CLOSED = 2048  # so that their last acknowledgements do not open new connections
 _CHECK_INTERVAL = REORDERING // 10
@@ -31,7 +31,7 @@ class Connections:
                 flow.stream.close()
                 flow = None
             elif flags & SYN:
-                self._streams[flow.stream][0].saw_syn = True
+                self._streams[flow.stream][0].link.from_start = True
         flow = flow or self._open(stamp, key, flags)
         flow.stream.add(flow, stamp, segment)
 
@@ -51,7 +51,7 @@ class Connections:
         destination = Endpoint(key[size:-4], int.from_bytes(key[-2:]))
         from_server = bool(flags & ACK) if flags & SYN else _rank(source.port) < _rank(destination.port)
         client, server = (destination, source) if from_server else (source, destination)
-        connection = Connection(self._count, client, server, stamp, saw_syn=bool(flags & SYN))
+        connection = Connection(self._count, client, server, stamp, LinkFacts(from_start=bool(flags & SYN)))
         self._count += 1
         stream = Stream(self._make_receiver(connection), stamp, self._buffer_limit, self.waiting, self._retire)
         self._streams[stream] = (connection, key, reverse)

@@ -8,8 +8,9 @@ import heapq
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from analyzer.sources.tcp.segments import ACK, FIN, NANOSECONDS, RST, SYN, Segment
-from dissectors.core.connection import Stamp
+from analyzer.sources.chain import GapCause
+from analyzer.sources.tcp.segments import ACK, FIN, RST, SYN, Segment
+from dissectors.core.connection import NANOSECONDS, How, Stamp
 
 # How long to wait for missing bytes. If the peer has acknowledged them, only the capture missed them, and
 # nothing but reordering can still bring them. Otherwise the sender will retransmit.
@@ -29,15 +30,14 @@ class Receiver(Protocol):
 
     def data(self, side: int, stamp: Stamp, data: bytes) -> None: ...
 
-    def gap(self, side: int, stamp: Stamp, size: int, cause: str) -> None:
-        """`cause` is "lost", "snap length" or "buffer full"."""
+    def gap(self, side: int, stamp: Stamp, size: int, cause: GapCause) -> None: ...
 
     def suspect_gap(self, side: int) -> None:
         """The peer has acknowledged bytes that were not captured. The gap itself may follow later."""
 
     def first_packet(self, side: int) -> None: ...
 
-    def hang_up(self, side: int, stamp: Stamp, how: str) -> None: ...
+    def hang_up(self, side: int, stamp: Stamp, how: How) -> None: ...
 
     def close(self, stamp: Stamp) -> None: ...
 
@@ -188,7 +188,7 @@ class Stream:
             overfull = self._held_bytes > self._buffer_limit
             if not overfull and now - self._since <= self._patience():
                 return
-            if not self._force("buffer full" if overfull else "lost"):
+            if not self._force(GapCause.BUFFER_FULL if overfull else GapCause.LOST):
                 self.close()
                 return
             self._drain()
@@ -197,16 +197,16 @@ class Stream:
     def close(self) -> None:
         if self.closed:
             return
-        while self._force("lost"):
+        while self._force(GapCause.LOST):
             self._drain()
         self.closed, self.calm = True, False
         self._waiting.discard(self)
         for flow in self.flows:
             # One more than was sent may be the acknowledgement of a FIN that was not captured.
             if flow.seen and flow.next is not None and not flow.finished and flow.acked > flow.next + 1:
-                self.receiver.gap(flow.side, self.last, flow.acked - flow.next, "lost")
+                self.receiver.gap(flow.side, self.last, flow.acked - flow.next, GapCause.LOST)
         if self._reset:
-            self.receiver.hang_up(*self._reset, "RST")
+            self.receiver.hang_up(*self._reset, How.RST)
         self.receiver.close(self.last)
         self._on_close(self)
 
@@ -263,15 +263,15 @@ class Stream:
         if fresh := payload[flow.next - start :]:
             self.receiver.data(flow.side, stamp, fresh)
         if (unseen := end - max(flow.next, start + len(payload))) > 0:
-            self.receiver.gap(flow.side, stamp, unseen, "snap length")
+            self.receiver.gap(flow.side, stamp, unseen, GapCause.SNAP_LENGTH)
         flow.next = end + fin
         if fin:
             flow.finished = True
             if self._reset and self._reset[1] < stamp:
-                self.receiver.hang_up(*self._reset, "RST")
-            self.receiver.hang_up(flow.side, stamp, "FIN")
+                self.receiver.hang_up(*self._reset, How.RST)
+            self.receiver.hang_up(flow.side, stamp, How.FIN)
 
-    def _force(self, cause: str) -> bool:
+    def _force(self, cause: GapCause) -> bool:
         """Give up on what the oldest held segment is waiting for."""
         holders = sorted((flow for flow in self.flows if flow.held), key=lambda flow: flow.held[0].stamp)
         if not holders:

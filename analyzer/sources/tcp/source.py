@@ -1,42 +1,31 @@
 """Drives packets through TCP reassembly into each connection's dissectors."""
 
-import sys
-from collections.abc import Callable, Iterator, Sequence, Sized
+from collections.abc import Iterator, Sized
 
 from analyzer.sources.chain import Chain
-from analyzer.sources.pcap.source import Engine, ScapyEngine
+from analyzer.sources.source import Level, Source
 from analyzer.sources.tcp.connections import Connections
-from analyzer.sources.tcp.segments import CaptureFacts
-from dissectors.base.wording import counted
-from dissectors.core.events import Event
-from dissectors.core.findings import Finding
-from dissectors.core.scope import Settings
+from analyzer.sources.tcp.segments import Segment
 
 _PAUSE_EVERY = 1024  # packets
 
 
-class Pipeline:
-    def __init__(self, paths: Sequence[str], engine: str, settings: Settings, emit: Callable[[Event], None]) -> None:
-        self.facts = CaptureFacts()
-        self.last_packet = sys.maxsize  # reading stops after this one
-        self._emit = emit
-        self._connections = Connections(
-            lambda connection: Chain(connection, settings, emit), settings.limits.reassembly
-        )
-        self.engine: Engine
-        if engine == "tshark":
-            from analyzer.sources.tshark import TsharkEngine
+class PacketSource(Source):
+    level = Level.PACKETS
 
-            self.engine = TsharkEngine(paths, self.facts, settings.keys)
-        else:
-            self.engine = ScapyEngine(paths, self.facts, settings.keys, settings.limits)
+    def segments(self) -> Iterator[tuple[int, Segment | None]]:
+        """Each packet's time, and its TCP segment if it has one."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        raise NotImplementedError
 
     def run(self, outbox: Sized) -> Iterator[None]:
-        """Read everything, pausing whenever `outbox` holds something and now and then besides."""
-        facts, connections = self.facts, self._connections
+        facts, settings = self.facts, self.settings
+        connections = Connections(lambda each: Chain(each, settings, self.emit), settings.limits.reassembly)
         flows, waiting = connections.flows, connections.waiting
         try:
-            for number, (time, segment) in enumerate(self.engine.segments(), 1):
+            for number, (time, segment) in enumerate(self.segments(), 1):
                 stamp = facts.latest = (number, time)
                 if facts.first_time is None:
                     facts.first_time = time
@@ -51,16 +40,8 @@ class Pipeline:
                 if number >= self.last_packet:
                     break
         finally:
-            self.engine.close()
-        self._report_capture()
+            self.close()
+        self.report_faults()
         for stream in connections.still_open():
             stream.close()
             yield
-
-    def _report_capture(self) -> None:
-        facts = self.facts
-        for fault in () if facts.interrupted else facts.faults:
-            fault.time = facts.last_time
-            self._emit(fault)
-        for cause, count in facts.unread.items():
-            self._emit(Finding("unread-packets", f"{counted(count, 'packet')} could not be read: {cause}"))

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 from dissectors.core.connection import S2C, Stamp
 from dissectors.core.scope import Handler, Scope
+from dissectors.protocols.spacetimedb.decoder import splitter_for
 from dissectors.protocols.spacetimedb.dialects import qs_bridge
-from dissectors.protocols.spacetimedb.dialects.splitter import QS_BRIDGE, V1, V1_JSON, V2, V3, Dialect
-from dissectors.protocols.spacetimedb.session import SERVER_MESSAGE_LIMIT, Session, splitter_for
+from dissectors.protocols.spacetimedb.dialects.catalog import QS_BRIDGE, V1, V1_JSON, V2, V3, Dialect
+from dissectors.protocols.spacetimedb.session import SERVER_MESSAGE_LIMIT, Session
+from dissectors.transport.protocol import report_no_handshake
 
 _GUESSES = (V3, V1, V1_JSON, QS_BRIDGE)  # the first wins a tie; v3 reads v2 too
 _MOST_HELD = 16
@@ -89,7 +91,7 @@ class V2OrQsBridge(_Deciding):
         if message.direction != S2C:
             if len(self._held) == 1 and self._fits(V2, *message[1:4]):
                 self._release(self._v2)
-        elif self._scope.connection.lossy[S2C]:
+        elif self._scope.connection.lossy(S2C):
             self._settle(self._best_guess())
         else:
             is_bridge = len(message.payload) == qs_bridge.GREETING_SIZE and self._fits(QS_BRIDGE, *message[1:4])
@@ -129,8 +131,3 @@ class AnyDialect(_Deciding):
             assumption = f"direction and protocol ({name}) were worked out from content"
             report_no_handshake(self._scope, assumption, stamp=self._held[0].stamp)
         return session
-
-
-def report_no_handshake(scope: Scope, assumption: str, stamp: Stamp | None = None) -> None:
-    text = f"the handshake was not captured, so {assumption}; start the capture before the client connects"
-    scope.report("no-handshake", text, stamp=stamp)

@@ -11,15 +11,17 @@ from dissectors.core.embedded import Embedded
 from dissectors.core.events import Content, Reply, Request
 from dissectors.core.explain import fault_finding
 from dissectors.core.scope import Scope
+from dissectors.core.states import COMMITTED, FAILED, REDUCER, Kind
 from dissectors.formats import bsatn, sats
 from dissectors.formats.json_text import parse_json
 from dissectors.formats.satn_json import JsonReader
 from dissectors.formats.sats_meta import ShapeError, TypeReader, member
 from dissectors.protocols.spacetimedb.binding.binder import Binder
 from dissectors.protocols.spacetimedb.binding.unresolved import UnresolvedNames
-from dissectors.protocols.spacetimedb.dialects.splitter import V1_JSON
+from dissectors.protocols.spacetimedb.decoder import Decoder
+from dissectors.protocols.spacetimedb.dialects.catalog import V1_JSON
 from dissectors.protocols.spacetimedb.schema.json_reader import read_module_schema
-from dissectors.protocols.spacetimedb.session import Decoder
+from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
 from dissectors.transport.http import HttpMessage
 
 # A reverse proxy may put a prefix in front.
@@ -64,7 +66,10 @@ class HttpApi:
         route, connection = Route(request.target), self._scope.connection
         if route.verb is None:
             return
-        connection.spacetimedb, connection.database = True, route.database or connection.database
+        connection.session.spacetimedb, connection.session.database = (
+            True,
+            route.database or connection.session.database,
+        )
         if route.has_token:
             self._token(C2S, "the URL")
         elif "authorization" in request.headers:
@@ -75,7 +80,7 @@ class HttpApi:
             elif route.verb == "sql":
                 query = request.body.decode(errors="replace")
                 content = Content("HttpSql", {"database": route.database, "query": query}, request.body)
-                self._ask(request, content, Request("query", (), queries=[query]), route)
+                self._ask(request, content, Request(Kind.QUERY, (), queries=[query]), route)
 
     def response(self, request: HttpMessage, response: HttpMessage) -> None:
         route = Route(request.target)
@@ -103,21 +108,21 @@ class HttpApi:
 
     def _token(self, direction: int, place: str) -> None:
         if finding := self._scope.plaintext_token(place):
-            self._scope.report(finding.code, finding.message, direction, severity=finding.severity)
+            self._scope.report(finding.code, finding.message, direction, graded=finding.severity)
 
     def _binder(self, route: Route) -> Binder:
         settings = self._scope.settings
-        return Decoder.shared(settings, V1_JSON, settings.schemas.for_database(route.database)).binder
+        return Decoder.shared(settings, V1_JSON, settings.part(ModuleSchemas).for_database(route.database)).binder
 
     def _call(self, request: HttpMessage, route: Route, body: bytes) -> None:
         binder, args = self._binder(route), Embedded(body, 0)
-        kind = "procedure" if binder.schema and binder.schema.function("procedure", route.name) else "reducer"
-        content = Content("HttpCall", {"database": route.database, kind: route.name, "args": args}, body)
+        kind = Kind.PROCEDURE if binder.schema and binder.schema.function(Kind.PROCEDURE, route.name) else REDUCER
+        content = Content("HttpCall", {"database": route.database, kind.value: route.name, "args": args}, body)
         binder.arguments(content, kind, route.name, args)
         self._ask(request, content, Request(kind, (), route.name, args), route)
 
     def _ask(self, request: HttpMessage, content: Content, asked: Request, route: Route) -> None:
-        self._scope.connection.dialect = "http"
+        self._scope.connection.session.dialect = "http"
         message = self._scope.message(C2S, content, request.wire_size)
         content.request = message.request = self._waiting[request] = asked
         asked.stamp = message.stamp
@@ -128,16 +133,16 @@ class HttpApi:
     def _answer(self, asked: Request, route: Route, response: HttpMessage) -> None:
         data, succeeded = response.body or b"", 200 <= response.status < 300
         body: dict[str, Any] = {"status": response.status}
-        content = Content("HttpSqlResult" if asked.kind == "query" else "HttpCallResult", body, data)
-        reply = content.reply = Reply(asked.kind, (), "committed" if succeeded else "failed")
+        content = Content("HttpSqlResult" if asked.kind is Kind.QUERY else "HttpCallResult", body, data)
+        reply = content.reply = Reply(asked.kind, (), COMMITTED if succeeded else FAILED)
         if not succeeded:
             reply.error = body["error"] = data.decode(errors="replace").strip() or f"HTTP {response.status}"
-        elif data and asked.kind == "query":
+        elif data and asked.kind is Kind.QUERY:
             body["results"] = self._sql_results(content)
         elif data:
             reply.result = body["result"] = Embedded(data, 0)
-            if asked.kind == "procedure":
-                self._binder(route).result(content, reply, asked.name)
+            if asked.kind is Kind.PROCEDURE and (finding := self._binder(route).result(content, reply, asked.name)):
+                content.add_fault(finding)
         message = self._scope.message(S2C, content, response.wire_size)
         message.request, asked.answered = asked, message.stamp
         asked.outcome, asked.error = reply.outcome, reply.error
@@ -148,7 +153,7 @@ class HttpApi:
         try:
             results = parse_json(content.data, self._scope.limits)
         except DecodeError as fault:
-            content.faults = [fault_finding(content, fault)]
+            content.add_fault(fault_finding(content, fault))
             return None
         return [_with_named_rows(result) for result in results] if isinstance(results, list) else results
 
@@ -162,7 +167,7 @@ class HttpApi:
         except SchemaError as error:
             self._scope.report("no-schema", f"{error}; give a sound one with --schema", S2C)
             return
-        self._scope.settings.schemas.learn(database, schema, body)
+        self._scope.settings.part(ModuleSchemas).learn(database, schema, body)
 
 
 def _with_named_rows(result: Any) -> Any:

@@ -3,74 +3,21 @@
 from itertools import islice
 
 from dissectors.base.errors import DecodeError
-from dissectors.base.limits import MIB, Limits
+from dissectors.base.limits import MIB
 from dissectors.core.connection import S2C, Stamp
-from dissectors.core.events import Content, Message, Reply, Request
+from dissectors.core.events import Message, Reply, Request
 from dissectors.core.findings import Finding
-from dissectors.core.scope import Handler, Scope, Settings
-from dissectors.protocols.spacetimedb.binding.binder import Binder
+from dissectors.core.scope import Handler, Scope
+from dissectors.core.states import REDUCER
 from dissectors.protocols.spacetimedb.binding.unresolved import UnresolvedNames
-from dissectors.protocols.spacetimedb.dialects.splitter import (
-    GREETINGS,
-    QS_BRIDGE,
-    V1,
-    V1_JSON,
-    V2,
-    V3,
-    Dialect,
-    Splitter,
-    unreadable,
-)
+from dissectors.protocols.spacetimedb.decoder import LARGEST_REMEMBERED, Decoder, splitter_for
+from dissectors.protocols.spacetimedb.dialects.catalog import QS_BRIDGE, V1, V1_JSON, V2, V3, Dialect
+from dissectors.protocols.spacetimedb.dialects.splitter import GREETINGS, unreadable
 from dissectors.protocols.spacetimedb.pending import Pending
-from dissectors.protocols.spacetimedb.schema.model import ModuleSchema
+from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
 from dissectors.protocols.spacetimedb.versions import report_newer_traffic
 
 SERVER_MESSAGE_LIMIT = 32 * MIB
-_BROADCASTS = ("TransactionUpdate", "TransactionUpdateLight")
-_REMEMBERED_BROADCASTS = 256
-_LARGEST_REMEMBERED = 32 * 1024
-
-
-def splitter_for(settings: Settings, dialect: Dialect) -> Splitter:
-    splitter: Splitter = settings.once(dialect, lambda: Splitter(dialect, settings.limits))
-    return splitter
-
-
-class Decoder:
-    """Decodes for every connection with one dialect and schema, so that a broadcast is decoded once."""
-
-    def __init__(self, splitter: Splitter, schema: ModuleSchema | None, limits: Limits) -> None:
-        dialect = splitter.dialect
-        self.binder = Binder(schema, limits, as_json=dialect.json, qs_bridge=dialect is QS_BRIDGE)
-        self._splitter = splitter
-        self._meanings = dialect.meanings
-        self._broadcasts: dict[bytes, list[Content]] = {}
-        self.routine: dict[bytes, Content] = {}  # those of them that mean the same to every session
-
-    @staticmethod
-    def shared(settings: Settings, dialect: Dialect, schema: ModuleSchema | None) -> "Decoder":
-        splitter = splitter_for(settings, dialect)
-        decoder: Decoder = settings.once((dialect, schema), lambda: Decoder(splitter, schema, settings.limits))
-        return decoder
-
-    def decode(self, direction: int, text: bool, payload: bytes) -> list[Content]:
-        rememberable = direction == S2C and len(payload) <= _LARGEST_REMEMBERED and text == self._splitter.dialect.json
-        if rememberable and (contents := self._broadcasts.get(payload)):
-            return contents
-        contents = self._splitter.split(direction, text, payload)
-        for content in contents:
-            if content.body is not None and (meaning := self._meanings.get(content.type or "")):
-                meaning(self.binder, content, content.body)
-            if content.type not in _BROADCASTS or content.start + len(content.data) > _LARGEST_REMEMBERED:
-                rememberable = False
-        if rememberable:
-            if len(self._broadcasts) >= _REMEMBERED_BROADCASTS:
-                self._broadcasts.clear()
-                self.routine.clear()
-            self._broadcasts[payload] = contents
-            if len(contents) == 1 and not (text or content.faults or content.reply or content.unresolved):
-                self.routine[payload] = content
-        return contents
 
 
 class Session(Handler):
@@ -91,7 +38,7 @@ class Session(Handler):
             scope.report(
                 "dialect", "this connection speaks the QS-Bridge layout, which official servers and clients do not"
             )
-        self._schemas = scope.settings.schemas
+        self._schemas = scope.settings.part(ModuleSchemas)
         self._decoder = self._find_decoder(dialect)
 
     def message(self, direction: int, text: bool, payload: bytes, wire_size: int) -> None:
@@ -101,7 +48,7 @@ class Session(Handler):
         if (
             direction == S2C
             and not text
-            and wire_size <= _LARGEST_REMEMBERED
+            and wire_size <= LARGEST_REMEMBERED
             and (content := decoder.routine.get(payload))
         ):
             scope.emit(Message(scope.stamp, scope.connection, S2C, content, wire_size))
@@ -138,13 +85,13 @@ class Session(Handler):
 
     def _name_dialect(self, dialect: Dialect) -> None:
         connection = self._scope.connection
-        connection.protocol, connection.dialect = dialect.subprotocol, dialect.name
-        connection.spacetimedb = True
+        connection.session.protocol, connection.session.dialect = dialect.subprotocol, dialect.name
+        connection.session.spacetimedb = True
 
     def _find_decoder(self, dialect: Dialect) -> Decoder:
         self._schema_changes = self._schemas.changes
         return Decoder.shared(
-            self._scope.settings, dialect, self._schemas.for_database(self._scope.connection.database)
+            self._scope.settings, dialect, self._schemas.for_database(self._scope.connection.session.database)
         )
 
     def _accept(self, message: Message, decoder: Decoder) -> None:
@@ -155,13 +102,13 @@ class Session(Handler):
             self._answer(message, content.reply, decoder)
         elif content.type in GREETINGS and content.body:
             self._me = content.body["identity"], content.body.get("connection_id", "")
-            message.connection.identity = content.body["identity"]
+            message.connection.session.identity = content.body["identity"]
             if content.body.get("token") and (finding := self._scope.plaintext_token("the server's first message")):
                 message.add(finding)
-        if content.incomplete:
-            message.connection.lossy[message.direction] = True
-            if content.novel_tag is not None:
-                self._novelties.setdefault(message.direction, (message.stamp, content.novel_tag))
+        if content.damage and content.damage.incomplete:
+            message.connection.session.lose(message.direction)
+            if content.damage.novel_tag is not None:
+                self._novelties.setdefault(message.direction, (message.stamp, content.damage.novel_tag))
         if content.unresolved:
             self._names.report(message, decoder.binder.schema)
         self._scope.emit(message)
@@ -177,23 +124,24 @@ class Session(Handler):
             for old in forgotten:
                 pending.remove(old)
             if not self._overflowed and any(old.expects_reply for old in forgotten):
-                self._overflowed = message.connection.lossy[message.direction] = True
+                self._overflowed = True
+                message.connection.session.lose(message.direction)
                 text = f"{limits.explain('pending_calls')}; the oldest are counted as unanswered"
                 message.add(Finding("limit-exceeded", text))
 
     def _answer(self, message: Message, reply: Reply, decoder: Decoder) -> None:
         request = self._pending.take(reply.keys) if reply.caller in (None, self._me) else self._claim(reply)
-        if reply.result is not None:
-            known = len(message.content.faults)
-            decoder.binder.result(message.content, reply, request.name if request else None)
-            for finding in message.content.faults[known:]:
-                message.add(finding)
+        if reply.result and (
+            finding := decoder.binder.result(message.content, reply, request.name if request else None)
+        ):
+            message.content.add_fault(finding)
+            message.add(finding)
         if request is not None:
-            request.answered, message.connection.last_served = message.stamp, request.stamp[0]
+            request.answered, message.connection.session.last_served = message.stamp, request.stamp[0]
             if request.parts:
                 _answer_parts(request, reply)
         elif reply.caller and (reply.caller != self._me or reply.unasked):
-            request = Request("reducer", (), reply.name, reply.args, observed=True, stamp=message.stamp)
+            request = Request(REDUCER, (), reply.name, reply.args, observed=True, stamp=message.stamp)
         else:
             return
         message.request, request.outcome, request.error = request, reply.outcome, reply.error

@@ -25,4 +25,4 @@ def report_newer_traffic(scope: Scope, novelties: dict[int, tuple[Stamp, int]]) 
 def _tolerated(connection: Connection, peer: int, time: int) -> bool:
     ending = connection.ending
     hung_up = ending and ending.direction == peer and ending.stamp[1] - time < _OBJECTION_TIME
-    return connection.last_active[peer] > time and not (hung_up and ending and not ending.is_orderly)
+    return connection.frames.last_active[peer] > time and not (hung_up and ending and not ending.is_orderly)

@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any
 
 from dissectors.base.wording import counted
-from dissectors.core.connection import C2S, S2C, SENDERS, Ending
+from dissectors.core.connection import C2S, S2C, SENDERS, Ending, How, TlsFacts
+from dissectors.core.findings import NOTE, WARNING
 from dissectors.core.scope import Scope, Stage
 from dissectors.transport.tls.hello import TLS_1_2, TLS_1_3, Hello, parse_hello, spell_version
 from dissectors.transport.tls.keys import SUITES, RecordKey, TrafficKey, key_from_master
@@ -45,7 +46,7 @@ class Tls:
         self._started = scope.stamp
         self._early_gaps: list[int] = []
         self._unopened = [0, 0]  # records
-        scope.connection.tls = "unknown"
+        self._facts = scope.connection.tls = scope.connection.tls or TlsFacts()  # one TLS can carry another
 
     def data(self, direction: int, data: bytes) -> None:
         if not self._sides[direction].records.feed(data):
@@ -62,7 +63,7 @@ class Tls:
         if self._inner is not None:
             for direction, side in enumerate(self._sides):
                 if side.records.unfinished:
-                    self._scope.connection.lossy[direction] = True
+                    self._facts.lose(direction)
                     text = f"the last {counted(side.records.unfinished, 'byte')} are part of a TLS record"
                     self._scope.report("partial-message", text, direction)
             self._inner.close()
@@ -89,20 +90,19 @@ class Tls:
         return True
 
     def _deliver(self, direction: int, kind: int, content: bytes) -> None:
-        connection = self._scope.connection
         if kind == _APPLICATION_DATA and content:
             if self._inner is None:
-                connection.plaintext_bytes = [0, 0]
+                self._facts.plaintext_bytes = [0, 0]
                 self._inner = self._make_inner()
                 for lost in self._early_gaps:
                     self._inner.gap(lost, None)
-            assert connection.plaintext_bytes
-            connection.plaintext_bytes[direction] += len(content)
+            assert self._facts.plaintext_bytes
+            self._facts.plaintext_bytes[direction] += len(content)
             self._inner.data(direction, content)
         elif kind == _HANDSHAKE:
             self._handshake(direction, content)
         elif kind == _ALERT:
-            connection.end(Ending(direction, "TLS alert", self._scope.stamp))
+            self._facts.end(Ending(direction, How.TLS_ALERT, self._scope.stamp))
         elif kind == _CHANGE_CIPHER_SPEC:  # a TLS 1.2 renegotiation
             self._change_cipher(direction)
 
@@ -121,9 +121,9 @@ class Tls:
             return
         self._hellos[direction] = hello
         if direction == C2S:
-            self._scope.connection.server_name = hello.server_name
+            self._facts.server_name = hello.server_name
         else:
-            self._scope.connection.tls = spell_version(hello.version)
+            self._facts.version = spell_version(hello.version)
 
     def _change_cipher(self, direction: int) -> None:
         server = self._hellos[S2C]
@@ -198,12 +198,12 @@ class Tls:
 
     def _report_unopened(self) -> None:
         scope, connection = self._scope, self._scope.connection
-        name = connection.server_name or str(connection.server)
-        sent, received = connection.payload_bytes
+        name = self._facts.server_name or str(connection.server)
+        sent, received = connection.link.payload_bytes
         if self._inner is not None:
             for direction, count in enumerate(self._unopened):
                 if count:
-                    connection.lossy[direction] = True
+                    self._facts.lose(direction)
                     text = f"{counted(count, 'TLS record')} from the {SENDERS[direction]} did not decrypt"
                     scope.report(
                         "tls-no-key", f"{text}; the key log lacks a secret or the bytes are damaged", direction
@@ -214,7 +214,7 @@ class Tls:
         is_local = connection.server.is_loopback or connection.server.port in (3000, *scope.settings.decode_as)
         expected = keyed or is_local or "spacetime" in name
         text = f"cannot decrypt TLS to {name} ({sent:,} bytes sent, {received:,} received): {cause}"
-        scope.report("tls-no-key", text, stamp=self._started, severity="warning" if expected else "note")
+        scope.report("tls-no-key", text, stamp=self._started, graded=WARNING if expected else NOTE)
 
     def _cause(self) -> tuple[str, bool]:
         """Why nothing decrypts, and whether the key log has an entry for this connection."""

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from dissectors.base.errors import DecodeError
 from dissectors.base.wording import counted
-from dissectors.core.connection import C2S, IDLE_TIMEOUT, S2C, SENDERS, Ending, Silence, Stamp
+from dissectors.core.connection import C2S, IDLE_TIMEOUT, S2C, SENDERS, Ending, How, Silence, Stamp
 from dissectors.core.events import Content, ControlFrame, RawMessage
-from dissectors.core.findings import Excerpt
+from dissectors.core.findings import NOTE, Excerpt
 from dissectors.core.scope import Handler, Scope
 from dissectors.core.tokens import mask as mask_tokens
 from dissectors.transport.websocket.deflate import Inflater
@@ -49,6 +49,8 @@ class WebSocket:
     def __init__(self, scope: Scope, handler: Handler, deflate: Deflate | None, guessed: bool = False) -> None:
         """`guessed` means that no handshake was seen, so an odd frame may just be our own mistake."""
         self._handler = handler
+        if scope.connection.route.upgraded:
+            scope.connection.frames.last_active[C2S] = scope.stamp[1]
         self.sides = [_Side(scope, handler, direction, deflate, guessed) for direction in (C2S, S2C)]
 
     def data(self, direction: int, data: bytes) -> None:
@@ -67,6 +69,7 @@ class _Side:
     def __init__(self, scope: Scope, handler: Handler, direction: int, deflate: Deflate | None, guessed: bool) -> None:
         self._scope = scope
         self._handler = handler
+        self._facts = scope.connection.frames
         self._direction = direction
         self._guessed = guessed
         self._inflater = Inflater(scope.limits, deflate.keeps_context[direction]) if deflate else None
@@ -85,12 +88,12 @@ class _Side:
         self._largest = scope.limits.message_size
 
     def feed(self, data: bytes) -> None:
-        connection, now = self._scope.connection, self._scope.stamp[1]
+        facts, now = self._facts, self._scope.stamp[1]
         if self._direction == C2S:
-            if 0 < connection.last_active[C2S] <= now - IDLE_TIMEOUT:
-                connection.silence = Silence(connection.last_active[C2S], self._scope.stamp, connection.open_ping)
-            connection.open_ping = None
-        connection.last_active[self._direction] = now
+            if 0 < facts.last_active[C2S] <= now - IDLE_TIMEOUT:
+                facts.silence = Silence(facts.last_active[C2S], self._scope.stamp, facts.open_ping)
+            facts.open_ping = None
+        facts.last_active[self._direction] = now
         if self._hunter is not None:
             self._take_up(self._hunter.feed(self._scope.stamp, data))
             return
@@ -126,7 +129,7 @@ class _Side:
 
     def gap(self, size: int | None) -> None:
         self._finish_hunt()
-        self._scope.connection.lossy[self._direction] = True
+        self._facts.lose(self._direction)
         if self._frame and self._frame.first & OPCODE < CLOSE and size is not None and size <= self._remaining:
             self._skip_message()
             self._remaining -= size
@@ -135,14 +138,14 @@ class _Side:
             self.hunt()
 
     def hunt(self) -> None:
-        self._scope.connection.unread_bytes += len(self._head)
+        self._facts.unread_bytes += len(self._head)
         self._skip_message()
         self._head, self._frame, self._first, self._message_size, self._fragments = b"", None, 0, 0, []
         self._payload.clear()
         if self._inflater:
             self._inflater.forget()
-        self._scope.connection.lossy[self._direction] = True
-        self._scope.connection.in_step[self._direction] = False
+        self._facts.lose(self._direction)
+        self._facts.in_step[self._direction] = False
         self._hunter = Hunter(
             self._handler, self._scope.limits, self._direction, bool(self._mask_bit), self._inflater is not None
         )
@@ -159,7 +162,7 @@ class _Side:
             ender = "connection" if self._scope.connection.ending else "capture"
             lacking = f", at least {counted(self._remaining, 'byte')} short of its end" if self._remaining else ""
             text = f"the {ender} ends {counted(arrived, 'byte')} into a {SENDERS[self._direction]} message{lacking}"
-            self._scope.connection.lossy[self._direction] = True
+            self._facts.lose(self._direction)
             self._scope.report("partial-message", text, self._direction)
 
     def _take_up(self, found: Found | None) -> None:
@@ -167,8 +170,8 @@ class _Side:
         if found is None:
             return
         self._hunter = None
-        self._scope.connection.unread_bytes += found.skipped
-        self._scope.connection.in_step[self._direction] = True
+        self._facts.unread_bytes += found.skipped
+        self._facts.in_step[self._direction] = True
         self._backlog.extendleft(reversed(found.chunks))
         if not self._replaying:
             self._replaying, now = True, self._scope.stamp
@@ -181,7 +184,7 @@ class _Side:
         while (hunter := self._hunter) is not None:
             found = hunter.finish()
             if found is None:
-                self._scope.connection.unread_bytes += hunter.size
+                self._facts.unread_bytes += hunter.size
                 self._hunter = None
             self._take_up(found)
 
@@ -206,7 +209,9 @@ class _Side:
             text = (
                 "the client sent a frame with no mask; RFC 6455 has servers refuse those, so fix its WebSocket library"
             )
-            self._scope.report("unmasked-frame", text, C2S, severity="" if self._scope.connection.dialect else "note")
+            self._scope.report(
+                "unmasked-frame", text, C2S, graded=None if self._scope.connection.session.dialect else NOTE
+            )
         if header.first & OPCODE >= CLOSE:
             return
         self._first = self._first or header.first
@@ -223,9 +228,8 @@ class _Side:
             self._skip_message()
 
     def _skip_message(self) -> None:
-        connection = self._scope.connection
-        connection.unread_bytes += len(self._payload) + sum(map(len, self._fragments or ()))
-        connection.lossy[self._direction] = True
+        self._facts.unread_bytes += len(self._payload) + sum(map(len, self._fragments or ()))
+        self._facts.lose(self._direction)
         self._payload.clear()
         self._fragments = None
         if self._inflater and self._first & COMPRESSED:
@@ -239,7 +243,7 @@ class _Side:
         if self._fragments is not None or first & OPCODE >= CLOSE:
             self._payload += data[position:end]
         else:
-            self._scope.connection.unread_bytes += end - position
+            self._facts.unread_bytes += end - position
         if not self._remaining:
             payload = unmask(self._payload, mask) if mask else bytes(self._payload)
             self._frame, self._payload = None, bytearray()
@@ -277,14 +281,14 @@ class _Side:
         except DecodeError as fault:
             if not self._guessed or fault.code == "limit-exceeded":
                 self._scope.report(fault.code, fault.message, self._direction, offset=fault.offset)
-        self._scope.connection.lossy[self._direction] = True
-        self._scope.connection.unread_bytes += len(payload)
+        self._facts.lose(self._direction)
+        self._facts.unread_bytes += len(payload)
         return None
 
     def _deliver(self, text: bool, payload: bytes, wire_size: int) -> None:
         scope = self._scope
         if self._direction == S2C:
-            scope.connection.server_spoke = True
+            self._facts.server_spoke = True
         if scope.settings.raw:
             content = Content("text" if text else "binary", None, payload)
             scope.emit(RawMessage(scope.stamp, scope.connection, self._direction, content, wire_size))
@@ -297,10 +301,10 @@ class _Side:
                 int.from_bytes(payload[:2]) if len(payload) >= 2 else None,
                 payload[2:].decode(errors="replace"),
             )
-            scope.connection.end(Ending(self._direction, "close frame", scope.stamp, code, reason))
+            self._facts.end(Ending(self._direction, How.CLOSE_FRAME, scope.stamp, code, reason))
             content = Content("Close", {"code": code, "reason": reason}, payload)
         else:
             if opcode == PING and self._direction == S2C:
-                scope.connection.open_ping = scope.connection.open_ping or scope.stamp
+                self._facts.open_ping = self._facts.open_ping or scope.stamp
             content = Content("Ping" if opcode == PING else "Pong", {"payload": payload.hex()}, payload)
         scope.emit(ControlFrame(scope.stamp, scope.connection, self._direction, content, len(payload)))

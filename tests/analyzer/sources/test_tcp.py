@@ -71,7 +71,7 @@ def test_a_lost_segment_does_not_stall_the_stream(save):
         talk.link.wait(0.2)
         talk.server(pets.update(pets.change("pet", [pets.pet(number)]))).link.emit(C2S, ACK)
     analysis = Analysis([str(save(talk.segments[:10] + talk.segments[11:]))], Options())
-    delays = [analysis.pipeline.facts.packets - message.stamp[0] for message in analysis.messages()]
+    delays = [analysis.source.facts.packets - message.stamp[0] for message in analysis.messages()]
     assert len(delays) == 42 and 0 < max(delays) < 15
 
 

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Callable, Hashable
+from enum import StrEnum, auto
 from typing import Any
 
 from construct import Construct
@@ -12,19 +13,28 @@ from dissectors.base.errors import DecodeError, as_mismatch, spell_path
 from dissectors.base.limits import Limits
 from dissectors.base.wording import bytes_left
 from dissectors.core.embedded import Embedded, RowList
-from dissectors.core.events import Content, Reply, TableChange, appended
+from dissectors.core.events import Content, Packing, Reply, TableChange, appended
 from dissectors.core.explain import embedded_finding
 from dissectors.core.findings import Finding
+from dissectors.core.states import CHANGE, FAILED, REDUCER, Kind, Op
 from dissectors.formats import bsatn, sats
 from dissectors.formats.satn_json import JsonCodec
 from dissectors.protocols.spacetimedb.binding.tables import BinaryTable, JsonTable, Misfits
-from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema
+from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema, TableKind
 from dissectors.wire.codec import BinaryCodec, Codec
 
 _STALE = "compare the schema with the module that was running"
-_SYSTEM_TABLE_PREFIX = "st_"  # every database has these, and no module schema lists them
 _ANY_REDUCER = FunctionSchema("", sats.UNIT)  # servers allow no other result and error types than its defaults
 _MOST_CAUSES = 20  # in one message
+
+
+class _Role(StrEnum):
+    PARAMS = auto()
+    RETURNS = auto()
+    ERROR = auto()
+
+
+_PARAMS, _RETURNS = _Role.PARAMS, _Role.RETURNS
 
 
 class Binder:
@@ -34,14 +44,14 @@ class Binder:
         self._as_json = as_json
         self._builder = bsatn.Builder(qs_bridge)
         self._tables: dict[str, BinaryTable] = {}
-        self._codecs: dict[tuple[str, str, str], Codec | None] = {}
+        self._codecs: dict[tuple[Kind, str, _Role], Codec | None] = {}
         self._layouts: dict[Construct, BinaryCodec] = {}
 
     def change(
         self,
         content: Content,
         name: str,
-        op: str,
+        op: Op,
         query_set: int | None,
         inserts: list[RowList],
         deletes: list[RowList],
@@ -50,22 +60,21 @@ class Binder:
         inserted, insert_keys, insert_size = self._adopt(content, table, inserts)
         deleted, delete_keys, delete_size = self._adopt(content, table, deletes)
         updated = 0
-        if insert_keys and delete_keys and op == "change":
+        if insert_keys and delete_keys and op == CHANGE:
             if insert_keys == delete_keys:
                 updated = len(insert_keys)
             else:
                 updated = (Counter(insert_keys) & Counter(delete_keys)).total()
         if table.codec is None and (inserted or deleted):
-            kind = "system table" if self.schema and name.startswith(_SYSTEM_TABLE_PREFIX) else "table"
-            content.unresolved = appended(content.unresolved, (kind, name))
-        elif table.is_event and op == "change":  # dialects before v2 have no other way to send events
-            op, updated = "event", 0
+            content.unresolved = appended(content.unresolved, (None, name))
+        elif table.is_event and op == CHANGE:  # dialects before v2 have no other way to send events
+            op, updated = Op.EVENT, 0
         size = insert_size + delete_size
         change = TableChange(table, op, query_set, inserted, insert_keys, deleted, delete_keys, updated, size)
         content.changes = appended(content.changes, change)
 
-    def arguments(self, content: Content, kind: str, name: str, args: Embedded) -> None:
-        codec = args.codec = self._codec(kind, name, "params")
+    def arguments(self, content: Content, kind: Kind, name: str, args: Embedded) -> None:
+        codec = args.codec = self._codec(kind, name, _PARAMS)
         if codec is None:
             content.unresolved = appended(content.unresolved, (kind, name))
             return
@@ -78,16 +87,15 @@ class Binder:
                 text = f"{left} after the last argument of {name}; the server ignores them; {cause}"
             else:
                 text = f"the arguments of {name} do not fit its parameters: {fault.message}; {cause}"
-            _add(
-                content,
+            content.add_fault(
                 embedded_finding(content, args, as_mismatch(fault, text + ", so regenerate the bindings")),
             )
 
-    def result(self, content: Content, reply: Reply, name: str | None) -> None:
+    def result(self, content: Content, reply: Reply, name: str | None) -> Finding | None:
         """Type a return value or an error. `name` is None if the call was not captured."""
-        value, failed = reply.result, reply.outcome == "failed"
+        value, failed = reply.result, reply.outcome == FAILED
         assert value is not None
-        role = "error" if failed else "returns"
+        role = _Role.ERROR if failed else _RETURNS
         codec = value.codec = self._codec(reply.kind, name or "", role)
         try:
             if codec and failed:
@@ -99,21 +107,23 @@ class Binder:
             reply.error = value.data.hex() if failed else None
             what = f"the {'error' if failed else 'return value'} of {name or 'a ' + reply.kind}"
             text = f"{what} does not fit its type: {fault.message}; {_STALE}"
-            _add(content, embedded_finding(content, value, as_mismatch(fault, text)))
+            return embedded_finding(content, value, as_mismatch(fault, text))
+        return None
 
     def inflate(self, content: Content, method: str, entry: Embedded, layout: Construct) -> Any:
         """The value of a separately compressed part of a message, or None if it is malformed."""
         if layout not in self._layouts:
             self._layouts[layout] = BinaryCodec(layout, self._limits)
+        packing = content.packing = content.packing or Packing()
         try:
-            data = inflate(method, entry.data, self._limits, used=content.nested_growth)
+            data = inflate(method, entry.data, self._limits, used=packing.growth)
             entry.codec, entry.inflated = self._layouts[layout], (data, None)
             entry.inflated = (data, entry.codec.decode(data))
-            content.nested_growth += len(data) - len(entry.data)
+            packing.growth += len(data) - len(entry.data)
         except DecodeError as fault:
             if _is_new_cause(content, fault.code):
-                _add(content, embedded_finding(content, entry, fault))
-            content.incomplete = True
+                content.add_fault(embedded_finding(content, entry, fault))
+            content.damaged().incomplete = True
             return None
         return entry.inflated[1]
 
@@ -151,47 +161,44 @@ class Binder:
             if table.codec is not None:
                 cause = fault.message.replace("the last field", "the last column")
                 fault = as_mismatch(fault, f"{subject} the schema: {cause}; {_STALE}")
-            _add(content, embedded_finding(content, row_list, fault, index))
+            content.add_fault(embedded_finding(content, row_list, fault, index))
 
     def _add_table(self, name: str) -> BinaryTable:
         kind = JsonTable if self._as_json else BinaryTable
         if declared := self.schema.table(name) if self.schema else None:
             row = self._builder.product(declared.row)
-            table = kind(name, row, declared.primary_key, declared.kind == "event", self._limits)
+            table = kind(name, row, declared.primary_key, declared.kind is TableKind.EVENT, self._limits)
         else:
             table = kind(name, None, None, False, self._limits)
         self._tables[name] = table
         return table
 
-    def _codec(self, kind: str, name: str, role: str) -> Codec | None:
+    def _codec(self, kind: Kind, name: str, role: _Role) -> Codec | None:
         try:
             return self._codecs[kind, name, role]
         except KeyError:
             codec = self._codecs[kind, name, role] = self._make_codec(kind, name, role)
             return codec
 
-    def _make_codec(self, kind: str, name: str, role: str) -> Codec | None:
+    def _make_codec(self, kind: Kind, name: str, role: _Role) -> Codec | None:
         function = self.schema.function(kind, name) if self.schema else None
-        if function is None and kind == "reducer" and role != "params":
+        if function is None and kind == REDUCER and role != _PARAMS:
             function = _ANY_REDUCER
         if function is None:
             return None
-        if role == "params":
+        if role == _PARAMS:
             construct: Construct = self._builder.product(function.params)
         else:
-            construct = self._builder.construct(function.error if role == "error" else function.returns)
+            construct = self._builder.construct(function.error if role is _Role.ERROR else function.returns)
         return JsonCodec(construct, self._limits) if self._as_json else BinaryCodec(construct, self._limits)
 
 
 def _is_new_cause(content: Content, cause: Hashable) -> bool:
-    if cause in content.causes or len(content.causes) >= _MOST_CAUSES:
+    causes = content.damaged().causes
+    if cause in causes or len(causes) >= _MOST_CAUSES:
         return False
-    content.causes = appended(content.causes, cause)
+    causes.add(cause)
     return True
-
-
-def _add(content: Content, finding: Finding) -> None:
-    content.faults = appended(content.faults, finding)
 
 
 Meaning = Callable[[Binder, Content, Any], None]

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from dissectors.core.embedded import Encoded
 from dissectors.core.events import Content, Reply, Request
+from dissectors.core.states import CHANGE, COMMITTED, FAILED, INITIAL, REDUCER, SUBSCRIBE, Op, SetEvent
 from dissectors.formats.bsatn import U32, Identity, String, Vec
+from dissectors.formats.encoded import Encoded
 from dissectors.protocols.spacetimedb.binding.binder import Binder, Meaning
 from dissectors.protocols.spacetimedb.dialects.rows import Rows
 from dissectors.wire.composites import Option, Struct, Sum
@@ -14,7 +15,7 @@ GREETING_SIZE = 33  # a tag and an identity; upstream's greeting is never this s
 
 RowList = Rows(offset=U32)
 TableUpdate = Struct("table_id" / U32, "table_name" / String, "inserts" / RowList, "deletes" / RowList)
-Outcome = Enum("Ok", "OkEmpty", "Err", "InternalError")
+Status = Enum("Ok", "OkEmpty", "Err", "InternalError")
 
 ClientMessage = Sum(
     "Subscribe" / Struct("queries" / Vec(String)),
@@ -25,41 +26,41 @@ ServerMessage = Sum(
     "InitialConnection" / Struct("identity" / Identity),
     "SubscribeApplied" / Struct("request_id" / U32, "tables" / Vec(TableUpdate)),
     "TransactionUpdate" / Struct("tables" / Vec(TableUpdate)),
-    "ReducerResult" / Struct("reducer_name" / String, "outcome" / Outcome, "error" / Option(String, none_first=True)),
+    "ReducerResult" / Struct("reducer_name" / String, "outcome" / Status, "error" / Option(String, none_first=True)),
     "SubscriptionError" / Struct("error" / String),
 )  # fmt: skip
 
 
 def _subscribe(binder: Binder, content: Content, body: Any) -> None:
-    content.request = Request("subscribe", ("subscribe",), queries=body["queries"])
+    content.request = Request(SUBSCRIBE, (SUBSCRIBE,), queries=body["queries"])
 
 
 def _call(binder: Binder, content: Content, body: Any) -> None:
     name = body["reducer_name"]
-    binder.arguments(content, "reducer", name, body["args"])
-    content.request = Request("reducer", (("reducer", name),), name, body["args"])
+    binder.arguments(content, REDUCER, name, body["args"])
+    content.request = Request(REDUCER, ((REDUCER, name),), name, body["args"])
 
 
-def _tables(binder: Binder, content: Content, body: Any, op: str = "change") -> None:
+def _tables(binder: Binder, content: Content, body: Any, op: Op = CHANGE) -> None:
     for table in body["tables"]:
         binder.change(content, table["table_name"], op, None, [table["inserts"]], [table["deletes"]])
 
 
 def _applied(binder: Binder, content: Content, body: Any) -> None:
-    content.reply = Reply("subscribe", ("subscribe",), "committed")
+    content.reply = Reply(SUBSCRIBE, (SUBSCRIBE,), COMMITTED)
     # The page does not say whether a Subscribe adds to the last one or replaces it.
-    content.subscriptions = [("added-or-replaced", None)]
-    _tables(binder, content, body, "initial")
+    content.subscriptions = [(SetEvent.ADDED_OR_REPLACED, None)]
+    _tables(binder, content, body, INITIAL)
 
 
 def _result(binder: Binder, content: Content, body: Any) -> None:
     name, committed = body["reducer_name"], body["outcome"] in ("Ok", "OkEmpty")
     error = None if committed else body["error"] or body["outcome"]
-    content.reply = Reply("reducer", (("reducer", name),), "committed" if committed else "failed", error, name=name)
+    content.reply = Reply(REDUCER, ((REDUCER, name),), COMMITTED if committed else FAILED, error, name=name)
 
 
 def _error(binder: Binder, content: Content, body: Any) -> None:
-    content.reply = Reply("subscribe", ("subscribe",), "failed", body["error"], unasked=True)
+    content.reply = Reply(SUBSCRIBE, (SUBSCRIBE,), FAILED, body["error"], unasked=True)
 
 
 MEANINGS: dict[str, Meaning] = {

@@ -1,54 +1,23 @@
-"""The dialects of the WebSocket protocol, and how one WebSocket message becomes their messages."""
+"""How one WebSocket message becomes a dialect's messages."""
 
 import re
-from dataclasses import dataclass
 
 from dissectors.base.compression import inflate
 from dissectors.base.errors import DecodeError
 from dissectors.base.limits import Limits
 from dissectors.core.connection import C2S
-from dissectors.core.events import Content
+from dissectors.core.events import Content, Packing
 from dissectors.core.explain import fault_finding
 from dissectors.core.tokens import may_hold_token
 from dissectors.formats.satn_json import JsonCodec
-from dissectors.protocols.spacetimedb.binding.binder import Meaning
-from dissectors.protocols.spacetimedb.dialects import qs_bridge, v1, v1_meaning, v2, v2_meaning
+from dissectors.protocols.spacetimedb.dialects.catalog import QS_BRIDGE, Dialect
 from dissectors.wire.codec import BinaryCodec
-from dissectors.wire.composites import Sum
 from dissectors.wire.tree import NO_VALUE, Buffer
 
 GREETINGS = ("InitialConnection", "IdentityToken")
 _NEAR_TAGS = 4  # this many past the last may be a later release's
 _COMPRESSION = {1: "Brotli", 2: "Gzip"}
 _JSON_OPENING = re.compile(rb'\s*(?:\{\s*(?:"(\w*)|\Z)|\Z)')
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Dialect:
-    name: str
-    subprotocol: str
-    messages: tuple[Sum, Sum]  # by direction
-    meanings: dict[str, Meaning]
-    enveloped: bool = True  # server messages start with a compression byte
-    batched: bool = False
-    json: bool = False
-
-
-_V1, _V2 = (v1.ClientMessage, v1.ServerMessage), (v2.ClientMessage, v2.ServerMessage)
-V1 = Dialect("v1", "v1.bsatn.spacetimedb", _V1, v1_meaning.MEANINGS)
-V1_JSON = Dialect("v1-json", "v1.json.spacetimedb", _V1, v1_meaning.MEANINGS, enveloped=False, json=True)
-V2 = Dialect("v2", "v2.bsatn.spacetimedb", _V2, v2_meaning.MEANINGS)
-V3 = Dialect("v3", "v3.bsatn.spacetimedb", _V2, v2_meaning.MEANINGS, batched=True)
-QS_BRIDGE = Dialect(
-    "qs-bridge",
-    V2.subprotocol,
-    (qs_bridge.ClientMessage, qs_bridge.ServerMessage),
-    qs_bridge.MEANINGS,
-    enveloped=False,
-)
-
-BY_NAME = {dialect.name: dialect for dialect in (V2, V3, V1, V1_JSON, QS_BRIDGE)}
-BY_SUBPROTOCOL = {dialect.subprotocol: dialect for dialect in (V1, V1_JSON, V2, V3)}
 
 
 class Splitter:
@@ -76,10 +45,10 @@ class Splitter:
             return [unreadable(payload, fault)]
         contents = self._parse_binary(direction, data)
         for content in contents:
-            content.compressed = b""
+            content.packing = Packing(_COMPRESSION[payload[0]])
         # Compressed bytes cannot be masked, so they are not kept if they hold a token.
         if not any(content.token_range for content in contents) and not may_hold_token(data):
-            contents[0].compressed = payload
+            contents[0].packing = Packing(_COMPRESSION[payload[0]], payload)
         return contents
 
     def is_sound(self, direction: int, text: bool, payload: bytes) -> bool:
@@ -120,7 +89,7 @@ class Splitter:
                 contents.append(self._malformed(data[start:], codec, fault))
                 if fault.code == "unknown-tag" and not fault.steps and self.dialect is not QS_BRIDGE:
                     is_near = data[start] < len(self.dialect.messages[direction].variants) + _NEAR_TAGS
-                    contents[-1].novel_tag = data[start] if is_near else None
+                    contents[-1].damaged().novel_tag = data[start] if is_near else None
                 return contents
             ((name, body),) = value.items()
             if end < len(data) and not self.dialect.batched:
@@ -139,8 +108,7 @@ class Splitter:
     def _with_leftovers(self, content: Content, direction: int, fault: DecodeError) -> Content:
         if direction == C2S:
             fault.message += "; the server ignores them"
-        content.faults = [fault_finding(_find_token(content), fault)]
-        return content
+        return content.add_fault(fault_finding(_find_token(content), fault))
 
     def _parse_json(self, direction: int, data: bytes) -> Content:
         codec = self._json[direction]
@@ -151,15 +119,13 @@ class Splitter:
         return _find_token(Content(name, body, data, codec))
 
     def _malformed(self, data: bytes, codec: BinaryCodec | JsonCodec, fault: DecodeError) -> Content:
-        content = _find_token(Content(str(fault.steps[0]) if fault.steps else None, None, data, codec, incomplete=True))
-        content.faults = [fault_finding(content, fault)]
-        return content
+        content = _find_token(Content(str(fault.steps[0]) if fault.steps else None, None, data, codec))
+        return content.add_fault(fault_finding(content, fault), incomplete=True)
 
 
 def unreadable(data: bytes, fault: DecodeError) -> Content:
-    content = Content(None, None, data, incomplete=True)
-    content.faults = [fault_finding(content, fault)]
-    return content
+    content = Content(None, None, data)
+    return content.add_fault(fault_finding(content, fault), incomplete=True)
 
 
 def _find_token(content: Content) -> Content:

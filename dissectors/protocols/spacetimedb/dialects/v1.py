@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from dissectors.core.embedded import Encoded
 from dissectors.formats import satn_json
 from dissectors.formats.bsatn import (
     U32,
@@ -16,6 +15,7 @@ from dissectors.formats.bsatn import (
     Timestamp,
     Vec,
 )
+from dissectors.formats.encoded import Encoded
 from dissectors.protocols.spacetimedb.dialects.rows import Rows
 from dissectors.wire.composites import Option, Struct, Sum, Unit
 from dissectors.wire.scalars import Enum, Spelled

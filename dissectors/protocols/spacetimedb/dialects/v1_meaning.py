@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from dissectors.core.events import Content, Reply, Request
+from dissectors.core.states import CHANGE, COMMITTED, FAILED, INITIAL, REDUCER, SUBSCRIBE, Kind, Op, SetEvent
 from dissectors.protocols.spacetimedb.binding.binder import Binder, Meaning
 from dissectors.protocols.spacetimedb.dialects import v1, v2_meaning
 
@@ -17,15 +18,15 @@ _NO_REDUCER = ("", "<none>")  # an SQL write, or an error that has no reply mess
 
 def _call(binder: Binder, content: Content, body: Any) -> None:
     name, args, request_id = body["reducer"], body["args"], body["request_id"]
-    binder.arguments(content, "reducer", name, args)
+    binder.arguments(content, REDUCER, name, args)
     keys: tuple[Hashable, ...] = (("id+args", name, request_id, args.data), ("args", name, args.data))
     expects_reply = body["flags"] == "FullUpdate"
     if expects_reply:  # a call that may never be answered must not take another's reply
         keys += (("id", name, request_id), ("name", name))
-    content.request = Request("reducer", keys, name, args, expects_reply=expects_reply)
+    content.request = Request(REDUCER, keys, name, args, expects_reply=expects_reply)
 
 
-def _subscription_request(kind: str, binder: Binder, content: Content, body: Any) -> None:
+def _subscription_request(kind: Kind, binder: Binder, content: Content, body: Any) -> None:
     query_set = body.get("query_id")
     queries = [body["query"]] if "query" in body else body.get("query_strings", ())
     keys = ((kind, (body["request_id"], query_set)), "any subscription")
@@ -33,10 +34,10 @@ def _subscription_request(kind: str, binder: Binder, content: Content, body: Any
 
 
 def _query(binder: Binder, content: Content, body: Any) -> None:
-    content.request = Request("query", (("query", body["message_id"]),), queries=[body["query_string"]])
+    content.request = Request(Kind.QUERY, ((Kind.QUERY, body["message_id"]),), queries=[body["query_string"]])
 
 
-def _tables(binder: Binder, content: Content, tables: list[Any], op: str) -> None:
+def _tables(binder: Binder, content: Content, tables: list[Any], op: Op) -> None:
     for table in tables:
         updates = [
             update if method == "Uncompressed" else binder.inflate(content, method, update, v1.QueryUpdate)
@@ -44,33 +45,35 @@ def _tables(binder: Binder, content: Content, tables: list[Any], op: str) -> Non
             for method, update in entry.items()
         ]
         inserts, deletes = ([update[side] for update in updates if update] for side in ("inserts", "deletes"))
-        if op == "dropped":  # servers list these under deletes; either way the client lets them go
+        if op == Op.DROPPED:  # servers list these under deletes; either way the client lets them go
             inserts, deletes = [], deletes + inserts
         binder.change(content, table["table_name"], op, None, inserts, deletes)
 
 
 def _initial_subscription(binder: Binder, content: Content, body: Any) -> None:
     request_id = body["request_id"]
-    content.reply = Reply("subscribe", (("subscribe", (request_id, None)),), "committed", request_id=request_id)
-    content.subscriptions = [("replaced", None)]
-    _tables(binder, content, body["database_update"]["tables"], "initial")
+    content.reply = Reply(SUBSCRIBE, ((SUBSCRIBE, (request_id, None)),), COMMITTED, request_id=request_id)
+    content.subscriptions = [(SetEvent.REPLACED, None)]
+    _tables(binder, content, body["database_update"]["tables"], INITIAL)
 
 
-def _applied(kind: str, binder: Binder, content: Content, body: Any) -> None:
+def _applied(kind: Kind, binder: Binder, content: Content, body: Any) -> None:
     ids = body["request_id"], body["query_id"]
-    content.reply = Reply(kind, ((kind, ids),), "committed", request_id=ids[0])
+    content.reply = Reply(kind, ((kind, ids),), COMMITTED, request_id=ids[0])
     single = "rows" in body
-    content.subscriptions = [("released" if kind == "unsubscribe" else "single" if single else "applied", ids[1])]
+    content.subscriptions = [
+        (SetEvent.RELEASED if kind == Kind.UNSUBSCRIBE else SetEvent.SINGLE if single else SetEvent.APPLIED, ids[1])
+    ]
     tables = [body["rows"]["table_rows"]] if single else body["update"]["tables"]
-    _tables(binder, content, tables, "initial" if kind == "subscribe" else "dropped")
+    _tables(binder, content, tables, INITIAL if kind == SUBSCRIBE else Op.DROPPED)
 
 
 def _subscription_error(binder: Binder, content: Content, body: Any) -> None:
     request_id, query_set = ids = body["request_id"], body["query_id"]
-    keys = (("subscribe", ids), ("unsubscribe", ids))
-    content.reply = Reply("subscribe", keys, "failed", body["error"], None, request_id, unasked=request_id is None)
+    keys = ((SUBSCRIBE, ids), (Kind.UNSUBSCRIBE, ids))
+    content.reply = Reply(SUBSCRIBE, keys, FAILED, body["error"], None, request_id, unasked=request_id is None)
     if request_id is None and query_set is None:
-        content.subscriptions = [("all-ended", None)]
+        content.subscriptions = [(SetEvent.ALL_ENDED, None)]
 
 
 def _transaction(binder: Binder, content: Content, body: Any) -> None:
@@ -85,36 +88,36 @@ def _transaction(binder: Binder, content: Content, body: Any) -> None:
         if id_lost:
             keys = (keys[0], ("args", name, args.data), ("name", name))
         if not (id_lost and args.data in (b"", b"[]")):  # a call refused before it ran is echoed without them
-            binder.arguments(content, "reducer", name, args)
+            binder.arguments(content, REDUCER, name, args)
         # Lifecycle reducers run in the client's name, with id 0.
-        outcome = "committed" if committed else "failed"
-        content.reply = Reply("reducer", keys, outcome, error, None, request_id, request_id == 0, name, args, caller)
+        outcome = COMMITTED if committed else FAILED
+        content.reply = Reply(REDUCER, keys, outcome, error, None, request_id, request_id == 0, name, args, caller)
     elif not committed:
-        content.reply = Reply("subscribe", ("any subscription",), "failed", error, unasked=True)
+        content.reply = Reply(SUBSCRIBE, ("any subscription",), FAILED, error, unasked=True)
     if committed:
-        _tables(binder, content, status["Committed"]["tables"], "change")
+        _tables(binder, content, status["Committed"]["tables"], CHANGE)
 
 
 def _light_transaction(binder: Binder, content: Content, body: Any) -> None:
-    _tables(binder, content, body["update"]["tables"], "change")
+    _tables(binder, content, body["update"]["tables"], CHANGE)
 
 
 def _query_response(binder: Binder, content: Content, body: Any) -> None:
     message_id, error = body["message_id"], body["error"]
-    outcome = "committed" if error is None else "failed"
-    content.reply = Reply("query", (("query", message_id),), outcome, error, None, message_id)
+    outcome = COMMITTED if error is None else FAILED
+    content.reply = Reply(Kind.QUERY, ((Kind.QUERY, message_id),), outcome, error, None, message_id)
     for table in body["tables"]:
-        binder.change(content, table["table_name"], "query", None, [table["rows"]], [])
+        binder.change(content, table["table_name"], Op.QUERY, None, [table["rows"]], [])
 
 
 MEANINGS: dict[str, Meaning] = {
     "CallReducer": _call,
-    "CallProcedure": partial(v2_meaning.call, "procedure"),
+    "CallProcedure": partial(v2_meaning.call, Kind.PROCEDURE),
     "OneOffQuery": _query,
-    **dict.fromkeys(("Subscribe", "SubscribeSingle", "SubscribeMulti"), partial(_subscription_request, "subscribe")),
-    **dict.fromkeys(("Unsubscribe", "UnsubscribeMulti"), partial(_subscription_request, "unsubscribe")),
-    **dict.fromkeys(("SubscribeApplied", "SubscribeMultiApplied"), partial(_applied, "subscribe")),
-    **dict.fromkeys(("UnsubscribeApplied", "UnsubscribeMultiApplied"), partial(_applied, "unsubscribe")),
+    **dict.fromkeys(("Subscribe", "SubscribeSingle", "SubscribeMulti"), partial(_subscription_request, SUBSCRIBE)),
+    **dict.fromkeys(("Unsubscribe", "UnsubscribeMulti"), partial(_subscription_request, Kind.UNSUBSCRIBE)),
+    **dict.fromkeys(("SubscribeApplied", "SubscribeMultiApplied"), partial(_applied, SUBSCRIBE)),
+    **dict.fromkeys(("UnsubscribeApplied", "UnsubscribeMultiApplied"), partial(_applied, Kind.UNSUBSCRIBE)),
     "InitialSubscription": _initial_subscription,
     "SubscriptionError": _subscription_error,
     "TransactionUpdate": _transaction,

@@ -1,7 +1,7 @@
 """The messages of v2.bsatn.spacetimedb. v3 sends the same ones, several at a time."""
 
-from dissectors.core.embedded import Encoded
 from dissectors.formats.bsatn import U32, U64, ConnectionId, Identity, String, TimeDuration, Timestamp, Vec
+from dissectors.formats.encoded import Encoded
 from dissectors.protocols.spacetimedb.dialects.rows import Rows
 from dissectors.wire.composites import Option, Struct, Sum, Unit
 from dissectors.wire.scalars import Enum
@@ -16,7 +16,7 @@ TableRows = Sum(
 )
 TableUpdate = Struct("table_name" / String, "rows" / Vec(TableRows))
 TxUpdate = Struct("query_sets" / Vec(Struct("query_set_id" / U32, "tables" / Vec(TableUpdate))))
-Outcome = Sum(
+CallOutcome = Sum(
     "Ok" / Struct("ret_value" / Value, "transaction_update" / TxUpdate),
     "OkEmpty" / Unit,
     "Err" / Value,
@@ -49,7 +49,7 @@ ServerMessage = Sum(
     "SubscriptionError" / Struct("request_id" / Option(U32), "query_set_id" / U32, "error" / String),
     "TransactionUpdate" / TxUpdate,
     "OneOffQueryResult" / Struct("request_id" / U32, "result" / Sum("ok" / QueryRows, "err" / String)),
-    "ReducerResult" / Struct("request_id" / U32, "timestamp" / Timestamp, "result" / Outcome),
+    "ReducerResult" / Struct("request_id" / U32, "timestamp" / Timestamp, "result" / CallOutcome),
     "ProcedureResult" / ProcedureResult,
     "SubscribeBatchApplied" / Struct("request_id" / U32, "results" / Vec(QuerySetResult)),
 )

@@ -9,7 +9,7 @@ from dissectors.base.limits import Limits
 from dissectors.formats import sats
 from dissectors.formats.json_text import Spans, parse_json
 from dissectors.formats.sats_meta import ShapeError, TypeReader, member, whole
-from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema, TableSchema
+from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema, TableKind, TableSchema
 
 Place = tuple[Step, ...]
 Entry = tuple[Any, Place]
@@ -131,7 +131,7 @@ class _Module:
         columns = [whole(column) for column in member(entry, "primary_key", list, place, default=[])]
         if any(type(column) is not int or not 0 <= column < len(row.members) for column in columns):
             raise ShapeError(f"the primary key of {name} is not one of its columns", (*place, "primary_key"))
-        kind = "event" if member(entry, "is_event", bool, place, default=False) else "table"
+        kind = TableKind.EVENT if member(entry, "is_event", bool, place, default=False) else TableKind.TABLE
         self.schema.tables[name] = TableSchema(name, row, columns[0] if len(columns) == 1 else None, kind)
 
     def add_function(self, functions: dict[str, FunctionSchema], entry: Any, place: Place) -> None:
@@ -156,8 +156,8 @@ class _Module:
         }
         if is_query and not keys:
             sources = self.schema.tables.values()
-            keys = {table.primary_key for table in sources if table.row is row and table.kind != "view"}
-        self.schema.tables[name] = TableSchema(name, row, keys.pop() if len(keys) == 1 else None, "view")
+            keys = {table.primary_key for table in sources if table.row is row and table.kind != TableKind.VIEW}
+        self.schema.tables[name] = TableSchema(name, row, keys.pop() if len(keys) == 1 else None, TableKind.VIEW)
 
 
 def _row_type(kind: sats.Type, place: Place) -> sats.Product:

@@ -1,8 +1,16 @@
 """What a module declares: its tables, functions and named types."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 
+from dissectors.core.states import REDUCER, Kind
 from dissectors.formats.sats import UNIT, Product, Type
+
+
+class TableKind(StrEnum):
+    TABLE = "table"
+    EVENT = "event"
+    VIEW = "view"
 
 
 @dataclass(frozen=True, slots=True)
@@ -10,7 +18,7 @@ class TableSchema:
     name: str
     row: Product
     primary_key: int | None = None
-    kind: str = "table"  # or "event", "view"
+    kind: TableKind = TableKind.TABLE
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,10 +42,10 @@ class ModuleSchema:
     def table(self, name: str) -> TableSchema | None:
         return self.tables.get(name) or self.tables.get(self.derived_names.get(name, ""))
 
-    def functions(self, kind: str) -> dict[str, FunctionSchema]:
-        return self.reducers if kind == "reducer" else self.procedures
+    def functions(self, kind: Kind) -> dict[str, FunctionSchema]:
+        return self.reducers if kind == REDUCER else self.procedures
 
-    def function(self, kind: str, name: str) -> FunctionSchema | None:
+    def function(self, kind: Kind, name: str) -> FunctionSchema | None:
         functions = self.functions(kind)
         return functions.get(name) or functions.get(self.derived_names.get(name, ""))
 
@@ -45,7 +53,7 @@ class ModuleSchema:
         """A table's row, a function's arguments, or a named type."""
         if table := self.table(name):
             return table.row
-        if function := self.function("reducer", name) or self.function("procedure", name):
+        if function := self.function(REDUCER, name) or self.function(Kind.PROCEDURE, name):
             return function.params
         return self.types.get(name)
 

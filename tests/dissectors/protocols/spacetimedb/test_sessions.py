@@ -5,7 +5,7 @@ import brotli
 import pytest
 
 import analyzer
-from dissectors.protocols.spacetimedb.dialects.splitter import BY_NAME
+from dissectors.protocols.spacetimedb.dialects.catalog import BY_NAME
 from dissectors.wire.codec import BinaryCodec
 from tests.support import pets
 from tests.support.conversation import Conversation, http_request, http_response

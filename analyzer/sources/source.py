@@ -1,0 +1,69 @@
+"""What every kind of recording gives the analysis."""
+
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence, Sized
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import ClassVar
+
+from dissectors.base.wording import counted
+from dissectors.core.connection import Hidden, Stamp
+from dissectors.core.events import Event
+from dissectors.core.findings import Finding
+from dissectors.core.scope import Settings
+
+
+@dataclass(slots=True)
+class CaptureFacts:
+    first_time: int | None = None
+    latest: Stamp = (0, 0)
+    other: Counter[str] = field(default_factory=Counter)  # packets that are not TCP, by protocol
+    unread: Counter[str] = field(default_factory=Counter)  # packets that may be, by why we cannot tell
+    faults: list[Finding] = field(default_factory=list)  # not yet emitted
+    interrupted: bool = False
+
+    @property
+    def packets(self) -> int:
+        return self.latest[0]
+
+    @property
+    def last_time(self) -> int | None:
+        return self.latest[1] if self.packets else None
+
+
+class Level(Enum):
+    """Where a source enters the pipeline."""
+
+    PACKETS = auto()
+    STREAMS = auto()
+    MESSAGES = auto()
+
+
+class Source:
+    level: ClassVar[Level]
+    hides: ClassVar[Hidden] = Hidden.NOTHING
+
+    def __init__(self, paths: Sequence[str], settings: Settings, emit: Callable[[Event], None]) -> None:
+        self.paths = paths
+        self.settings = settings
+        self.emit = emit
+        self.facts = CaptureFacts()
+        self.last_packet = sys.maxsize  # reading stops after this one
+
+    @property
+    def progress(self) -> float | None:
+        """The share that has been read, if that is known."""
+        return None
+
+    def run(self, outbox: Sized) -> Iterator[None]:
+        """Read everything, pausing whenever `outbox` holds something and now and then besides."""
+        raise NotImplementedError
+
+    def report_faults(self) -> None:
+        facts = self.facts
+        for fault in () if facts.interrupted else facts.faults:
+            fault.time = facts.last_time
+            self.emit(fault)
+        for cause, count in facts.unread.items():
+            self.emit(Finding("unread-packets", f"{counted(count, 'packet')} could not be read: {cause}"))

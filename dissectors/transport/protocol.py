@@ -1,0 +1,58 @@
+"""What a protocol tells the router about itself. Each method's default says "not mine"."""
+
+from collections.abc import Sequence
+
+from dissectors.core.connection import Stamp
+from dissectors.core.scope import DecodeAs, Handler, Scope, Settings
+from dissectors.transport.framing import Prefix
+from dissectors.transport.http import HttpMessage, Observer
+from dissectors.wire.codec import Codec
+
+
+class Protocol:
+    names: tuple[str, ...] = ()  # for -d
+    takes_types = False  # its names are followed by :TYPE[,TYPE]
+    over_websocket = False
+    over_tcp = False
+
+    def codec(self, name: str, type_name: str, settings: Settings) -> Codec:
+        """For a protocol that takes types."""
+        raise NotImplementedError
+
+    def watch_http(self, scope: Scope) -> Observer | None:
+        return None
+
+    def start_websocket(self, scope: Scope, choice: DecodeAs) -> Handler:
+        """The user has named this protocol for the port."""
+        raise NotImplementedError
+
+    def detect_websocket(
+        self, scope: Scope, request: HttpMessage | None, response: HttpMessage | None
+    ) -> Handler | None:
+        """Either half of the handshake, or both, can be missing from the capture."""
+        return None
+
+    def judge_of_frames(self, scope: Scope) -> Handler | None:
+        """A handler whose `is_sound` finds this protocol's frames in a stream that was joined in the middle."""
+        return None
+
+    def start_tcp(self, scope: Scope, choice: DecodeAs) -> tuple[Prefix, Handler] | None:
+        """For a stream that was named or detected. None, after a finding, if it cannot be read."""
+        raise NotImplementedError
+
+    def detect_tcp(self, scope: Scope, opening: bytes) -> bool | None:
+        """Whether a stream that opens so is this protocol's. None if it takes more bytes to tell."""
+        return False
+
+    def resumes_tcp(self, scope: Scope, choice: DecodeAs, segment: bytes) -> bool:
+        """With no start to go by, whether a named stream is bare TCP rather than the middle of a WebSocket."""
+        return True
+
+
+def owner_of(name: str, protocols: Sequence[Protocol]) -> Protocol | None:
+    return next((protocol for protocol in protocols if name in protocol.names), None)
+
+
+def report_no_handshake(scope: Scope, assumption: str, stamp: Stamp | None = None) -> None:
+    text = f"the handshake was not captured, so {assumption}; start the capture before the client connects"
+    scope.report("no-handshake", text, stamp=stamp)
