@@ -33,6 +33,7 @@ from dissectors.base.limits import MIB, Limits
 from dissectors.core.connection import Connection, Endpoint, LinkFacts, SessionFacts
 from dissectors.core.events import Message
 from dissectors.core.scope import Scope, Settings
+from dissectors.protocols.schemas import Schemas
 from dissectors.protocols.spacetimedb.dialects.catalog import BY_NAME
 from dissectors.protocols.spacetimedb.session import Session
 from dissectors.wire.codec import BinaryCodec
@@ -219,7 +220,7 @@ def schema(suffix, data):
         schemas = load_schemas([_file(f"fuzzed.{suffix}", data)], LIMITS)
         to_json(schema_document(schemas))
         Catalog(schemas).schema_fields(("args", "row"))
-        language = schemas.sbs or schemas.lutra or schemas.modules[None]
+        language = schemas.sbs or schemas.lutra or schemas.modules.given[None]
         for name in language.names()[:6]:
             codec = schemas.codec({"json": "bsatn", "lt": "lutra"}.get(suffix, suffix), name, LIMITS)
             for payload in (bytes(16), b"\x81" * 9 + b"\x80", b"\x01\0\0\0" * 6):
@@ -234,7 +235,7 @@ def _subjects():
 
 def display_filter(data):
     with contextlib.suppress(InputError):
-        test = compile_filter(data.decode(errors="replace"), Catalog(_known().schemas), LIMITS)
+        test = compile_filter(data.decode(errors="replace"), Catalog(_known().part(Schemas)), LIMITS)
         for subject in _subjects():
             assert test(subject) in (True, False)
 
