@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from analyzer.audit.summary import Summary
 from analyzer.inputs.options import Options
 from analyzer.sources.registry import open_source
+from analyzer.sources.source import CaptureFacts
 from dissectors.base.errors import InputError
 from dissectors.core.events import ControlFrame, Event, Message, RawMessage
 
@@ -24,16 +25,16 @@ class Analysis:
         self.settings = options.load()
         self.on_progress: Callable[[], None] = lambda: None
         self._outbox: list[Event] = []
-        self.summary = Summary(keep_caches)
-        self.source = open_source(paths, options.engine, self.settings, self.summary.accept)
+        self.summary = Summary(CaptureFacts(), keep_caches)
+        self.source = open_source(paths, options.engine, self.settings, self.summary.capture, self.summary.accept)
         self.settings.raw = raw
-        self.summary.capture = self.source.facts
         if last_packet is not None:
             self.source.last_packet = last_packet
 
     def run(self) -> Summary:
         for _ in self.source.run(()):
             self.on_progress()
+        self.summary.finish()
         return self.summary
 
     def events(self) -> Iterator[Event]:
@@ -44,6 +45,7 @@ class Analysis:
             yield from outbox
             outbox.clear()
             self.on_progress()
+        self.summary.finish()
         yield from outbox
 
     def messages(self, control: bool = False) -> Iterator[Message]:

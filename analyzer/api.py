@@ -38,7 +38,7 @@ class Report:
         return dict(self._document["reducers"])
 
     @property
-    def tables(self) -> dict[str, dict[str, int]]:
+    def tables(self) -> dict[str, dict[str, Any]]:
         return dict(self._document["tables"])
 
     @property

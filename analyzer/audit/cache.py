@@ -1,17 +1,18 @@
 """Replays what a client's cache must hold: a multiset of rows for each table, on raw bytes."""
 
-import json
 import re
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 
-from analyzer.audit.table_cache import Clash, TableCache
+from analyzer.audit.divergence import Divergence, Live
+from analyzer.audit.queries import normalised, sql_of
+from analyzer.audit.table_cache import Clash, TableCache, spell_row
 from analyzer.audit.traffic import TableFigures
-from dissectors.base.wording import counted, shortened
-from dissectors.core.connection import S2C
+from dissectors.base.wording import counted
+from dissectors.core.connection import S2C, Connection
 from dissectors.core.events import Message, Request, Table, TableChange, appended
 from dissectors.core.findings import Finding
-from dissectors.core.states import CHANGE, FAILED, INITIAL, SetEvent
+from dissectors.core.states import CHANGE, FAILED, INITIAL, SUBSCRIBE, SetEvent
 
 _LEGACY = -1  # stands for the query set of v1's Subscribe, which has no id
 
@@ -23,6 +24,7 @@ class ClientCache:
         self.tables: dict[str, TableCache] = {}
         self.certain = True  # false once the protocol no longer says exactly what the client holds
         self.saw_rows = False
+        self.divergence = Divergence(self.tables)
         self._figures = figures
         self._live: dict[Hashable, tuple[str, set[str]]] = {}  # each query set's SQL and known tables
         self._singles: dict[Hashable, str] = {}
@@ -44,15 +46,42 @@ class ClientCache:
                     clashing = appended(clashing, (cache, clashes))
         if waiting or clashing:
             findings = list(self._conflicts(waiting, clashing))
-            for finding in findings if self.certain and message.connection.is_whole(S2C) else ():
+            for finding in findings if self.is_reliable(message.connection) else ():
                 message.add(finding)
 
     def apply_subscriptions(self, message: Message) -> None:
         """For a message that starts or ends query sets, with any rows that it brings or takes."""
-        content, sets = message.content, message.request.each_set if message.request else ()
-        sql = {each.query_set: sql_of(each) for each in sets if each.outcome != FAILED}
-        for event, query_set, changes in content.by_query_set():
-            self._apply_subscription(message, event, query_set, sql.get(query_set, ""), changes)
+        sets = message.request.each_set if message.request else ()
+        requests = {each.query_set: each for each in sets if each.outcome is not FAILED}
+        for event, query_set, changes in message.content.by_query_set():
+            request = requests.get(query_set)
+            self._follow_queries(message, event, query_set, request, changes)
+            self._apply_subscription(message, event, query_set, sql_of(request) if request else "", changes)
+
+    def is_reliable(self, connection: Connection) -> bool:
+        return self.certain and connection.is_whole(S2C)
+
+    def _follow_queries(
+        self,
+        message: Message,
+        event: SetEvent,
+        query_set: int | None,
+        request: Request | None,
+        changes: Sequence[TableChange],
+    ) -> None:
+        live = self.divergence.live
+        # A repeated v1 query gets no initial rows, unless it is the legacy set.
+        is_whole_result = event is SetEvent.REPLACED or all(change.query_set is not None for change in changes)
+        if request and request.kind is SUBSCRIBE and is_whole_result and self.is_reliable(message.connection):
+            for finding in self.divergence.check_subscription(message, request, changes):
+                message.add(finding)
+        if event is SetEvent.ALL_ENDED:
+            live.clear()
+        elif event in (SetEvent.RELEASED, SetEvent.ENDED):
+            live.pop(query_set, None)
+        else:  # a set whose request is missing may hold any table
+            queries = tuple(map(normalised, request.queries)) if request else ("",)
+            live[query_set] = Live(queries, message.stamp[0], any(each.query_set is not None for each in changes))
 
     def _apply_subscription(
         self, message: Message, event: SetEvent, query_set: int | None, sql: str, changes: Sequence[TableChange]
@@ -110,7 +139,7 @@ class ClientCache:
                 yield Finding(
                     "delete-unknown-row",
                     f"the server deleted {counted(len(rows), 'row')} of {cache.table.name} that this client does "
-                    f"not hold: {_spell(cache.table, rows[0])}; the fault is the server's (the Rust SDK panics on "
+                    f"not hold: {spell_row(cache.table, rows[0])}; the fault is the server's (the Rust SDK panics on "
                     "it), so report it with this capture",
                 )
         doubled: dict[TableCache, Clash] = {}
@@ -122,14 +151,6 @@ class ClientCache:
             table = cache.table
             yield Finding(
                 "duplicate-key",
-                f"two rows of {table.name} now have the same {table.key_column}: {_spell(table, old)} and "
-                f"{_spell(table, new)}; the server left out a delete, or the schema has the wrong primary key",
+                f"two rows of {table.name} now have the same {table.key_column}: {spell_row(table, old)} and "
+                f"{spell_row(table, new)}; the server left out a delete, or the schema has the wrong primary key",
             )
-
-
-def sql_of(request: Request) -> str:
-    return "\n".join(query.strip() for query in request.queries)
-
-
-def _spell(table: Table, row: bytes) -> str:
-    return shortened(json.dumps(table.value(row), ensure_ascii=False), 160)

@@ -1,21 +1,18 @@
 """How reducer and procedure calls fared."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-from analyzer.audit.idle import Timeout
+from analyzer.audit.latency import SlowCall, slow_call
 from analyzer.audit.quantiles import Latencies
 from analyzer.audit.top import Top
 from dissectors.base.wording import shortened
-from dissectors.core.connection import C2S, NANOSECONDS, S2C
-from dissectors.core.events import Closed, Message, Reply, Request
-from dissectors.core.findings import NOTE, WARNING, Finding
-from dissectors.core.states import COMMITTED, FAILED, REDUCER, SUBSCRIBE, Kind
+from dissectors.core.connection import C2S
+from dissectors.core.events import Message, Request
+from dissectors.core.findings import Finding
+from dissectors.core.states import COMMITTED, REDUCER, Kind
 
 _DISTINCT_ERRORS = 100  # for each function; errors that quote an id would have no end
-_OVERDUE = 10 * NANOSECONDS
 
 
 @dataclass(slots=True)
@@ -31,11 +28,6 @@ class CallFigures:
     @property
     def unanswered(self) -> int:
         return self.calls - self.committed - self.failed
-
-
-class SlowCall(NamedTuple):
-    connection: int
-    request: Request
 
 
 class Calls:
@@ -58,7 +50,7 @@ class Calls:
             latency = request.latency_ns or 0
             figures.latencies.add(latency)
             if latency > self.slowest.threshold:
-                self.slowest.add(latency, SlowCall(message.connection.id, request))
+                self.slowest.add(latency, slow_call(message.connection, request))
             if request.outcome == COMMITTED:
                 figures.committed += 1
                 return
@@ -76,54 +68,8 @@ class Calls:
         if is_other_client and request.args.data not in (b"", b"[]"):
             self._overheard.add(connection.id)
             text = f"v1 sent this client the arguments of another client's call to {request.name}"
-            message.add(Finding("args-broadcast", f"{text}; keep secrets out of arguments, or move to v2"))
-
-
-def check_reply(message: Message, reply: Reply) -> None:
-    connection = message.connection
-    refusals: list[tuple[Sequence[str], str | None]]
-    if reply.parts and (message.request is None or not message.request.parts):
-        refusals = [((), part.error) for _, part in reply.parts if part.outcome == FAILED]
-    elif message.request:
-        refusals = [(each.queries, each.error) for each in message.request.each_set if each.outcome == FAILED]
-    else:
-        refusals = [((), reply.error)] if reply.outcome == FAILED else []
-    for queries, error in refusals if reply.kind == SUBSCRIBE else ():
-        said = shortened(error or "", 300)
-        if reply.unasked and message.content.subscriptions:
-            text = f"the server ended a subscription: {said}; subscribe again once that is mended"
-        else:
-            sql = shortened("; ".join(queries), 120)
-            subject = f"the subscription to `{sql}`" if queries else "a subscription request"
-            text = f"the server refused {subject}: {said}; check it against the schema"
-        message.add(Finding("subscription-error", text))
-    if message.request is None and not reply.unasked and connection.is_whole(C2S):
-        label = "".join(f" {part}" for part in (reply.name, reply.request_id) if part not in (None, ""))
-        text = f"{message.content.type}{label} answers nothing that this client asked or is still waiting for"
-        message.add(Finding("unmatched-reply", f"{text}; the server, or a proxy, repeated or misrouted a reply"))
-
-
-def unanswered_calls(closed: Closed, timeout: Timeout | None) -> Iterator[Finding]:
-    connection = closed.connection
-    if connection.lossy(S2C) or not connection.link.seen[S2C]:  # the reply may be among what was lost
-        return
-    for request in closed.unanswered:
-        if request.kind in (REDUCER, Kind.PROCEDURE) and request.expects_reply:
-            waited = max(0, closed.stamp[1] - request.stamp[1])
-            overdue = waited >= _OVERDUE
-            ender = "the connection ended" if connection.ending else "the capture of this connection ended"
-            advice = "look for a stuck reducer in the module's log" if overdue else "it may still have run"
-            if timeout and timeout.ignored_from and request.stamp[0] >= timeout.ignored_from:
-                advice = "it did not run, since the server had dropped this client"
-            text = f"{request.name} had no reply when {ender}, {waited / NANOSECONDS:.3f} s later; {advice}"
-            packet, time = request.stamp
-            yield Finding(
-                "unanswered-call",
-                text,
-                packet,
-                connection.id,
-                C2S,
-                graded=WARNING if overdue else NOTE,
-                time=time,
-                request=request,
+            advice = (
+                "keep secrets out of arguments, or rebuild and republish the module with SpacetimeDB 2.0 or later, "
+                "which hides them"
             )
+            message.add(Finding("args-broadcast", f"{text}; {advice}"))

@@ -1,7 +1,8 @@
 """Latency quantiles in bounded memory."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
+from itertools import pairwise
 
 
 class Latencies:
@@ -16,13 +17,18 @@ class Latencies:
         self.counts: defaultdict[int, int] = defaultdict(int)
         self.longest = 0
 
-    def add(self, nanoseconds: int) -> None:
+    def add(self, nanoseconds: int, count: int = 1) -> None:
         micros = (nanoseconds + 500) // 1000
         if micros > self.longest:
             self.longest = micros
         if micros >= 1000:
             micros -= micros % (10 if micros < 10_000 else 10 ** (len(str(micros)) - 3))
-        self.counts[micros] += 1
+        self.counts[micros] += count
+
+    def add_intervals(self, times: list[int]) -> None:
+        """Add the time from each of these to the next."""
+        for micros, count in Counter([(later - earlier + 500) // 1000 for earlier, later in pairwise(times)]).items():
+            self.add(max(0, micros) * 1000, count)
 
     def quantile(self, share: float) -> int:
         """By nearest rank."""

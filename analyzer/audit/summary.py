@@ -1,104 +1,159 @@
 """Runs every audit over the events, and keeps what reports need."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from functools import partial
 
+from analyzer.audit.aftermath import explain_hang_ups, explain_refusals
+from analyzer.audit.attempts import Attempts
 from analyzer.audit.cache import ClientCache
-from analyzer.audit.calls import Calls, check_reply, unanswered_calls
-from analyzer.audit.health import check_ending
+from analyzer.audit.calls import Calls
+from analyzer.audit.endings import check_ending
+from analyzer.audit.identities import Duplicates, identity_churn
 from analyzer.audit.idle import find_timeout
+from analyzer.audit.legs import Legs
+from analyzer.audit.log import FindingLog
+from analyzer.audit.network import dead_path, one_direction, stalled_receivers
+from analyzer.audit.relevance import is_ours, is_socket
+from analyzer.audit.replies import check_reply, unanswered
 from analyzer.audit.traffic import Traffic
+from analyzer.audit.verdicts import Verdicts
 from analyzer.sources.source import CaptureFacts
 from dissectors.core.connection import C2S, S2C, Connection
-from dissectors.core.events import Closed, Event, Message
-from dissectors.core.findings import NOTE, Finding, Group
-from dissectors.core.states import SUBSCRIBE
+from dissectors.core.events import Closed, Event, Message, Opening, Request
+from dissectors.core.findings import WARNING, Finding, Group
+from dissectors.core.states import SUBSCRIBE, Kind
 
-_KEPT_FINDINGS = 100  # of each code
-_ALL_WELL = "every row fits the schema and every update applies"
-_ALL_APPLIES = "every update applies; rows were not checked against a schema"
-_SPOILS_VERDICT = ("delete-unknown-row", "duplicate-key", "not-in-schema", "limit-exceeded", "capture-gap")
+_PROVISIONAL = ("tls-failed", "http-error", "upgrade-refused", "abrupt-close")
+_NO_TRAFFIC = (
+    "no SpacetimeDB message was found; start the capture before the client connects, on the interface and port "
+    "that it uses"
+)
 
 
 class Summary:
-    def __init__(self, keep_caches: bool) -> None:
-        self.capture = CaptureFacts()
+    def __init__(self, capture: CaptureFacts, keep_caches: bool = False) -> None:
+        self.capture = capture
         self.connections: list[Connection] = []
         self.traffic = Traffic()
         self.calls = Calls()
         self.caches: defaultdict[Connection, ClientCache] = defaultdict(partial(ClientCache, self.traffic.tables))
-        self.findings: list[Finding] = []
-        self.finding_counts: Counter[str] = Counter()
-        self.worst_rank = -1
-        self.verdicts: dict[int, str | None] = {}  # for each SpacetimeDB WebSocket that has rows or faults
+        self.log = FindingLog()
+        self.verdicts = Verdicts(self.capture)
+        self.legs = Legs(partial(self.accept, released=True))
         self.listener: Callable[[Event], None] | None = None
+        self._attempts = Attempts()
+        self._duplicates = Duplicates()
         self._keep_caches = keep_caches
-        self._spoiled: set[int | None] = set()
-        self._undecrypted = False
 
-    @property
-    def verdict(self) -> str | None:
-        """Only if the whole capture bears it out."""
-        verdicts = set(self.verdicts.values())
-        damaged = self.capture.faults or self.capture.unread or self.capture.interrupted or self._undecrypted
-        if not verdicts or None in verdicts or damaged:
-            return None
-        return _ALL_APPLIES if _ALL_APPLIES in verdicts else _ALL_WELL
-
-    def accept(self, event: Event) -> None:
-        if type(event) is Message:
+    def accept(self, event: Event, released: bool = False) -> None:
+        if self.legs.watching and not released:
+            self.legs.accept(event)
+            return
+        if type(event) is not Message:
+            if isinstance(event, Opening) and not released:
+                self.legs.accept(event)
+                return
+            if isinstance(event, Finding):
+                self._count(event)
+            elif isinstance(event, Closed):
+                self._close(event)
+        elif event.connection.same_as is None:
             content, request = event.content, event.request
             self.traffic.accept(event)
             if request is not None:
                 if request.kind in self.calls.figures:
                     self.calls.accept(event, request)
-                elif request.kind == SUBSCRIBE:
-                    self.traffic.subscribing(event, request)
-            if content.reply is not None and (request is None or content.reply.kind == SUBSCRIBE):
+                else:
+                    self._ask_or_answer(event, request)
+            if content.reply is not None and (request is None or content.reply.kind is SUBSCRIBE):
                 check_reply(event, content.reply)
-            if content.subscriptions:
-                self.caches[event.connection].apply_subscriptions(event)
-            elif content.changes:
-                self.caches[event.connection].apply(event, content.changes)
+            if content.subscriptions or content.changes:
+                cache = self.caches[event.connection]
+                if cache.divergence.probes:
+                    self._judge_probes(event.connection, cache, event.stamp[1])
+                    cache.divergence.touch(content.changes)
+                if content.subscriptions:
+                    self._change_sets(event, cache)
+                else:
+                    cache.apply(event, content.changes)
             for finding in event.findings:
                 self._count(finding)
-        elif isinstance(event, Finding):
-            self._count(event)
-        elif isinstance(event, Closed):
-            self._close(event)
+        else:
+            for finding in event.findings:
+                if finding.group is Group.SECURITY or finding.code == "no-schema":  # the counted leg has the others
+                    self._count(finding)
         if self.listener is not None:
             self.listener(event)
 
+    def finish(self) -> None:
+        """The capture has ended, so what depends on all of it can be judged."""
+        self.legs.flush()
+        decoded_any, by_id = bool(self.traffic.messages), {each.id: each for each in self.connections}
+        pending = [(each, by_id[each.connection]) for each in self.log.provisional if each.connection in by_id]
+        hang_ups = [pair for pair in pending if (pair[0].code, pair[0].direction) == ("abrupt-close", S2C)]
+        for finding, connection in pending:
+            self._attempts.regrade(finding, connection, decoded_any)
+        explain_hang_ups(hang_ups, self.connections, self._attempts, self.legs)
+        failures = list(self._attempts.connect_failures(self.capture.latest, decoded_any))
+        explain_refusals(failures, hang_ups)
+        twins = [twin.finding() for leg, twin in self.legs.twins.items() if leg is twin.other]
+        self._raise([*failures, *twins, *identity_churn(self.connections), *self._duplicates.findings()])
+        for finding in self.log.provisional:
+            self.verdicts.note(finding)
+        self.log.settle()
+        explained = set(self.log.codes_from(WARNING)) - {"plaintext-token"}
+        if not (decoded_any or explained or any(each.session.succeeded for each in self.connections)):
+            self._raise([Finding("no-traffic", _NO_TRAFFIC)])
+
+    def _ask_or_answer(self, message: Message, request: Request) -> None:
+        if request.kind is SUBSCRIBE:
+            self.traffic.subscribing(message, request)
+        elif request.kind is Kind.QUERY and (cache := self.caches.get(message.connection)):
+            if message.direction == C2S:
+                cache.divergence.ask(request)
+            else:
+                cache.divergence.answer(message, request)
+
+    def _change_sets(self, message: Message, cache: ClientCache) -> None:
+        self.traffic.end_sets(message)
+        self._duplicates.accept(message)
+        cache.apply_subscriptions(message)
+
+    def _judge_probes(self, connection: Connection, cache: ClientCache, now: int | None) -> None:
+        findings = list(cache.divergence.due(connection, now))
+        if cache.is_reliable(connection):
+            self._raise(findings)
+
+    def _raise(self, findings: Iterable[Finding | None]) -> None:
+        for finding in filter(None, findings):
+            self.accept(finding, released=True)
+
     def _count(self, finding: Finding) -> None:
-        self.finding_counts[finding.code] += 1
-        self.worst_rank = max(self.worst_rank, finding.rank)
-        if self.finding_counts[finding.code] <= _KEPT_FINDINGS:
-            self.findings.append(finding)
-        if finding.group is Group.MALFORMED or finding.code in _SPOILS_VERDICT:
-            self._spoiled.add(finding.connection)
-        self._undecrypted |= finding.code == "tls-no-key" and finding.severity is not NOTE
+        provisional = finding.code in _PROVISIONAL
+        self.log.add(finding, provisional)
+        if not provisional:
+            self.verdicts.note(finding)
 
     def _close(self, closed: Closed) -> None:
-        connection = closed.connection
+        connection, end = closed.connection, self.capture.latest
         self.traffic.settle()
         self.traffic.forget(connection)
+        self._duplicates.forget(connection)
         if any(connection.link.payload_bytes):
             self.connections.append(connection)
-        timeout = find_timeout(connection, self.capture.latest)
-        for finding in [*unanswered_calls(closed, timeout), check_ending(closed, timeout)]:
-            if finding:
-                self.accept(finding)
-        cache = self.caches.get(connection) if self._keep_caches else self.caches.pop(connection, None)
-        if not connection.session.spacetimedb:
+        cut_off = dead_path(connection) if is_ours(connection) else None
+        stopped = self._attempts.close(connection, end)
+        self._raise(
+            [one_direction(closed), cut_off or stopped, *(stalled_receivers(connection) if is_ours(connection) else ())]
+        )
+        if connection.same_as is not None or not connection.session.spacetimedb:
             return
-        cut_short = connection.ending is None and bool(self.capture.faults)
-        whole = connection.is_whole(S2C) and not connection.lossy(C2S) and not cut_short
-        if (
-            connection.id in self._spoiled
-            or (connection.protocol != "http" and not whole)
-            or (cache and not cache.certain)
-        ):
-            self.verdicts[connection.id] = None
-        elif cache and cache.saw_rows:
-            self.verdicts[connection.id] = _ALL_APPLIES if connection.session.left_raw else _ALL_WELL
+        timeout = find_timeout(connection, end) if is_socket(connection) and not cut_off else None
+        self._raise(unanswered(closed, end, timeout, cut_off is not None))
+        if is_socket(connection) and not (cut_off and not (connection.ending and connection.ending.code)):
+            self._raise([check_ending(closed, timeout)])
+        cache = self.caches.get(connection) if self._keep_caches else self.caches.pop(connection, None)
+        if cache:
+            self._judge_probes(connection, cache, None)
+        self.verdicts.close(connection, cache)

@@ -1,8 +1,10 @@
 """One table of one client's cache: a multiset of rows, and each query set's share of it."""
 
+import json
 from collections.abc import Hashable, Sequence
 
 from analyzer.audit.traffic import TableFigures
+from dissectors.base.wording import shortened
 from dissectors.core.events import Table, TableChange
 
 Clash = tuple[bytes, bytes]  # an older and a newer row with one primary key
@@ -62,12 +64,19 @@ class TableCache:
             self._add_to_share(change.query_set, change.inserts)
         return clashes
 
+    def share_of(self, query_set: Hashable) -> dict[bytes, int]:
+        """The rows that one query set has brought."""
+        if query_set != self._first_set:
+            return self._shares.get(query_set, {})
+        share = self.rows.copy()
+        for other in self._shares.values():
+            _subtract(share, other)
+        return share
+
     def release(self, query_set: Hashable, drop_rows: bool) -> None:
         """The query set has ended. If the server has listed its rows, any others stay, as in a real client."""
         if query_set == self._first_set:
-            share = self.rows.copy()
-            for other in self._shares.values():
-                _subtract(share, other)
+            share = self.share_of(query_set)
             # The largest takes its place, so that small sets can come and go without this copy.
             live = (each for each in self._shares if each is not _ORPHANS)
             self._first_set = max(live, key=lambda each: len(self._shares[each]), default=_NO_SET)
@@ -98,3 +107,7 @@ def _subtract(rows: dict[bytes, int], others: dict[bytes, int]) -> None:
             rows[row] = left
         else:
             rows.pop(row, None)
+
+
+def spell_row(table: Table, row: bytes) -> str:
+    return shortened(json.dumps(table.value(row), ensure_ascii=False), 160)

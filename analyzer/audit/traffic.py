@@ -2,15 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from analyzer.audit.columns import UpdateSample
+from analyzer.audit.quantiles import Latencies
+from analyzer.audit.queries import may_return
 from analyzer.audit.top import Top
 from dissectors.core.connection import C2S, Connection
 from dissectors.core.events import Content, Message, Request, TableChange
-from dissectors.core.states import CHANGE, COMMITTED, Op
+from dissectors.core.states import CHANGE, COMMITTED, Op, SetEvent
 
 _LISTED_SUBSCRIPTIONS = 1000
+_UNSETTLED_TIMES = 1024
 
 
 @dataclass(slots=True)
@@ -51,6 +55,18 @@ class Subscription:
     rows: int = 0
     bytes: int = 0
     update_bytes: int = 0  # stays 0 where updates do not name their query set
+    shares_a_table: bool = False  # with another, where updates do not name their query set
+    last: Message | None = None
+    times: list[int] = field(default_factory=list)  # of the updates that are not yet among the intervals
+    intervals: Latencies = field(default_factory=Latencies)
+
+    def settle(self) -> None:
+        self.intervals.add_intervals(self.times)
+        del self.times[:-1]
+
+    @property
+    def updates(self) -> int:
+        return sum(self.intervals.counts.values()) + len(self.times)
 
 
 class BigMessage(NamedTuple):
@@ -76,6 +92,8 @@ class Traffic:
         self.unlisted_subscriptions = 0
         self._asked: dict[Request, Subscription] = {}
         self._live: defaultdict[Connection, dict[int | None, Subscription]] = defaultdict(dict)
+        self._readers: defaultdict[Connection, dict[str, Subscription | None]] = defaultdict(dict)
+        self.samples: defaultdict[str, UpdateSample] = defaultdict(UpdateSample)
         # A broadcast's copies follow one another, and are counted together.
         self._content = Content(None, None, b"")
         self._copies = 0
@@ -94,8 +112,30 @@ class Traffic:
             self.largest_on_wire.add(wire_size, big)
         if not content.subscriptions and (live := self._live.get(message.connection)):
             for change in content.changes:
-                if change.query_set in live:
-                    live[change.query_set].update_bytes += change.size
+                if change.query_set is not None:
+                    if (subscription := live.get(change.query_set)) is None:
+                        continue
+                    subscription.update_bytes += change.size
+                elif change.op is Op.QUERY or not (
+                    subscription := self._reader_of(message.connection, change.table.name)
+                ):
+                    continue
+                if subscription.last is not message:
+                    subscription.last = message
+                    subscription.times.append(message.stamp[1])
+                    if len(subscription.times) > _UNSETTLED_TIMES:
+                        subscription.settle()
+
+    def _reader_of(self, connection: Connection, table: str) -> Subscription | None:
+        """In v1 an update names no query set, so it goes to the one subscription that reads its table."""
+        known = self._readers[connection]
+        if table not in known:
+            live = self._live[connection].values()
+            readers = [each for each in live if any(may_return(query, table) for query in each.request.queries)]
+            for each in readers:
+                each.shares_a_table |= len(readers) > 1
+            known[table] = readers[0] if readers else None
+        return known[table]
 
     def settle(self) -> None:
         content, copies, self._copies = self._content, self._copies, 0
@@ -105,9 +145,21 @@ class Traffic:
         self.inflated_bytes += (len(content.data) + (content.packing.growth if content.packing else 0)) * copies
         for change in content.changes:
             self.tables[change.table.name].add(change, copies)
+            if change.updated:
+                self.samples[change.table.name].add(change, copies)
 
     def forget(self, connection: Connection) -> None:
-        self._live.pop(connection, None)
+        self._readers.pop(connection, None)
+        for subscription in self._live.pop(connection, {}).values():
+            subscription.last = None
+
+    def end_sets(self, message: Message) -> None:
+        self._readers.pop(message.connection, None)
+        for event, query_set in message.content.subscriptions:
+            if event in (SetEvent.RELEASED, SetEvent.ENDED) and (
+                ended := self._live[message.connection].pop(query_set, None)
+            ):
+                ended.last = None
 
     def subscribing(self, message: Message, request: Request) -> None:
         if message.direction == C2S:
@@ -133,5 +185,4 @@ class Traffic:
         if subscription:
             subscription.rows = sum(len(change.inserts) for change in changes)
             subscription.bytes = sum(change.size for change in changes)
-            if request.query_set is not None:
-                self._live[connection][request.query_set] = subscription
+            self._live[connection][request.query_set] = subscription

@@ -26,6 +26,7 @@ def command(display_filter: str | None, tables: tuple[str, ...], as_json: bool, 
     rows = (
         (records.row(message, row), row.change.table.key_column)
         for message in session.analysis.messages()
+        if message.connection.same_as is None
         for row in row_changes(message)
         if (not tables or row.change.table.name in tables) and (test is None or test(Subject(message, records, row)))
     )

@@ -24,7 +24,7 @@ from analyzer.report.listings.records import Records
 from dissectors.base.errors import InputError
 from dissectors.base.limits import Limits
 from dissectors.base.wording import suggestion
-from dissectors.core.findings import SEVERITIES, Group
+from dissectors.core.findings import Group
 from dissectors.protocols.schemas import Schemas
 
 if TYPE_CHECKING:
@@ -90,8 +90,9 @@ class Session:
         summary = self.analysis.summary
         firsts = {
             finding.code: finding
-            for finding in reversed(summary.findings)
-            if finding.group in (Group.CAPTURE, Group.LIMIT) or finding.code == "bad-frame"
+            for finding in reversed(summary.log.kept)
+            if (finding.group in (Group.CAPTURE, Group.LIMIT) and finding.code != "no-traffic")
+            or finding.code == "bad-frame"
         }
         relevant = [
             each for each in firsts.values() if each.rank or each.code == "no-schema" or not summary.traffic.messages
@@ -99,7 +100,7 @@ class Session:
         for finding in (
             [] if self.analysis.settings.raw and not any(each.rank for each in relevant) else reversed(relevant)
         ):
-            count = summary.finding_counts[finding.code]
+            count = summary.log.counts[finding.code]
             output.tell(
                 f"{finding.code}{f' ({count:,} times)' if count > 1 else ''}: {self.records.shown(finding.message)}"
             )
@@ -116,7 +117,7 @@ class Session:
     def status(self) -> int:
         if self.analysis.source.facts.interrupted and not self.live:  # Ctrl-C is how a live capture ends
             return INTERRUPTED
-        return int(self._fail_on is not None and self.analysis.summary.worst_rank >= SEVERITIES.index(self._fail_on))
+        return int(bool(self._fail_on and self.analysis.summary.log.codes_from(self._fail_on)))
 
     @contextmanager
     def running(self, progress: bool = True) -> Iterator[None]:

@@ -3,6 +3,7 @@ from typing import Any
 
 import click
 
+from analyzer.audit.relevance import is_socket
 from analyzer.cli import output
 from analyzer.cli.session import Session
 from analyzer.cli.shared import capture_options, json_option, table_option
@@ -25,7 +26,7 @@ def command(at: int | None, tables: tuple[str, ...], as_json: bool, **flags: Any
     state: Json = {}
     for connection in sorted(summary.connections, key=lambda each: each.id):
         cache = summary.caches.get(connection)
-        if cache or (connection.session.spacetimedb and connection.session.dialect not in (None, "http")):
+        if connection.same_as is None and (cache or (is_socket(connection) and connection.session.dialect)):
             held = sorted(cache.tables.items()) if cache else []
             state[str(connection.id)] = {
                 name: [session.records.shown(table.table.value(row)) for row in table.rows]

@@ -12,7 +12,6 @@ from analyzer.corpus.compare import differences
 from analyzer.corpus.snapshot import take_snapshot
 from analyzer.version import VERSION
 from dissectors.base.errors import InputError
-from dissectors.core.findings import SEVERITIES
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
@@ -70,8 +69,7 @@ def _check(job: Job) -> Result:
     else:
         details += [] if expected else ["there is no baseline; write one with --update"]
         status = Status.FAILED if details else Status.PASSED
-    if job.fail_on and analysis.summary.worst_rank >= (least := SEVERITIES.index(job.fail_on)):
-        codes = sorted({each.code for each in analysis.summary.findings if each.rank >= least})
+    if job.fail_on and (codes := analysis.summary.log.codes_from(job.fail_on)):
         return Result(Status.FAILED, [*details, f"--fail-on {job.fail_on}: {', '.join(codes)}"])
     return Result(status, details)
 

@@ -16,6 +16,7 @@ from dissectors.core.findings import CODES, Group
 
 _CONNECTION_KEYS = ("client", "server", "protocol", "dialect", "database", "identity", "bytes")
 _CALL_KEYS = ("calls", "committed", "failed", "unanswered", "observed")
+_TABLE_KEYS = ("initial", "inserted", "updated", "deleted", "events", "dropped", "bytes", "queried", "repeated")
 _DIGEST_BYTES = 16
 
 
@@ -68,7 +69,7 @@ def take_snapshot(analysis: Analysis) -> Json:
             "messages": report["messages"],
             "reducers": {name: _only(each, _CALL_KEYS) for name, each in report["reducers"].items()},
             "procedures": {name: _only(each, _CALL_KEYS) for name, each in report["procedures"].items()},
-            "tables": report["tables"],
+            "tables": {name: _only(each, _TABLE_KEYS) for name, each in report["tables"].items()},
             "finding_counts": report["finding_counts"],
             # A code that a later release adds is not on this list, and so fails no baseline made before it.
             "finding_codes_known": " ".join(sorted(CODES)),

@@ -90,6 +90,10 @@ FIELDS: dict[str, Field] = {
     "database": Field(TEXT, "the connection's database", lambda it: _known(it.message.connection.session.database)),
     "type": Field(TEXT, "the message type, such as CallReducer", lambda it: _known(it.message.content.type)),
     "size": Field(NUMBER, "its size in bytes, inflated", lambda it: [len(it.message.content.data)]),
+    "wire_size": Field(NUMBER, "its size as sent", lambda it: [it.message.wire_size]),
+    "compression": Field(
+        TEXT, "none, brotli or gzip", lambda it: [it.message.content.compression], ("none", "brotli", "gzip")
+    ),
     "malformed": Field(BOOLEAN, "true if its bytes are wrong", lambda it: [it.message.malformed]),
     "finding": Field(
         TEXT, "the code of each finding on it", lambda it: [each.code for each in it.message.findings], tuple(CODES)
@@ -111,6 +115,11 @@ FIELDS: dict[str, Field] = {
     "error": Field(TEXT, "the text of a failure", _error),
     "latency_ms": Field(
         NUMBER, "from request to reply", lambda it: _known(it.finished and milliseconds(it.finished.latency_ns))
+    ),
+    "acked_ms": Field(
+        NUMBER,
+        "from request to TCP's acknowledgement",
+        lambda it: _known(it.finished and milliseconds(it.finished.acked_ns)),
     ),
     "table": Field(TEXT, "each table it has rows of", lambda it: it.tables),
     "op": Field(

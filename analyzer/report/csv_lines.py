@@ -8,9 +8,31 @@ from typing import Any
 from analyzer.report.document import Json
 from analyzer.report.terminal import plain, to_json
 
-CALL_COLUMNS = ("packet", "time", "connection", "reducer", "args", "outcome", "error", "latency_ms", "observed")
+CALL_COLUMNS = (
+    "packet",
+    "time",
+    "connection",
+    "reducer",
+    "args",
+    "outcome",
+    "error",
+    "latency_ms",
+    "observed",
+    "acked_ms",
+)
 ROW_COLUMNS = ("packet", "time", "connection", "table", "op", "row", "old")
-MESSAGE_COLUMNS = ("packet", "time", "connection", "direction", "type", "size", "malformed", "body")
+MESSAGE_COLUMNS = (
+    "packet",
+    "time",
+    "connection",
+    "direction",
+    "type",
+    "size",
+    "malformed",
+    "body",
+    "compression",
+    "wire_size",
+)
 RAW_COLUMNS = ("packet", "time", "connection", "direction", "opcode", "payload")
 FIGURE_COLUMNS = ("section", "name", "field", "value")
 

@@ -4,13 +4,17 @@ from dataclasses import asdict
 from typing import Any
 
 from analyzer.audit.calls import CallFigures
+from analyzer.audit.columns import UpdateSample
+from analyzer.audit.latency import SlowCall, queued_behind
 from analyzer.audit.summary import Summary
-from analyzer.audit.traffic import BigMessage, Subscription, Traffic
+from analyzer.audit.traffic import BigMessage, Subscription, TableFigures, Traffic
 from analyzer.report.units import milliseconds, rfc3339
 from analyzer.sources.source import CaptureFacts
-from dissectors.core.connection import C2S, DIRECTIONS, NANOSECONDS, S2C, SENDERS, Connection
+from dissectors.core.connection import C2S, DIRECTIONS, S2C, SENDERS, Connection, Hidden
 from dissectors.core.findings import Finding
 from dissectors.core.states import Kind, Outcome
+from dissectors.core.tcp_facts import TcpFacts
+from dissectors.core.timing import NANOSECONDS
 from dissectors.core.tokens import redact
 
 FORMAT = 1
@@ -22,34 +26,35 @@ _LISTED_ERRORS = 5
 def report_document(summary: Summary, show_secrets: bool) -> Json:
     traffic, calls = summary.traffic, summary.calls
     connections = sorted(summary.connections, key=lambda connection: connection.id)
-    findings = sorted(summary.findings, key=lambda finding: (finding.packet is None, finding.packet or 0))
+    findings = sorted(summary.log.kept, key=lambda finding: (finding.packet is None, finding.packet or 0))
     document = {
         "format": FORMAT,
         "capture": _capture(summary.capture),
-        "connections": [_connection(each, summary.verdicts.get(each.id)) for each in connections],
+        "connections": [_connection(each, summary) for each in connections],
         "messages": {name: count for name, count in sorted(traffic.messages.items(), key=str) if name},
         "reducers": {name: _calls(figures) for name, figures in sorted(calls.figures[Kind.REDUCER].items())},
         "procedures": {name: _calls(figures) for name, figures in sorted(calls.figures[Kind.PROCEDURE].items())},
-        "tables": {name: asdict(figures) for name, figures in sorted(traffic.tables.items())},
+        "tables": {
+            name: _table(figures, traffic.samples.get(name)) for name, figures in sorted(traffic.tables.items())
+        },
         "subscriptions": [_subscription(subscription) for subscription in traffic.subscriptions],
         "subscriptions_unlisted": traffic.unlisted_subscriptions,
         "traffic": _traffic(traffic),
-        "slowest_calls": [
-            {
-                "packet": request.stamp[0],
-                "connection": connection,
-                "kind": request.kind.value,
-                "name": request.name,
-                "outcome": request.outcome.value,
-                "latency_ms": milliseconds(request.latency_ns),
-            }
-            for connection, request in calls.slowest.items()
-        ],
-        "verdict": summary.verdict,
-        "finding_counts": dict(sorted(summary.finding_counts.items())),
+        "slowest_calls": [_slow_call(call, calls.slowest.items()) for call in calls.slowest.items()],
+        "verdict": summary.verdicts.overall,
+        "finding_counts": dict(sorted(summary.log.counts.items())),
     }
     shown: Json = document if show_secrets else redact(document)
-    return shown | {"findings": [finding_record(finding, show_secrets) for finding in findings]}
+    causes = summary.log.causes()
+    return shown | {
+        "findings": [finding_record(finding, show_secrets) for finding in findings],
+        "headline": finding_record(causes[0].first, show_secrets) if causes and causes[0].first.rank else None,
+        "causes": [
+            finding_record(cause.first, show_secrets)
+            | {"count": cause.count, "last_packet": cause.last_packet, "connections": cause.connections}
+            for cause in causes
+        ],
+    }
 
 
 def finding_record(finding: Finding, show_secrets: bool) -> Json:
@@ -82,8 +87,11 @@ def _capture(facts: CaptureFacts) -> Json:
     }
 
 
-def _connection(connection: Connection, verdict: str | None) -> Json:
-    ending = connection.ending
+def _connection(connection: Connection, summary: Summary) -> Json:
+    ending, session, twin = connection.ending, connection.session, summary.legs.twins.get(connection)
+    hides_control = (
+        connection.route.protocol in (None, "http", "http/2") or connection.link.hidden & Hidden.CONTROL_FRAMES
+    )
     return {
         "id": connection.id,
         "client": str(connection.client),
@@ -112,7 +120,54 @@ def _connection(connection: Connection, verdict: str | None) -> Json:
             "code": ending.code,
             "reason": ending.reason or None,
         },
-        "verdict": verdict,
+        "verdict": summary.verdicts.of(connection),
+        "spacetimedb": session.spacetimedb,
+        "connection_id": session.connection_id,
+        "tcp_stream": connection.link.stream,
+        "same_as": connection.same_as,
+        "proxy_ms": twin and twin.added.in_milliseconds()["p50"],
+        "auth": session.auth and session.auth.value,
+        "control_frames": None
+        if hides_control
+        else dict(zip(("ping", "pong", "close"), connection.frames.control, strict=True)),
+        "tcp": connection.link.tcp and _tcp(connection.link.tcp, connection.link.seen),
+    }
+
+
+def _tcp(tcp: TcpFacts, seen: list[bool]) -> Json:
+    sides = list(zip(DIRECTIONS, tcp.sides, seen, strict=True))
+    return {
+        "rtt_ms": milliseconds(tcp.round_trip),
+        "retransmissions": {name: side.retransmissions if known else None for name, side, known in sides},
+        "zero_window_s": {
+            name: round(side.stalls.total / NANOSECONDS, 3) if known else None for name, side, known in sides
+        },
+    }
+
+
+def _table(figures: TableFigures, sample: UpdateSample | None) -> Json:
+    changes = sample.changes() if sample else None
+    return asdict(figures) | {
+        "changed_columns": changes.shares if changes else None,
+        "unchanged_share": changes.unchanged if changes else None,
+    }
+
+
+def _slow_call(call: SlowCall, others: list[SlowCall]) -> Json:
+    request, first = call.request, queued_behind(call, others)
+    return {
+        "packet": request.stamp[0],
+        "connection": call.connection.id,
+        "kind": request.kind.value,
+        "name": request.name,
+        "outcome": request.outcome.value,
+        "latency_ms": milliseconds(request.latency_ns),
+        "acked_ms": milliseconds(request.acked_ns),
+        "network_ms": milliseconds(call.network),
+        "server_ms": milliseconds(call.server),
+        "client_ms": milliseconds(call.client),
+        "behind": first
+        and {"packet": first.request.stamp[0], "connection": first.connection.id, "name": first.request.name},
     }
 
 
@@ -130,7 +185,9 @@ def _calls(figures: CallFigures) -> Json:
 
 
 def _subscription(subscription: Subscription) -> Json:
-    request = subscription.request
+    subscription.settle()
+    request, intervals = subscription.request, subscription.intervals.in_milliseconds()
+    is_known = request.outcome is Outcome.COMMITTED and not subscription.shares_a_table
     return {
         "packet": request.stamp[0],
         "connection": subscription.connection,
@@ -142,6 +199,8 @@ def _subscription(subscription: Subscription) -> Json:
         "rows": subscription.rows,
         "bytes": subscription.bytes,
         "update_bytes": subscription.update_bytes or None,
+        "updates": subscription.updates if is_known else None,
+        "update_interval_ms": {key: intervals[key] if is_known else None for key in ("p50", "p95", "max")},
     }
 
 

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from enum import Enum, auto
 
 from dissectors.base.wording import counted
-from dissectors.core.connection import SENDERS, Connection, Ending, How, Stamp
+from dissectors.core.connection import SENDERS, Connection, Ending, How
 from dissectors.core.events import Closed, Event
 from dissectors.core.findings import NOTE
 from dissectors.core.scope import Scope, Settings
+from dissectors.core.timing import Stamp
 from dissectors.protocols.registry import PROTOCOLS
 from dissectors.transport.router import Router
 
@@ -57,10 +58,9 @@ class Chain:
         self._connection.link.end(Ending(side ^ self._connection.route.swapped, how, stamp))
 
     def close(self, stamp: Stamp) -> None:
-        if self._router is None:
-            return
         self._scope.stamp = stamp
-        self._router.close()
+        if self._router is not None:
+            self._router.close()
         self._router = None
         if not self._is_decoded():  # other programs' traffic: one note is enough
             del self._deferred[1:]

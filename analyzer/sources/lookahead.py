@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from analyzer.inputs.streams import PCAPNG_MAGIC, CaptureStream, is_rereadable
 from analyzer.sources.pcap.source import PcapSource
+from analyzer.sources.source import CaptureFacts
 from dissectors.core.scope import Settings
 from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
 
@@ -19,7 +20,7 @@ def look_ahead(paths: Sequence[str], settings: Settings) -> None:
         read_keys(path, settings.keys.add_bytes)
     schemas = settings.part(ModuleSchemas)
     if None not in schemas.given and any(_holds(path, [_SCHEMA_REQUEST]) for path in paths):
-        deque(PcapSource(paths, settings, lambda event: None).run(()), maxlen=0)
+        deque(PcapSource(paths, settings, CaptureFacts(), lambda event: None).run(()), maxlen=0)
         schemas.rewind()
         settings.shared.clear()
 

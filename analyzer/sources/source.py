@@ -8,10 +8,11 @@ from enum import Enum, auto
 from typing import ClassVar
 
 from dissectors.base.wording import counted
-from dissectors.core.connection import Hidden, Stamp
+from dissectors.core.connection import Hidden
 from dissectors.core.events import Event
 from dissectors.core.findings import Finding
 from dissectors.core.scope import Settings
+from dissectors.core.timing import Stamp
 
 
 @dataclass(slots=True)
@@ -44,11 +45,13 @@ class Source:
     level: ClassVar[Level]
     hides: ClassVar[Hidden] = Hidden.NOTHING
 
-    def __init__(self, paths: Sequence[str], settings: Settings, emit: Callable[[Event], None]) -> None:
+    def __init__(
+        self, paths: Sequence[str], settings: Settings, facts: CaptureFacts, emit: Callable[[Event], None]
+    ) -> None:
         self.paths = paths
         self.settings = settings
         self.emit = emit
-        self.facts = CaptureFacts()
+        self.facts = facts
         self.last_packet = sys.maxsize  # reading stops after this one
 
     @property

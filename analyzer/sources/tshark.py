@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from analyzer.inputs.streams import display_name, on_disk
+from analyzer.sources.source import CaptureFacts
 from analyzer.sources.tcp.segments import Segment
 from analyzer.sources.tcp.source import PacketSource
 from dissectors.base.errors import InputError
-from dissectors.core.connection import NANOSECONDS
 from dissectors.core.events import Event
 from dissectors.core.findings import Finding
 from dissectors.core.scope import Settings
+from dissectors.core.timing import NANOSECONDS
 
 _INSTALL_TSHARK = "install it with `apt install tshark`, `brew install wireshark` or Wireshark's installer"
 _PARAMETERS = [
@@ -33,8 +34,10 @@ _PARAMETERS = [
 
 
 class TsharkSource(PacketSource):
-    def __init__(self, paths: Sequence[str], settings: Settings, emit: Callable[[Event], None]) -> None:
-        super().__init__(paths, settings, emit)
+    def __init__(
+        self, paths: Sequence[str], settings: Settings, facts: CaptureFacts, emit: Callable[[Event], None]
+    ) -> None:
+        super().__init__(paths, settings, facts, emit)
         if shutil.which("tshark") is None:
             raise InputError(f"--engine tshark needs tshark on the PATH; {_INSTALL_TSHARK}")
         try:
@@ -97,7 +100,15 @@ class TsharkSource(PacketSource):
             key = ip_address(network.src).packed + ip_address(network.dst).packed + ports
             payload = b"".join(_values(tcp, "tcp.payload"))
             missing = max(0, int(tcp.len) - len(payload))
-            return key, int(tcp.seq_raw), int(tcp.ack_raw), int(tcp.flags, 16) & 0xFF, payload, missing
+            return (
+                key,
+                int(tcp.seq_raw),
+                int(tcp.ack_raw),
+                int(tcp.flags, 16) & 0xFF,
+                payload,
+                missing,
+                int(tcp.window_size_value),
+            )
         except (AttributeError, ValueError):
             self.facts.unread["damaged or cut headers"] += 1
             return None

@@ -29,7 +29,6 @@ from analyzer.view.panes import CursorMoved, HexPane, MessagePane, TreePane
 from dissectors.base.errors import InputError
 from dissectors.base.wording import counted
 from dissectors.core.events import Message
-from dissectors.core.findings import SEVERITIES
 from dissectors.protocols.schemas import Schemas
 
 _KEYS = "/ filter  r reply  n finding  g go to  c follow  s summary  ? help  q quit"
@@ -108,9 +107,9 @@ class Browser(App[None]):
     def _show_status(self) -> None:
         listing, summary = self.listing, self.listing.analysis.summary
         parts = [f"{len(listing.shown):,} of {len(listing.messages):,} shown"]
-        if summary.worst_rank >= 0:
-            total = sum(summary.finding_counts.copy().values())  # the reading thread may be adding to it
-            parts.append(f"{counted(total, 'finding')}, worst: {SEVERITIES[summary.worst_rank]}")
+        if worst := summary.log.worst:
+            total = sum(summary.log.counts.copy().values())  # the reading thread may be adding to it
+            parts.append(f"{counted(total, 'finding')}, worst: {worst}")
         if not listing.loaded:
             parts.append("reading" if (done := listing.analysis.source.progress) is None else f"reading {done:.0%}")
         elif listing.filtering:

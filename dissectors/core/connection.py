@@ -5,14 +5,14 @@ from enum import Flag, StrEnum, auto
 from ipaddress import IPv6Address, ip_address
 from typing import NamedTuple
 
+from dissectors.core.tcp_facts import TcpFacts
+from dissectors.core.timing import NANOSECONDS, Spans, Stamp
+
 C2S, S2C = 0, 1
 DIRECTIONS = ("c2s", "s2c")
 SENDERS = ("client", "server")
 
-NANOSECONDS = 1_000_000_000
 IDLE_TIMEOUT = 30 * NANOSECONDS - NANOSECONDS // 10  # the default of 30 s, by a clock that is not quite the server's
-
-Stamp = tuple[int, int]  # a packet's number, and its time in nanoseconds since 1970
 
 
 class Endpoint(NamedTuple):
@@ -90,8 +90,12 @@ class LinkFacts(StageFacts):
     hidden: Hidden = Hidden.NOTHING
     seen: list[bool] = field(default_factory=lambda: [False, False])  # any packet, by direction
     payload_bytes: list[int] = field(default_factory=lambda: [0, 0])
+    stream: int | None = None  # Wireshark's tcp.stream
+    tcp: TcpFacts | None = None
 
     def reverse(self) -> None:
+        if self.tcp:
+            self.tcp.sides.reverse()
         self.seen.reverse()
         self.payload_bytes.reverse()
         self.lost = self.lost >> 1 | self.lost << 1 & 2
@@ -103,6 +107,7 @@ class TlsFacts(StageFacts):
     version: str | None = None
     server_name: str | None = None
     plaintext_bytes: list[int] | None = None  # once something decrypts
+    established: bool = False  # the client went on after the handshake
 
 
 @dataclass(slots=True)
@@ -111,6 +116,7 @@ class RouteFacts(StageFacts):
 
     protocol: str | None = None  # "http", "http/2", a WebSocket's subprotocol, or a name given with -d
     upgraded: Stamp | None = None  # None if the handshake was not captured
+    tls_reply: Stamp | None = None  # the server answered plain HTTP with a TLS alert
     swapped: bool = False  # content showed that the first guess of who is the client was wrong
 
 
@@ -123,6 +129,34 @@ class FrameFacts(StageFacts):
     last_active: list[int] = field(default_factory=lambda: [0, 0])  # when each side's last bytes came
     open_ping: Stamp | None = None  # the server's first since the client last spoke
     silence: Silence | None = None  # the latest
+    downloads: Spans = field(default_factory=Spans)  # one server message was slowly arriving
+    download_size: int = 0  # of the last such, as far as is known
+    control: tuple[int, int, int] = (0, 0, 0)  # pings, pongs and close frames
+
+
+class Auth(StrEnum):
+    """Where the client put its token."""
+
+    NONE = "none"
+    HEADER = "header"
+    QUERY = "query"
+
+
+class Purpose(StrEnum):
+    """What an HTTP request to SpacetimeDB is for."""
+
+    TOKEN = "token"
+    SUBSCRIBE = "subscribe"
+    SCHEMA = "schema"
+    CALL = "call"
+    SQL = "sql"
+    OTHER = "other"
+
+
+class Largest(NamedTuple):
+    packet: int
+    type: str | None
+    size: int
 
 
 @dataclass(slots=True)
@@ -134,6 +168,11 @@ class SessionFacts(StageFacts):
     spacetimedb: bool = False
     database: str | None = None
     identity: str | None = None
+    connection_id: str | None = None
+    auth: Auth | None = None
+    awaiting: tuple[Purpose, Stamp] | None = None  # the token or upgrade request that has no answer yet
+    succeeded: tuple[tuple[Purpose, str | None, int], ...] = ()  # the last packet for each purpose and database
+    largest: Largest | None = None  # of the server's messages, if it is big
     left_raw: bool = False  # some rows or arguments had no type
     token_seen: bool = False
     last_served: int = 0  # the packet of the last request that was answered
@@ -150,6 +189,7 @@ class Connection:
     route: RouteFacts = field(default_factory=RouteFacts)
     frames: FrameFacts = field(default_factory=FrameFacts)
     session: SessionFacts = field(default_factory=SessionFacts)
+    same_as: int | None = None  # written by the audit of legs: the leg of this session that is counted
 
     @property
     def protocol(self) -> str | None:

@@ -4,10 +4,12 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
-from dissectors.core.connection import Connection, Stamp
+from dissectors.core.connection import Connection
 from dissectors.core.embedded import Embedded
 from dissectors.core.findings import Finding, Group
 from dissectors.core.states import Kind, Op, Outcome, SetEvent
+from dissectors.core.tcp_facts import Delivery
+from dissectors.core.timing import Stamp
 from dissectors.wire.codec import Codec
 
 T = TypeVar("T")
@@ -27,6 +29,9 @@ class Table(Protocol):
     fits: bool  # there is a schema, and every row so far has fitted it
 
     def value(self, row: bytes) -> Any: ...
+
+    def columns(self, row: bytes) -> dict[str, bytes]:
+        """The encoding of each column. Empty if the row cannot be split."""
 
 
 @dataclass(slots=True)
@@ -60,11 +65,17 @@ class Request:
     answered: Stamp | None = None
     outcome: Outcome = Outcome.UNANSWERED
     error: str | None = None
+    delivery: Delivery | None = None
     parts: Sequence["Request"] = ()  # of a batch: one for each query set
 
     @property
     def each_set(self) -> Sequence["Request"]:
         return self.parts or (self,)
+
+    @property
+    def acked_ns(self) -> int | None:
+        acked = self.delivery.acked if self.delivery else None
+        return None if acked is None else max(0, acked - self.stamp[1])
 
     @property
     def latency_ns(self) -> int | None:
@@ -103,6 +114,7 @@ class Packing:
 
     method: str | None = None  # of the whole
     as_sent: bytes = b""  # on a batch's first message
+    inner: str | None = None  # of its parts
     growth: int = 0  # what inflating its separately compressed parts added
 
 
@@ -127,6 +139,10 @@ class Content:
     @property
     def faults(self) -> Sequence[Finding]:
         return self.damage.faults if self.damage else ()
+
+    @property
+    def compression(self) -> str:
+        return ((self.packing.method or self.packing.inner or "none") if self.packing else "none").lower()
 
     def damaged(self) -> Damage:
         self.damage = self.damage or Damage()
@@ -179,6 +195,14 @@ class RawMessage(Message):
 
 
 @dataclass(slots=True)
+class Opening:
+    """A client has asked for a SpacetimeDB socket."""
+
+    connection: Connection
+    stamp: Stamp
+
+
+@dataclass(slots=True)
 class Closed:
     """The last event of a connection: it ended, or the capture did."""
 
@@ -187,4 +211,4 @@ class Closed:
     unanswered: list[Request] = field(default_factory=list)
 
 
-Event = Message | Finding | Closed
+Event = Message | Finding | Opening | Closed

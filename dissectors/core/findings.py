@@ -1,5 +1,6 @@
 """Findings: what was wrong, and where. The codes are stable."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -51,6 +52,20 @@ CODES: dict[str, tuple[Group, Severity]] = {
     "unread-packets": (Group.CAPTURE, WARNING),
     "unsupported-protocol": (Group.CAPTURE, WARNING),
     "newer-protocol": (Group.CAPTURE, WARNING),
+    "no-traffic": (Group.CAPTURE, WARNING),
+    "one-direction": (Group.CAPTURE, WARNING),
+    "same-session": (Group.CAPTURE, NOTE),
+    "connect-failed": (Group.PROTOCOL, ERROR),
+    "tls-failed": (Group.PROTOCOL, ERROR),
+    "http-error": (Group.PROTOCOL, ERROR),
+    "upgrade-unanswered": (Group.PROTOCOL, ERROR),
+    "receiver-stalled": (Group.PROTOCOL, WARNING),
+    "peer-unreachable": (Group.PROTOCOL, ERROR),
+    "unanswered-subscribe": (Group.PROTOCOL, WARNING),
+    "cache-diverges": (Group.PROTOCOL, ERROR),
+    "identity-churn": (Group.PROTOCOL, NOTE),
+    "duplicate-connection": (Group.PROTOCOL, NOTE),
+    "module-changed": (Group.PROTOCOL, NOTE),
     "unanswered-call": (Group.PROTOCOL, NOTE),
     "unmatched-reply": (Group.PROTOCOL, WARNING),
     "subscription-error": (Group.PROTOCOL, WARNING),
@@ -89,7 +104,7 @@ class Excerpt:
         return cls(start, data[window], (data if masked is None else masked)[window])
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Finding:
     code: str
     message: str
@@ -102,6 +117,7 @@ class Finding:
     graded: Severity | None = None  # if not as its code usually is
     time: int | None = None
     request: Any = None  # the Request it is about, if it is found after that message has gone by
+    cause: Hashable = None  # findings of one code and cause are shown as one; by default, those worded alike
 
     def __post_init__(self) -> None:
         self.message = shortened(self.message, _LONGEST_MESSAGE)  # it may quote a name of any length

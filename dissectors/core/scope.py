@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from dissectors.base.limits import DEFAULT_LIMITS, Limits
-from dissectors.core.connection import Connection, Stamp
+from dissectors.core.connection import C2S, Connection
 from dissectors.core.events import Content, Event, Message, Request
-from dissectors.core.findings import NOTE, Finding
+from dissectors.core.findings import Finding
 from dissectors.core.keylog import KeyLog
+from dissectors.core.tcp_facts import Delivery
+from dissectors.core.timing import Stamp
 from dissectors.wire.codec import Codec
 
 T = TypeVar("T")
@@ -106,16 +108,11 @@ class Scope:
             message.add(replace(fault))
         return message
 
-    def plaintext_token(self, place: str) -> Finding | None:
-        """The finding for a token seen at `place`, if it is this connection's first and TLS does not cover it."""
-        connection = self.connection
-        if connection.session.token_seen or connection.plaintext_bytes is not None:
-            return None
-        connection.session.token_seen = True
-        text = f"a token crossed the wire without TLS, in {place}; whoever has this capture can use it"
-        if connection.client.is_loopback and connection.server.is_loopback:
-            return Finding("plaintext-token", f"{text}, though loopback traffic never left the machine", graded=NOTE)
-        return Finding("plaintext-token", f"{text}, so connect with wss:// and replace the token")
+    def watch_delivery(self) -> Delivery | None:
+        """Follows the client's bytes so far, until the server's TCP acknowledges them."""
+        tcp = self.connection.link.tcp
+        watch = tcp.sides[C2S].watch if tcp else None
+        return watch(self.stamp) if watch else None
 
     def replay(self, chunks: Iterable[Chunk], deliver: Callable[[int, bytes], None]) -> None:
         now = self.stamp

@@ -9,7 +9,9 @@ from typing import Protocol
 
 from dissectors.base.compression import inflate
 from dissectors.base.errors import DecodeError
-from dissectors.core.connection import C2S, S2C
+from dissectors.base.wording import counted
+from dissectors.core.connection import C2S, S2C, SENDERS
+from dissectors.core.findings import WARNING
 from dissectors.core.scope import Chunk, Scope
 
 METHODS = (b"GET ", b"POST ", b"PUT ", b"HEAD ", b"DELETE ", b"OPTIONS ", b"PATCH ", b"CONNECT ", b"TRACE ")
@@ -50,14 +52,21 @@ class HttpMessage:
         return "websocket" in self.headers.get("upgrade", "").lower()
 
 
-class Observer(Protocol):
-    def wants_bodies(self, request: HttpMessage) -> bool: ...
+class Observer:
+    """Watches the exchanges of one connection. This base wants nothing of them."""
 
-    def request(self, request: HttpMessage) -> None: ...
+    def wants_body(self, request: HttpMessage, message: HttpMessage) -> bool:
+        """`message` is the request itself, or its response."""
+        return False
 
-    def response(self, request: HttpMessage, response: HttpMessage) -> None: ...
+    def request(self, request: HttpMessage) -> None:
+        pass
 
-    def close(self) -> None: ...
+    def response(self, request: HttpMessage, response: HttpMessage) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
 
 
 class Successor(Protocol):
@@ -160,6 +169,13 @@ class Http:
     def close(self) -> None:
         if self._sides[S2C].remaining > _UNTIL_CLOSE // 2 and self._scope.connection.ending:
             self._finish(S2C, self._sides[S2C])
+        for direction, side in enumerate(self._sides):
+            if side.body is not None and side.remaining < _UNTIL_CLOSE // 2 and not self._done:
+                ender = "connection" if self._scope.connection.ending else "capture"
+                text = f"the {ender} ends {counted(len(side.body), 'byte')} into the {SENDERS[direction]}'s HTTP body"
+                ending = self._scope.connection.ending
+                grade = WARNING if ending and ending.direction == direction else None  # its own sender broke off
+                self._scope.report("partial-message", f"{text}, which was not used", direction, graded=grade)
         if self._early and not self._done:
             self._assume_switch()
         for observer in self._observers:
@@ -222,7 +238,7 @@ class Http:
 
     def _start_body(self, direction: int, side: _Side, message: HttpMessage) -> None:
         request = message if direction == C2S else self._unanswered[0] if self._unanswered else HttpMessage()
-        side.body = bytearray() if any(each.wants_bodies(request) for each in self._observers) else None
+        side.body = bytearray() if any(each.wants_body(request, message) for each in self._observers) else None
         length = (message.listed("content-length") or [""])[0]
         opens_tunnel = request.method == "CONNECT" and message.status // 100 == 2
         if direction == C2S:

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from dissectors.core.connection import Stamp
 from dissectors.core.scope import DecodeAs, Handler, Scope, Settings
+from dissectors.core.timing import Stamp
 from dissectors.transport.framing import Prefix
 from dissectors.transport.http import HttpMessage, Observer
 from dissectors.wire.codec import Codec
@@ -19,8 +19,8 @@ class Protocol:
         """For a protocol that takes types."""
         raise NotImplementedError
 
-    def watch_http(self, scope: Scope) -> Observer | None:
-        return None
+    def watch_http(self, scope: Scope) -> Sequence[Observer]:
+        return ()
 
     def start_websocket(self, scope: Scope, choice: DecodeAs) -> Handler:
         """The user has named this protocol for the port."""

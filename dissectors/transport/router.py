@@ -4,8 +4,9 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
-from dissectors.core.connection import C2S, S2C, Stamp
+from dissectors.core.connection import C2S, S2C
 from dissectors.core.scope import Chunk, DecodeAs, Handler, Scope, Stage
+from dissectors.core.timing import Stamp
 from dissectors.transport import http
 from dissectors.transport.framing import Framing
 from dissectors.transport.protocol import Protocol, owner_of, report_no_handshake
@@ -17,6 +18,7 @@ _PROXY_V1, _PROXY_V2 = b"PROXY ", b"\r\n\r\n\x00\r\nQUIT\n"
 _HTTP_2 = b"PRI * HTTP/2.0"
 _TEXT_OPENINGS = (*http.METHODS, http.RESPONSE_START, _PROXY_V1, _PROXY_V2, _HTTP_2)
 _TLS_HELLO = re.compile(rb"\x16\x03[\x00-\x04]..([\x01\x02])", re.DOTALL)
+_TLS_ALERT = re.compile(rb"\x15\x03[\x00-\x04]\x00\x02")
 _TLS_DATA = re.compile(rb"\x17\x03\x03([\x00-\x41].)", re.DOTALL)
 _MOST_NESTED_TLS = 2  # an HTTPS proxy puts one inside another
 
@@ -93,6 +95,8 @@ class Router:
 
     def lost(self, rest: list[Chunk]) -> None:
         self._http, self._from_start = None, False
+        if any(chunk.direction == S2C and _TLS_ALERT.match(chunk.data) for chunk in rest):
+            self._facts.tls_reply = self._scope.stamp
         for chunk in rest:
             self._hunt(chunk)
 
@@ -119,7 +123,7 @@ class Router:
         scope = self._scope
         if opening.startswith((*http.METHODS, http.RESPONSE_START)):
             self._orient(side, S2C if opening.startswith(http.RESPONSE_START) else C2S)
-            self._http = http.Http(scope, [*filter(None, (each.watch_http(scope) for each in self._protocols))], self)
+            self._http = http.Http(scope, [one for each in self._protocols for one in each.watch_http(scope)], self)
         elif opening.startswith((_PROXY_V1, _PROXY_V2)):
             return self._skip_proxy_header(side, opening)
         elif opening.startswith(_HTTP_2):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Protocol
 
 from construct import Construct
@@ -115,6 +116,20 @@ class BinaryCodec:
                 bounds += [code.position()] if position == index else []
             code.reject_if("pos != end")
             code.line(f"return data[{bounds[0]}:{bounds[1]}]")
+
+        return self._program.entry(write_body, building=False)
+
+    @cached_property
+    def fast_split(self) -> Callable[[bytes], list[bytes]]:
+        """A function that checks a whole struct, and returns the bytes of each field."""
+
+        def write_body(code: Emitter) -> None:
+            bounds = [code.position()]
+            for member in self._members():
+                code.child(member)
+                bounds.append(code.position())
+            code.reject_if("pos != end")
+            code.line(f"return [{', '.join(f'data[{start}:{end}]' for start, end in pairwise(bounds))}]")
 
         return self._program.entry(write_body, building=False)
 

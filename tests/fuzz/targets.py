@@ -27,6 +27,7 @@ from analyzer.report.summary.text import TextReport
 from analyzer.report.terminal import Painter, to_json
 from analyzer.sources.chain import Chain, GapCause
 from analyzer.sources.pcap.source import PcapSource
+from analyzer.sources.source import CaptureFacts
 from analyzer.sources.tcp.connections import Connections
 from dissectors.base.errors import DecodeError, InputError
 from dissectors.base.limits import MIB, Limits
@@ -99,9 +100,10 @@ def _show(event):
 @contextlib.contextmanager
 def _audited():
     """Fresh settings, and somewhere to send events that audits and prints them."""
-    known, summary = _known(), Summary(keep_caches=False)
+    known, summary = _known(), Summary(CaptureFacts())
     summary.listener = _show
     yield Settings(LIMITS, known.provided, known.keys, known.decode_as, shared=_decoders()), summary.accept
+    summary.finish()
     list(TextReport(report_document(summary, False), PAINT, 80).lines(["fuzz"]))
 
 
@@ -144,6 +146,7 @@ def tcp(data):
                 flags,
                 each.payload,
                 missing,
+                trim,
             )
             time += delay**4
             connections.expire(time)
@@ -252,7 +255,7 @@ def _capture_seeds():
 
 def _stream_seeds(*folders):
     for path in (path for folder in folders for path in captures_under(str(CAPTURES / folder))):
-        engine, chunks = PcapSource([path], _known(), print), defaultdict(list)
+        engine, chunks = PcapSource([path], _known(), CaptureFacts(), print), defaultdict(list)
         for _, segment in engine.segments():
             if segment and segment[4]:
                 ports = [int.from_bytes(segment[0][at:][:2]) for at in (-4, -2)]
@@ -279,7 +282,7 @@ def _message_seeds():
                 first = (
                     list(BY_NAME.values()).index(dialect) * 2
                     + each.direction
-                    + 130 * (each.connection.database == "pets")
+                    + 130 * (each.connection.session.database == "pets")
                 )
                 yield bytes([first]) + bytes(each.direction and dialect.enveloped) + each.content.data
 

@@ -18,11 +18,12 @@ class Segment:
     ack: int
     flags: int
     payload: bytes = b""
+    window: int = 65535
 
     def tcp(self):
         ports = self.source[1], self.destination[1]
         numbers = self.sequence % 2**32, self.ack % 2**32
-        return struct.pack("!HHIIBBHHH", *ports, *numbers, 0x50, self.flags, 65535, 0, 0) + self.payload
+        return struct.pack("!HHIIBBHHH", *ports, *numbers, 0x50, self.flags, self.window, 0, 0) + self.payload
 
     def ip(self):
         return ip_packet(self.source[0], self.destination[0], 6, self.tcp())
@@ -61,11 +62,11 @@ class Tcp:
     time: int = START
     segments: list = field(default_factory=list)
 
-    def emit(self, direction, flags, payload=b""):
+    def emit(self, direction, flags, payload=b"", window=65535):
         self.time += 200
         ends = (self.client, self.server) if direction == C2S else (self.server, self.client)
         ack = self.next[1 - direction] if flags & ACK else 0
-        self.segments.append(Segment(self.time, *ends, self.next[direction], ack, flags, payload))
+        self.segments.append(Segment(self.time, *ends, self.next[direction], ack, flags, payload, window))
         self.next[direction] += len(payload) + bool(flags & (SYN | FIN))
 
     def connect(self):
@@ -83,11 +84,21 @@ class Tcp:
         self.time += int(seconds * 1e6)
         return self
 
+    def resend(self, *delays):
+        """Send the last segment again, after each of these seconds."""
+        for delay in delays:
+            self.segments.append(replace(self.segments[-1], time=self.wait(delay).time))
+        return self
+
     def hang_up(self, first=C2S):
         self.emit(first, FIN | ACK)
         self.emit(1 - first, FIN | ACK)
         self.emit(first, ACK)
         return self
+
+
+def in_time_order(*talks):
+    return sorted((segment for talk in talks for segment in talk.segments), key=lambda segment: segment.time)
 
 
 def pcap_header(link_type=1, order="<", nano=False):

@@ -36,8 +36,8 @@ def rows(items):
     return b"\x01" + listed(offsets) + sized(b"".join(items))
 
 
-def greeting(token=TOKEN):
-    return b"\x00\x00" + IDENTITY + ME[1] + sized(token)
+def greeting(token=TOKEN, who=ME):
+    return b"\x00\x00" + b"".join(who) + sized(token)
 
 
 def subscribe(query_set, *queries):
@@ -76,6 +76,14 @@ def applied(query_set, **tables):
 
 def unapplied(query_set, **dropped):
     return b"\x00\x02" + u32(query_set) * 2 + (b"\x00" + _query_rows(dropped) if dropped else b"\x01")
+
+
+def ask(request_id, sql):
+    return b"\x02" + u32(request_id) + sized(sql)
+
+
+def answer(request_id, **tables):
+    return b"\x00\x05" + u32(request_id) + b"\x00" + _query_rows(tables)
 
 
 def change(table, inserts=(), deletes=(), query_set=1):

@@ -8,10 +8,11 @@ from analyzer.report.document import Json
 from analyzer.report.listings.records import Records
 from analyzer.report.terminal import plain, spell_members, spell_value
 from analyzer.report.units import milliseconds, spell_milliseconds
-from dissectors.core.connection import C2S, DIRECTIONS, NANOSECONDS
+from dissectors.core.connection import C2S, DIRECTIONS
 from dissectors.core.events import Message, RawMessage, Request
 from dissectors.core.findings import Group
 from dissectors.core.states import CHANGE, FAILED, Op
+from dissectors.core.timing import NANOSECONDS
 
 _LONGEST_DECODED = 1 << 16  # a line has no room for more, and a snapshot would take long
 

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 from analyzer.report.document import Json, finding_record
 from analyzer.report.units import milliseconds, rfc3339
-from dissectors.core.connection import C2S, DIRECTIONS, NANOSECONDS
+from dissectors.core.connection import C2S, DIRECTIONS
 from dissectors.core.embedded import render
 from dissectors.core.events import Closed, Event, Message, Request, TableChange
 from dissectors.core.states import CHANGE, REDUCER, Op, Outcome
+from dissectors.core.timing import NANOSECONDS
 from dissectors.core.tokens import REDACTED, may_hold_token, redact
 
 _HOLD_BACK = 5 * NANOSECONDS
@@ -60,7 +61,7 @@ def finished_calls(events: Iterable[Event], observed: bool) -> Iterator[Message]
             abandoned.update(set(event.unanswered) & {request for _, request in queue} if event.unanswered else ())
         elif not isinstance(event, Message):
             continue
-        elif (request := event.request) and request.kind is REDUCER:
+        elif (request := event.request) and request.kind is REDUCER and event.connection.same_as is None:
             if event.direction == C2S or (request.observed and observed):
                 queue.append((event, request))
             elif request in late:
@@ -112,6 +113,8 @@ class Records:
             "size": len(content.data),
             "malformed": message.malformed,
             "body": self.body(message),
+            "compression": content.compression,
+            "wire_size": message.wire_size,
         }
         if request is not None and request.answered and message.direction != C2S:
             record |= {"answers": request.stamp[0], "latency_ms": milliseconds(request.latency_ns)}
@@ -133,6 +136,7 @@ class Records:
             "error": self.shown(request.error),
             "latency_ms": milliseconds(request.latency_ns),
             "observed": request.observed,
+            "acked_ms": milliseconds(request.acked_ns),
         }
 
     def row(self, message: Message, row: RowChange) -> Json:

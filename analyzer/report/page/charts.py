@@ -6,10 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from analyzer.report.document import Json
-from analyzer.report.summary.sections import finding_place, seconds_into
+from analyzer.report.summary.sentences import finding_place, seconds_into
 from analyzer.report.terminal import clip
 from analyzer.report.units import spell_milliseconds, spell_size
-from dissectors.core.connection import C2S, NANOSECONDS, S2C, SENDERS
+from dissectors.core.connection import C2S, S2C, SENDERS
+from dissectors.core.timing import NANOSECONDS
 
 _MOST_BUCKETS = 160
 _MOST_BARS = 15

@@ -13,13 +13,15 @@ from markupsafe import Markup
 from analyzer.report.document import Json
 from analyzer.report.hexdump import excerpt_lines
 from analyzer.report.page.charts import Timeline, latency_chart, table_chart, traffic_chart
-from analyzer.report.summary.sections import (
-    finding_place,
-    headline,
-    is_related,
-    listed_findings,
+from analyzer.report.summary.sections import sections
+from analyzer.report.summary.sentences import (
+    cause_place,
+    extent,
+    found_nothing,
+    lead,
+    listed_causes,
+    names_a_cause,
     other_traffic,
-    sections,
     what_to_try,
 )
 from analyzer.report.terminal import Painter, plain
@@ -43,21 +45,22 @@ def html_page(report: Json, names: Sequence[str], timeline: Timeline) -> str:
         autoescape=True, undefined=StrictUndefined, finalize=_tidy, trim_blocks=True, lstrip_blocks=True
     )
     script = _asset("sort.js")
-    malformed, others = listed_findings(report)
-    related = any(map(is_related, report["connections"]))
+    malformed, others = listed_causes(report)
     return environment.from_string(_asset("report.html")).render(
         title=", ".join(os.path.basename(name) for name in names),
-        headline=headline(report),
+        extent=extent(report),
+        lead=lead(report),
+        names_a_cause=names_a_cause(report),
         report=report,
-        nothing_found=[] if related else [*other_traffic(report), *what_to_try(report)],
+        nothing_found=[*other_traffic(report), *what_to_try(report)] if found_nothing(report) else [],
         wide_chart=traffic_chart(report, timeline),
         charts=[chart for chart in (latency_chart(report), table_chart(report)) if chart],
         sections=sections(report),
         malformed=malformed,
         others=others,
-        unlisted=sum(report["finding_counts"].values()) - len(report["findings"]),
+        unlisted=sum(report["finding_counts"].values()) - sum(each["count"] for each in report["causes"]),
         severities=SEVERITIES,
-        place=finding_place,
+        place=cause_place,
         hex=lambda finding: list(excerpt_lines(finding, Painter(False))),
         style=Markup(_asset("style.css")),
         script=Markup(script),

@@ -1,118 +1,22 @@
-"""The summary's tables and sentences, which the text and HTML reports both show."""
+"""The summary's tables, which the text and HTML reports both show."""
 
-from collections import Counter
-from dataclasses import dataclass, field
-from datetime import datetime
+from collections import Counter, defaultdict
 
 from analyzer.report.document import Json
+from analyzer.report.summary.sentences import is_other_websocket, is_related, other_traffic, seconds_into, time_spent
+from analyzer.report.summary.table import Cell, Section, count_cell, id_cell, size_cell, time_cell
 from analyzer.report.units import spell_milliseconds, spell_size
-from dissectors.base.wording import counted
-from dissectors.core.findings import SEVERITIES
+from dissectors.base.wording import counted, shortened
+from dissectors.core.connection import DIRECTIONS, SENDERS
 
-
-@dataclass(frozen=True, slots=True)
-class Cell:
-    text: str
-    number: float | None = None  # what it sorts by
-
-
-@dataclass(slots=True)
-class Section:
-    title: str
-    headings: list[str]
-    alignment: str  # see `table_lines`
-    rows: list[list[Cell]] = field(default_factory=list)
-    remarks: list[list[tuple[str, str]]] = field(default_factory=list)  # under each row: a style and a text
-    footer: list[str] = field(default_factory=list)
-
-    def add(self, cells: list[Cell], remarks: list[tuple[str, str]] | None = None) -> None:
-        self.rows.append(cells)
-        self.remarks.append(remarks or [])
-
-    def drop_if_zero(self, *headings: str) -> None:
-        for heading in headings:
-            column = self.headings.index(heading)
-            if not any(row[column].number for row in self.rows):
-                self.alignment = self.alignment[:column] + self.alignment[column + 1 :]
-                del self.headings[column]
-                for row in self.rows:
-                    del row[column]
-
-
-def _count(number: int) -> Cell:
-    return Cell(f"{number:,}", number)
-
-
-def _id(number: int | None) -> Cell:
-    return Cell("-" if number is None else str(number), number)
-
-
-def _size(size: int | None) -> Cell:
-    return Cell("-" if size is None else spell_size(size), size)
-
-
-def _milliseconds(value: float | None) -> Cell:
-    return Cell(spell_milliseconds(value), value)
-
-
-def is_related(connection: Json) -> bool:
-    return bool(
-        connection["dialect"] or connection["database"] or (connection["protocol"] or "").endswith(".spacetimedb")
-    )
-
-
-def seconds_into(report: Json, time: str | None) -> float | None:
-    start = report["capture"]["start"]
-    return (datetime.fromisoformat(time) - datetime.fromisoformat(start)).total_seconds() if time and start else None
-
-
-def headline(report: Json) -> str:
-    capture = report["capture"]
-    figures = f"{counted(capture['packets'], 'packet')}, {counted(sum(report['messages'].values()), 'message')}"
-    when = (
-        f" in {capture['duration_s']:,.2f} s from {capture['start'][:19].replace('T', ' ')} UTC"
-        if capture["start"]
-        else ""
-    )
-    return figures + when + (" (interrupted)" if capture["interrupted"] else "")
-
-
-def other_traffic(report: Json) -> list[str]:
-    others = [connection for connection in report["connections"] if not is_related(connection)]
-    kinds = Counter("TLS" if each["tls"] and not each["protocol"] else each["protocol"] or "unknown" for each in others)
-    ports = Counter(each["server"].rpartition(":")[2] for each in others)
-    lines = []
-    if others:
-        size = spell_size(sum(sum(connection["bytes"].values()) for connection in others))
-        listed = ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common(4))
-        numbers = ", ".join(port for port, _ in ports.most_common(5)) + (", ..." if len(ports) > 5 else "")
-        where = f"port{'s' if len(ports) > 1 else ''} {numbers}"
-        lines.append(f"{counted(len(others), 'other TCP connection')}, {size}: {listed} ({where})")
-    if not_tcp := report["capture"]["not_tcp"]:
-        listed = ", ".join(f"{count:,} {name}" for name, count in not_tcp.items())
-        lines.append(f"{counted(sum(not_tcp.values()), 'packet')} not TCP: {listed}")
-    return lines
-
-
-def what_to_try(report: Json) -> list[str]:
-    """For a capture with no SpacetimeDB traffic."""
-    connections, tips = report["connections"], []
-    if any(each["tls"] and not each["tls"]["decrypted"] for each in connections):
-        tips.append("If the client uses wss://, have it write a TLS key log and pass that with --keylog.")
-    if any(each["protocol"] not in (None, "http", "http/2") for each in connections):
-        tips.append("`analyze messages --raw` shows any WebSocket's bytes, and -d PORT=v2 forces a protocol.")
-    if any(each["protocol"] is None and not each["tls"] for each in connections):
-        tips.append("For length-prefixed values on bare TCP, name the type: -d PORT=FORMAT:TYPE.")
-    tips.append(
-        "Start the capture before the client connects, on the interface it uses; "
-        "for a local server: tcpdump -i lo -w capture.pcap port 3000"
-    )
-    return tips
+FEW_CONNECTIONS = 6
+_WASTE, _MANY_UPDATES = 0.5, 20
 
 
 def sections(report: Json) -> list[Section]:
     built = [
         _connections(report),
+        _other_websockets(report),
         _functions("Reducers", report["reducers"]),
         _functions("Procedures", report["procedures"]),
         _tables(report["tables"]),
@@ -126,38 +30,87 @@ def sections(report: Json) -> list[Section]:
 
 def _ending(report: Json, ended: Json | None) -> str:
     if ended is None:
-        return "still open when the capture ends"
-    how = f"close {ended['code']}" if ended["code"] is not None else ended["how"]
+        return "no end in the capture"
     seconds = seconds_into(report, ended["time"])
     when = f"packet {ended['packet']}" + ("" if seconds is None else f", {seconds:.2f} s")
-    return f"ended by the {ended['by']} ({how}) at {when}"
+    return f"ended by the {_how_ended(ended)} at {when}"
+
+
+def _how_ended(ended: Json) -> str:
+    how = f"close {ended['code']}" if ended["code"] is not None else ended["how"]
+    return f"{ended['by']} ({how}: {shortened(ended['reason'], 200)})" if ended["reason"] else f"{ended['by']} ({how})"
+
+
+def _path(tcp: Json | None) -> list[tuple[str, str]]:
+    """Only what is worth a line: loopback's round trip is not."""
+    if tcp is None:
+        return []
+    parts = [f"round trip {spell_milliseconds(tcp['rtt_ms'])} ms"] if (tcp["rtt_ms"] or 0) >= 1 else []
+    for direction, sender in zip(DIRECTIONS, SENDERS, strict=True):
+        if count := tcp["retransmissions"][direction]:
+            parts.append(f"{counted(count, 'retransmission')} by the {sender}")
+        if (seconds := tcp["zero_window_s"][direction] or 0) >= 0.05:
+            parts.append(f"the {sender} read nothing for {seconds:,.1f} s")
+    return [("dim", ", ".join(parts))] if parts else []
 
 
 def _connections(report: Json) -> Section:
     section = Section("Connections", ["#", "client", "server", "protocol", "database", "sent", "received"], "><<<<>>")
-    for each in filter(is_related, report["connections"]):
+    related = list(filter(is_related, report["connections"]))
+    troubled = {cause["connection"] for cause in report["causes"] if cause["severity"] != "note"}
+    if len(related) > FEW_CONNECTIONS:
+        related.sort(key=lambda each: (each["id"] not in troubled, each["protocol"] == "http"))
+        endings = Counter(
+            f"ended by the {_how_ended(each['ended'])}" if each["ended"] else "with no end in the capture"
+            for each in related
+        )
+        section.footer.append(
+            f"of {len(related):,}: " + "; ".join(f"{count:,} {how}" for how, count in endings.most_common(5))
+        )
+    for each in related:
         protocol = (each["dialect"] or each["protocol"] or "?").removesuffix(".spacetimedb") + (
             " (TLS)" if each["tls"] else ""
         )
         names = (each["client"], each["server"], protocol, each["database"] or "-")
-        remarks = [("dim", _ending(report, each["ended"]))]
+        remarks = [("dim", _ending(report, each["ended"])), *_path(each["tcp"])]
+        if each["same_as"] is not None:
+            remarks.append(("dim", f"the other leg of connection {each['same_as']}, and not counted again"))
         if each["unread_bytes"]:
             remarks.append(("warning", f"{counted(each['unread_bytes'], 'captured byte')} belong to no whole message"))
-        if each["verdict"] and not report["verdict"]:
+        if (
+            each["verdict"]
+            and not report["verdict"]
+            and not any(cause["severity"] == "error" for cause in report["causes"])
+        ):
             remarks.append(("good", each["verdict"]))
-        section.add([_id(each["id"]), *map(Cell, names), *map(_size, each["bytes"].values())], remarks)
-    section.footer = other_traffic(report)
+        section.add([id_cell(each["id"]), *map(Cell, names), *map(size_cell, each["bytes"].values())], remarks)
+    section.footer += other_traffic(report)
     return section
+
+
+def _other_websockets(report: Json) -> Section:
+    section = Section("Other WebSockets", ["#", "client", "server", "pings", "pongs", "closes", "protocol"], "><<>>>*")
+    for each in filter(is_other_websocket, report["connections"]):
+        counts = map(count_cell, each["control_frames"].values()) if each["control_frames"] else [Cell("-")] * 3
+        cells = [id_cell(each["id"]), Cell(each["client"]), Cell(each["server"]), *counts, Cell(each["protocol"])]
+        section.add(cells, [("dim", _ending(report, each["ended"])), *_path(each["tcp"])])
+    return section
+
+
+def _first_line(text: str) -> str:
+    """A panic comes with its whole backtrace."""
+    line, _, rest = text.strip().partition("\n")
+    return f"{line} ..." if rest else line
 
 
 def _functions(title: str, functions: Json) -> Section:
     headings = ["name", "calls", "ok", "failed", "no reply", "observed", "p50 ms", "p95 ms", "max ms", "bytes"]
     section = Section(title, headings, "*>>>>>>>>>")
     for name, each in sorted(functions.items(), key=lambda item: -item[1]["calls"]):
-        counts = [_count(each[key]) for key in ("calls", "committed", "failed", "unanswered", "observed")]
-        latencies = [_milliseconds(each["latency_ms"][key]) for key in ("p50", "p95", "max")]
-        errors = [("warning", f"{error['count']:,} x {error['error']}") for error in each["errors"][:3]]
-        section.add([Cell(name), *counts, *latencies, _size(sum(each["bytes"].values()))], errors)
+        counts = [count_cell(each[key]) for key in ("calls", "committed", "failed", "unanswered", "observed")]
+        latencies = [time_cell(each["latency_ms"][key]) for key in ("p50", "p95", "max")]
+        errors = [("warning", f"{error['count']:,} x {_first_line(error['error'])}") for error in each["errors"][:3]]
+        section.add([Cell(name), *counts, *latencies, size_cell(sum(each["bytes"].values()))], errors)
     section.drop_if_zero("no reply", "observed")
     return section
 
@@ -169,38 +122,68 @@ def _tables(tables: Json) -> Section:
         remarks = []
         if each["repeated"]:
             remarks.append(("dim", f"{counted(each['repeated'], 'row')} sent again by overlapping queries or joins"))
-        if each["queried"]:
-            remarks.append(("dim", f"{counted(each['queried'], 'row')} in one-off query results"))
-        section.add([Cell(name), *(_count(each[key]) for key in keys), _size(each["bytes"])], remarks)
+        if each["changed_columns"] and each["updated"] >= _MANY_UPDATES:
+            remarks.append(("dim", _changed_columns(each)))
+        section.add([Cell(name), *(count_cell(each[key]) for key in keys), size_cell(each["bytes"])], remarks)
     section.drop_if_zero("events", "dropped")
+    if queried := sum(each["queried"] for each in tables.values()):
+        section.footer.append(f"the bytes include {counted(queried, 'row')} in one-off query results")
     return section
 
 
+def _changed_columns(table: Json) -> str:
+    shares = sorted(table["changed_columns"].items(), key=lambda item: -item[1])
+    changing = [f"{name} {share:.0%}" for name, share in shares if share]
+    text = f"updates change {', '.join(changing[:4]) or 'nothing'}{', ...' if len(changing) > 4 else ''}"
+    return (
+        f"{text}; {table['unchanged_share']:.0%} of a row is sent unchanged"
+        if table["unchanged_share"] >= _WASTE
+        else text
+    )
+
+
 def _subscriptions(report: Json) -> Section:
-    section = Section("Subscriptions", ["conn", "set", "apply ms", "rows", "initial", "updates", "SQL"], ">>>>>>*")
-    for each in sorted(report["subscriptions"], key=lambda each: -each["bytes"] - (each["update_bytes"] or 0)):
-        applied = _milliseconds(each["latency_ms"]) if each["outcome"] == "applied" else Cell(each["outcome"])
-        sizes = [_count(each["rows"]), _size(each["bytes"]), _size(each["update_bytes"])]
-        section.add(
-            [_id(each["connection"]), _id(each["query_set"]), applied, *sizes, Cell("; ".join(each["queries"]))]
-        )
+    """One row for each SQL text and outcome, with the slowest time to apply and the summed sizes."""
+    section = Section("Subscriptions", ["times", "apply ms", "rows", "initial", "updates", "SQL"], ">>>>>*")
+    alike: defaultdict[tuple[str, str], list[Json]] = defaultdict(list)
+    for each in report["subscriptions"]:
+        alike["; ".join(each["queries"]), each["outcome"]].append(each)
+    totals = {
+        key: [sum(each[name] or 0 for each in group) for name in ("rows", "bytes", "update_bytes")]
+        for key, group in alike.items()
+    }
+    for (sql, outcome), (rows, initial, updates) in sorted(totals.items(), key=lambda item: -sum(item[1][1:])):
+        group = alike[sql, outcome]
+        applied = time_cell(max(each["latency_ms"] or 0 for each in group)) if outcome == "applied" else Cell(outcome)
+        cells = [
+            count_cell(len(group)),
+            applied,
+            count_cell(rows),
+            size_cell(initial),
+            size_cell(updates or None),
+            Cell(sql),
+        ]
+        section.add(cells, _cadence(max(group, key=lambda each: each["updates"] or 0)))
     if report["subscriptions_unlisted"]:
         section.footer.append(f"{counted(report['subscriptions_unlisted'], 'later subscription')} not listed")
     return section
 
 
+def _cadence(subscription: Json) -> list[tuple[str, str]]:
+    if (subscription["updates"] or 0) < _MANY_UPDATES:
+        return []
+    median, high, longest = map(spell_milliseconds, subscription["update_interval_ms"].values())
+    count = f"{subscription['updates']:,} updates on connection {subscription['connection']}"
+    return [("dim", f"{count}, every {median} ms (p95 {high}, max {longest})")]
+
+
 def _slowest(calls: list[Json]) -> Section:
-    section = Section("Slowest calls", ["packet", "conn", "ms", "outcome", "name"], ">>><*")
+    section = Section("Slowest calls", ["packet", "conn", "ms", "outcome", "name", "where the time went"], ">>><<*")
     for each in calls:
-        section.add(
-            [
-                _id(each["packet"]),
-                _id(each["connection"]),
-                _milliseconds(each["latency_ms"]),
-                Cell(each["outcome"]),
-                Cell(each["name"]),
-            ]
-        )
+        place = [id_cell(each["packet"]), id_cell(each["connection"]), time_cell(each["latency_ms"])]
+        where, _, behind = time_spent(each).partition(", behind ")
+        remarks = [("dim", f"queued behind {behind}, which was still running")] if behind else []
+        section.add([*place, Cell(each["outcome"]), Cell(each["name"]), Cell(where or "-")], remarks)
     return section
 
 
@@ -209,7 +192,7 @@ def _message_types(report: Json) -> Section:
     section = Section("Messages", ["type", "count"], "*>")
     counts: Counter[str] = Counter({} if report["reducers"] or report["tables"] else report["messages"])
     for name, count in counts.most_common():
-        section.add([Cell(name), _count(count)])
+        section.add([Cell(name), count_cell(count)])
     return section
 
 
@@ -219,10 +202,10 @@ def _largest(traffic: Json) -> Section:
     for each in listed + [each for each in traffic["largest_on_wire"][:3] if each not in listed]:
         section.add(
             [
-                _id(each["packet"]),
-                _id(each["connection"]),
-                _size(each["size"]),
-                _size(each["wire_size"]),
+                id_cell(each["packet"]),
+                id_cell(each["connection"]),
+                size_cell(each["size"]),
+                size_cell(each["wire_size"]),
                 Cell(each["type"] or "?"),
             ]
         )
@@ -234,16 +217,3 @@ def _largest(traffic: Json) -> Section:
     )
     section.footer.append(f"all messages: {wire} on the wire, {inflated}")
     return section
-
-
-def listed_findings(report: Json) -> tuple[list[Json], list[Json]]:
-    """The malformed payloads in the report's order, and the other findings with the gravest first."""
-    malformed = [each for each in report["findings"] if each["group"] == "malformed"]
-    others = [each for each in report["findings"] if each["group"] != "malformed"]
-    return malformed, sorted(others, key=lambda each: -SEVERITIES.index(each["severity"]))
-
-
-def finding_place(finding: Json) -> str:
-    parts = [f"{key} {finding[key]}" for key in ("packet", "connection") if finding[key] is not None]
-    sender = {"c2s": ["from the client"], "s2c": ["from the server"]}.get(finding["direction"], [])
-    return ", ".join(parts + sender)

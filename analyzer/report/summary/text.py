@@ -7,20 +7,27 @@ from collections.abc import Iterator, Sequence
 
 from analyzer.report.document import Json
 from analyzer.report.hexdump import excerpt_lines
-from analyzer.report.summary.sections import (
-    Cell,
-    Section,
-    finding_place,
-    headline,
-    is_related,
-    listed_findings,
+from analyzer.report.summary.sections import FEW_CONNECTIONS, sections
+from analyzer.report.summary.sentences import (
+    cause_place,
+    extent,
+    found_nothing,
+    lead,
+    listed_causes,
+    names_a_cause,
     other_traffic,
-    sections,
     what_to_try,
 )
+from analyzer.report.summary.table import Cell, Section
 from analyzer.report.terminal import Painter, clip, plain, table_lines, width_of
+from dissectors.base.wording import shortened
 
-_MOST_ROWS = {"Connections": 20, "Subscriptions": 8, "Slowest calls": 3}
+_MOST_ROWS = {
+    "Connections": FEW_CONNECTIONS,
+    "Other WebSockets": FEW_CONNECTIONS,
+    "Subscriptions": 6,
+    "Slowest calls": 3,
+}
 _MOST_OTHER_ROWS = 60
 _MOST_MALFORMED, _MOST_FINDINGS = 10, 3  # of each code
 
@@ -35,15 +42,18 @@ class TextReport:
         report = self._report
         more = f" and {len(names) - 1} more" if len(names) > 1 else ""
         yield self._paint(plain(names[0]) + more, "bold")
-        yield from self._wrapped(headline(report), "")
-        if not any(map(is_related, report["connections"])):
+        yield from self._wrapped(extent(report), "")
+        style, text = lead(report)
+        yield from self._title("Likeliest cause") if names_a_cause(report) else [""]
+        yield from self._wrapped(text, "  " if names_a_cause(report) else "", style)
+        if found_nothing(report):
             yield from self._nothing_found()
         for section in sections(report):
             yield from self._section(section)
-        malformed, others = listed_findings(report)
+        malformed, others = listed_causes(report)
         yield from self._findings("Malformed payloads", malformed, _MOST_MALFORMED)
         yield from self._findings("Findings", others, _MOST_FINDINGS)
-        if report["verdict"]:
+        if report["verdict"] and style != "good":
             yield ""
             yield from self._wrapped(f"Verdict: {report['verdict']}.", "", "good")
 
@@ -57,8 +67,10 @@ class TextReport:
         return "", self._paint(title, "bold")
 
     def _nothing_found(self) -> Iterator[str]:
-        yield from self._title("No SpacetimeDB traffic was found. The capture holds:")
-        for line in other_traffic(self._report) or ["no TCP connection that carried data"]:
+        yield from self._title("The capture holds")
+        for line in other_traffic(self._report) or [
+            "WebSockets" if self._report["connections"] else "no TCP connection that carried data"
+        ]:
             yield from self._wrapped(line, "  ", hanging="  ")
         yield from self._title("What to try")
         for tip in what_to_try(self._report):
@@ -77,7 +89,7 @@ class TextReport:
         for line, remarks in zip(lines, section.remarks, strict=False):
             yield from line.split("\n")
             for style, remark in remarks:
-                yield self._paint(clip(f"     {plain(remark)}", self._width), style)
+                yield from self._wrapped(shortened(remark, 3 * self._width), " " * 5, style, hanging="  ")
         if (left_out := len(section.rows) - len(rows)) and section.title != "Slowest calls":
             yield self._paint(f"  and {left_out:,} more; --json lists them", "dim")
         for line in section.footer:
@@ -97,16 +109,18 @@ class TextReport:
     def _findings(self, title: str, findings: list[Json], most: int) -> Iterator[str]:
         if not findings:
             return
-        totals, shown = self._report["finding_counts"], Counter[str]()
-        yield from self._title(f"{title} ({sum(totals[code] for code in {each['code'] for each in findings}):,})")
+        totals, left_out = self._report["finding_counts"], Counter[str]()
+        codes = {each["code"] for each in findings}
+        yield from self._title(f"{title} ({sum(totals[code] for code in codes):,})")
+        shown = Counter[str]()
+        left_out.update({code: totals[code] for code in sorted(codes)})
         for finding in findings:
             if shown[finding["code"]] < most:
                 shown[finding["code"]] += 1
+                left_out[finding["code"]] -= finding["count"]
                 yield from self._finding(finding)
-        if left_out := [
-            f"{totals[code] - count:,} more {code}" for code, count in shown.items() if totals[code] > count
-        ]:
-            yield from self._wrapped(f"and {', '.join(left_out)}; --json lists the first 100 of each", "  ", "dim")
+        if more := [f"{count:,} more {code}" for code, count in left_out.items() if count]:
+            yield from self._wrapped(f"and {', '.join(more)}; --json lists the first 100 of each", "  ", "dim")
 
     def _place_lines(self, path: str | None, offset: int) -> Iterator[str]:
         """A long path breaks before a dot."""
@@ -120,9 +134,11 @@ class TextReport:
 
     def _finding(self, finding: Json) -> Iterator[str]:
         label = f"{finding['severity']}: {finding['code']}"
-        yield f"  {self._paint(label, finding['severity'])}  {finding_place(finding)}".rstrip()
+        place = clip(cause_place(finding), self._width - len(label) - 4)
+        yield f"  {self._paint(label, finding['severity'])}  {place}".rstrip()
         if finding["offset"] is not None:
             yield from self._place_lines(finding["path"], finding["offset"])
-        yield from self._wrapped(finding["message"], "    ")
+        is_lead = names_a_cause(self._report) and finding is self._report["causes"][0] and not finding["excerpt"]
+        yield from ["    as above"] if is_lead else self._wrapped(finding["message"], "    ")
         for line in excerpt_lines(finding, self._paint):
             yield f"    {line}"

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
-from dissectors.core.connection import NANOSECONDS
+from dissectors.core.timing import NANOSECONDS
 
 _MOST_DATAGRAMS = 1024
 _LIFETIME = 30 * NANOSECONDS  # after this, the same id is another datagram

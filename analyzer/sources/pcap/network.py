@@ -28,11 +28,11 @@ _RAW_IP = (12, 14, 101, 228, 229)
 _LOOPBACK_IP_FAMILIES = (2, 10, 23, 24, 28, 30)  # AF_INET, and AF_INET6 on each system
 
 # Ethernet, IPv4 with no options, then TCP.
-_COMMON = struct.Struct("!12x3sxH2xHxB2x12sIIBB").unpack_from
+_COMMON = struct.Struct("!12x3sxH2xHxB2x12sIIBBH").unpack_from
 _COMMON_START, _COMMON_SIZE = b"\x08\x00\x45", 54
 _IPV4_HEADER = struct.Struct("!BxHHHxB2x8s").unpack_from
 _IPV6_HEADER = struct.Struct("!4xHBx32s").unpack_from
-_TCP_HEADER = struct.Struct("!4sIIBB6x").unpack_from
+_TCP_HEADER = struct.Struct("!4sIIBBH4x").unpack_from
 _U16 = struct.Struct("!H").unpack_from
 
 
@@ -54,11 +54,11 @@ class Network:
 
     def segment(self, time: int, link_type: int, data: bytes, wire_length: int) -> tuple[int, Segment | None]:
         if link_type == ETHERNET and len(data) >= _COMMON_SIZE:
-            start, length, fragment, protocol, key, sequence, ack, offset, flags = _COMMON(data)
+            start, length, fragment, protocol, key, sequence, ack, offset, flags, window = _COMMON(data)
             if start == _COMMON_START and protocol == _TCP and not fragment & 0x3FFF:
                 payload_start, end = 34 + (offset >> 4) * 4, 14 + length
                 if _COMMON_SIZE <= payload_start <= end <= len(data):
-                    return time, (key, sequence, ack, flags, data[payload_start:end], 0)
+                    return time, (key, sequence, ack, flags, data[payload_start:end], 0, window)
         self._time, self._cut, self._layers = time, max(0, wire_length - len(data)), 0
         try:
             return time, self._link(link_type, data, 0)
@@ -145,12 +145,12 @@ class Network:
             size = (data[start + 1] + 2) * 4 if protocol == _AUTHENTICATION else (data[start + 1] + 1) * 8
             protocol, start = data[start], start + size
         if protocol == _TCP:
-            ports, sequence, ack, offset, flags = _TCP_HEADER(data, start)
+            ports, sequence, ack, offset, flags, window = _TCP_HEADER(data, start)
             payload_start = start + (offset >> 4) * 4
             if not start + 20 <= payload_start <= end:
                 raise _UnreadableError("damaged headers")
             payload = data[payload_start:end]
-            return addresses + ports, sequence, ack, flags, payload, end - payload_start - len(payload)
+            return addresses + ports, sequence, ack, flags, payload, end - payload_start - len(payload), window
         if protocol == _IPV6_FRAGMENT and self._layers < _MOST_LAYERS:
             self._layers += 1
             protocol, place, identification = struct.unpack_from("!BxHI", data, start)

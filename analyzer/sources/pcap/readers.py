@@ -12,7 +12,7 @@ from scapy.utils import RawPcapNgReader, RawPcapReader
 from analyzer.inputs.streams import PCAP_MAGICS, PCAPNG_MAGIC, CaptureStream, display_name
 from analyzer.sources.tcp.segments import Packet
 from dissectors.base.errors import InputError
-from dissectors.core.connection import NANOSECONDS
+from dissectors.core.timing import NANOSECONDS
 
 TLS_KEY_LOG = 0x544C534B
 

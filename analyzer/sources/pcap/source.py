@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import starmap
 
 from analyzer.sources.pcap.network import Network
+from analyzer.sources.source import CaptureFacts
 from analyzer.sources.tcp.segments import Segment
 from analyzer.sources.tcp.source import PacketSource
 from dissectors.core.events import Event
@@ -11,10 +12,12 @@ from dissectors.core.scope import Settings
 
 
 class PcapSource(PacketSource):
-    def __init__(self, paths: Sequence[str], settings: Settings, emit: Callable[[Event], None]) -> None:
+    def __init__(
+        self, paths: Sequence[str], settings: Settings, facts: CaptureFacts, emit: Callable[[Event], None]
+    ) -> None:
         from analyzer.sources.pcap.recording import Recording
 
-        super().__init__(paths, settings, emit)
+        super().__init__(paths, settings, facts, emit)
         self._recording = Recording(paths, self.facts, settings.keys.add_bytes)
         self._network = Network(self.facts, settings.limits)
 

@@ -5,7 +5,9 @@ from collections.abc import Callable
 
 from analyzer.sources.tcp.reassembly import REORDERING, Flow, Receiver, Stream
 from analyzer.sources.tcp.segments import ACK, SYN, FlowKey, Segment
-from dissectors.core.connection import Connection, Endpoint, LinkFacts, Stamp
+from dissectors.core.connection import Connection, Endpoint, LinkFacts
+from dissectors.core.tcp_facts import TcpFacts
+from dissectors.core.timing import Stamp
 
 _REMEMBERED_CLOSED = 2048  # so that their last acknowledgements do not open new connections
 _CHECK_INTERVAL = REORDERING // 10
@@ -24,7 +26,7 @@ class Connections:
         self._checked = 0
 
     def add(self, stamp: Stamp, segment: Segment) -> None:
-        key, sequence, _, flags, payload, _ = segment
+        key, sequence, _, flags, payload, _, _ = segment
         flow = self.flows.get(key)
         if flow is not None and (flags & SYN or flow.stream.closed):
             if flow.stream.is_another_connection(flow, sequence, flags, len(payload)):
@@ -51,9 +53,11 @@ class Connections:
         destination = Endpoint(key[size:-4], int.from_bytes(key[-2:]))
         from_server = bool(flags & ACK) if flags & SYN else _rank(source.port) < _rank(destination.port)
         client, server = (destination, source) if from_server else (source, destination)
-        connection = Connection(self._count, client, server, stamp, LinkFacts(from_start=bool(flags & SYN)))
+        facts = TcpFacts()
+        link = LinkFacts(from_start=bool(flags & SYN), stream=self._count, tcp=facts)
+        connection = Connection(self._count, client, server, stamp, link)
         self._count += 1
-        stream = Stream(self._make_receiver(connection), stamp, self._buffer_limit, self.waiting, self._retire)
+        stream = Stream(self._make_receiver(connection), facts, stamp, self._buffer_limit, self.waiting, self._retire)
         self._streams[stream] = (connection, key, reverse)
         self.flows[reverse], self.flows[key] = stream.flows[not from_server], stream.flows[from_server]
         return self.flows[key]

@@ -9,8 +9,11 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from analyzer.sources.chain import GapCause
+from analyzer.sources.tcp.evidence import Handshake, Sender
 from analyzer.sources.tcp.segments import ACK, FIN, RST, SYN, Segment
-from dissectors.core.connection import NANOSECONDS, How, Stamp
+from dissectors.core.connection import How
+from dissectors.core.tcp_facts import Delivery, SideFacts, TcpFacts
+from dissectors.core.timing import NANOSECONDS, Stamp
 
 # How long to wait for missing bytes. If the peer has acknowledged them, only the capture missed them, and
 # nothing but reordering can still bring them. Otherwise the sender will retransmit.
@@ -64,12 +67,15 @@ class Flow:
         "next",
         "peer",
         "seen",
+        "sender",
         "side",
         "stamp",
         "stream",
     )
 
-    def __init__(self, stream: "Stream", side: int) -> None:
+    def __init__(self, stream: "Stream", side: int, facts: SideFacts) -> None:
+        self.sender = Sender(facts)
+        facts.watch = self._watch
         self.stream = stream
         self.side = side
         self.peer = self
@@ -85,7 +91,7 @@ class Flow:
 
     @property
     def is_flowing(self) -> bool:
-        return self.seen and self.next is not None and not self.finished
+        return self.seen and self.next is not None and not self.finished and self.sender.is_calm
 
     def unwrap(self, sequence: int) -> int:
         if self.anchor is None:
@@ -95,23 +101,40 @@ class Flow:
 
     def add_expected(self, stamp: Stamp, segment: Segment) -> bool:
         """The quick way, for the next segment of a calm stream. Returns False for any other."""
-        _, sequence, ack, flags, payload, missing = segment
+        _, sequence, ack, flags, payload, missing, window = segment
         stream, position = self.stream, self.next
-        if not stream.calm or flags & _NOT_DATA or missing:
+        if not stream.calm or flags & _NOT_DATA or missing or not window:
             return False
-        if position & _MASK != sequence or (self.peer.next - ack) & _HALF:  # type: ignore[operator]
+        peer = self.peer
+        behind = (peer.next - ack) & _MASK  # type: ignore[operator]
+        if position & _MASK != sequence or behind & _HALF:  # type: ignore[operator]
             return False
         stream.last = stamp
+        if peer.sender.unacked:
+            peer.sender.acknowledged(peer.next - behind, stamp[1])  # type: ignore[operator]
         if payload:
             self.next = position + len(payload)  # type: ignore[operator]
+            self.stamp = stamp
             stream.receiver.data(self.side, stamp, payload)
         return True
+
+    def catch_up(self) -> None:
+        """Tell the sender what the quick way has passed."""
+        if self.next is not None and self.next > self.sender.highest and self.seen:
+            self.sender.highest, self.sender.sent = self.next, self.stamp
+
+    def _watch(self, stamp: Stamp) -> Delivery | None:
+        """None for bytes that a later stage held back, or whose acknowledgement has gone by."""
+        if stamp is not self.stamp or self.next is None or self.acked >= self.next:
+            return None
+        return self.sender.watch(self.next)
 
 
 class Stream:
     def __init__(
         self,
         receiver: Receiver,
+        facts: TcpFacts,
         stamp: Stamp,
         buffer_limit: int,
         waiting: set["Stream"],
@@ -119,7 +142,9 @@ class Stream:
     ) -> None:
         """`waiting` is where a stream puts itself while it needs `expire` to be called."""
         self.receiver = receiver
-        self.flows = (Flow(self, 0), Flow(self, 1))
+        self.flows = (Flow(self, 0, facts.sides[0]), Flow(self, 1, facts.sides[1]))
+        self._facts = facts
+        self._handshake = Handshake(facts)
         self.flows[0].peer, self.flows[1].peer = self.flows[1], self.flows[0]
         self.last = stamp
         self.calm = False  # both sides are under way and nothing is held
@@ -150,9 +175,10 @@ class Stream:
     def add(self, flow: Flow, stamp: Stamp, segment: Segment) -> None:
         if self.closed:
             return
-        _, sequence, ack, flags, payload, missing = segment
+        _, sequence, ack, flags, payload, missing, window = segment
         self.last = stamp
         peer = flow.peer
+        flow.catch_up()
         if not flow.seen:
             flow.seen = True
             self.receiver.first_packet(flow.side)
@@ -173,6 +199,7 @@ class Stream:
         else:
             needs = None
         end = start + len(payload) + missing
+        self._observe(flow, stamp, flags, start, end, needs, window)
         is_news = flow.next is None or (end + bool(flags & FIN) > flow.next and start - flow.next < _LARGEST_WINDOW)
         if (end > start or flags & FIN) and is_news and not flow.finished:
             if self._reset and self._reset[0] == flow.side and payload and start >= self._reset_at:
@@ -181,6 +208,21 @@ class Stream:
             self._held_bytes += len(payload) + _SEGMENT_OVERHEAD
         self._settle(stamp, self._drain())
         self.expire(stamp[1])
+
+    def _observe(
+        self, flow: Flow, stamp: Stamp, flags: int, start: int, end: int, ack: int | None, window: int
+    ) -> None:
+        sender, peer = flow.sender, flow.peer.sender
+        self._facts.established |= bool(flags & ACK)
+        peer.hears(ack, stamp[1])
+        if flags & SYN:
+            if sender.sends(start - 1, end, flags, stamp, peer):
+                self._handshake.syn(sender, flags, stamp[1])
+            return
+        self._handshake.ack(sender, stamp[1])
+        sender.announces(window, stamp)
+        if (end > start or flags & FIN) and abs(start - (flow.next or start)) < _LARGEST_WINDOW:
+            sender.sends(start, end + bool(flags & FIN), flags, stamp, peer)
 
     def expire(self, now: int) -> None:
         """Stop waiting for whatever has been missing too long."""
@@ -202,6 +244,8 @@ class Stream:
         self.closed, self.calm = True, False
         self._waiting.discard(self)
         for flow in self.flows:
+            flow.sender.facts.watch = None
+            flow.sender.facts.stalls.stop(self.last[1])
             # One more than was sent may be the acknowledgement of a FIN that was not captured.
             if flow.seen and flow.next is not None and not flow.finished and flow.acked > flow.next + 1:
                 self.receiver.gap(flow.side, self.last, flow.acked - flow.next, GapCause.LOST)
@@ -220,7 +264,9 @@ class Stream:
     def _settle(self, stamp: Stamp, progressed: bool) -> None:
         first, second = self.flows
         holding = first.held or second.held
-        self.calm = not (holding or self._reset) and first.is_flowing and second.is_flowing
+        self.calm = (
+            not (holding or self._reset or self._handshake.is_under_way) and first.is_flowing and second.is_flowing
+        )
         if first.finished and second.finished:
             self.close()
         elif holding or self._reset:
@@ -260,11 +306,11 @@ class Stream:
         if flow.finished or end + fin <= flow.next:
             return
         stamp = flow.stamp = max(stamp, flow.stamp)  # a message is completed by its last packet to arrive
-        if fresh := payload[flow.next - start :]:
+        reached, flow.next = flow.next, end + fin
+        if fresh := payload[reached - start :]:
             self.receiver.data(flow.side, stamp, fresh)
-        if (unseen := end - max(flow.next, start + len(payload))) > 0:
+        if (unseen := end - max(reached, start + len(payload))) > 0:
             self.receiver.gap(flow.side, stamp, unseen, GapCause.SNAP_LENGTH)
-        flow.next = end + fin
         if fin:
             flow.finished = True
             if self._reset and self._reset[1] < stamp:

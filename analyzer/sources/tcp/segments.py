@@ -4,7 +4,7 @@ Packet = tuple[int, int, bytes, int]  # time in nanoseconds, link type, captured
 
 # Source and destination address, then source and destination port, as they stand in the headers.
 FlowKey = bytes
-# Key, sequence number, acknowledgement number, flags, payload, and how many payload bytes were not captured.
-Segment = tuple[FlowKey, int, int, int, bytes, int]
+# Key, sequence number, acknowledgement number, flags, payload, how many payload bytes were not captured, and window.
+Segment = tuple[FlowKey, int, int, int, bytes, int, int]
 
 FIN, SYN, RST, ACK = 0x01, 0x02, 0x04, 0x10

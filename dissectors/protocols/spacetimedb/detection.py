@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-from dissectors.core.connection import S2C, Stamp
+from dissectors.core.connection import S2C
 from dissectors.core.scope import Handler, Scope
+from dissectors.core.timing import Stamp
 from dissectors.protocols.spacetimedb.decoder import splitter_for
 from dissectors.protocols.spacetimedb.dialects import qs_bridge
 from dissectors.protocols.spacetimedb.dialects.catalog import QS_BRIDGE, V1, V1_JSON, V2, V3, Dialect

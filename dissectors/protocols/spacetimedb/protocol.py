@@ -1,11 +1,17 @@
 """SpacetimeDB as the router sees it: its names, and who decodes each of its WebSockets."""
 
+from collections.abc import Sequence
+
 from dissectors.core.scope import DecodeAs, Handler, Scope
 from dissectors.protocols.spacetimedb.detection import AnyDialect, V2OrQsBridge
 from dissectors.protocols.spacetimedb.dialects.catalog import BY_NAME, BY_SUBPROTOCOL, V1, V1_JSON, V2
-from dissectors.protocols.spacetimedb.http_api import HttpApi, Route
+from dissectors.protocols.spacetimedb.http.attempts import Attempts
+from dissectors.protocols.spacetimedb.http.calls import HttpCalls
+from dissectors.protocols.spacetimedb.http.routes import route_of
+from dissectors.protocols.spacetimedb.http.schemas import FetchedSchemas
+from dissectors.protocols.spacetimedb.secrets import Secrets
 from dissectors.protocols.spacetimedb.session import Session
-from dissectors.transport.http import HttpMessage
+from dissectors.transport.http import HttpMessage, Observer
 from dissectors.transport.protocol import Protocol, report_no_handshake
 
 _SUFFIX = ".spacetimedb"
@@ -16,8 +22,8 @@ class SpacetimeDb(Protocol):
     names = tuple(BY_NAME)
     over_websocket = True
 
-    def watch_http(self, scope: Scope) -> HttpApi:
-        return HttpApi(scope)
+    def watch_http(self, scope: Scope) -> Sequence[Observer]:
+        return Attempts(scope), Secrets(scope), HttpCalls(scope), FetchedSchemas(scope)
 
     def start_websocket(self, scope: Scope, choice: DecodeAs) -> Handler:
         return Session(scope, BY_NAME[choice.protocol])
@@ -44,7 +50,7 @@ def _handler_for(scope: Scope, request: HttpMessage | None, response: HttpMessag
     if name is None or not name.endswith(_SUFFIX):
         return AnyDialect(scope, handshake_seen=True) if connection.session.spacetimedb else None
     dialect = BY_SUBPROTOCOL.get(name)
-    is_old = name in _PRE_1_0 or (dialect in (V1, V1_JSON) and request is not None and Route(request.target).is_old)
+    is_old = name in _PRE_1_0 or (dialect in (V1, V1_JSON) and request is not None and route_of(request.target).is_old)
     if dialect is None or is_old:
         connection.session.spacetimedb = True
         what = "from before SpacetimeDB 1.0" if is_old else "unknown to this release"

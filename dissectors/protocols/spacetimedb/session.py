@@ -4,17 +4,19 @@ from itertools import islice
 
 from dissectors.base.errors import DecodeError
 from dissectors.base.limits import MIB
-from dissectors.core.connection import S2C, Stamp
-from dissectors.core.events import Message, Reply, Request
+from dissectors.core.connection import S2C, Largest
+from dissectors.core.events import Content, Message, Reply, Request
 from dissectors.core.findings import Finding
 from dissectors.core.scope import Handler, Scope
 from dissectors.core.states import REDUCER
+from dissectors.core.timing import Stamp
 from dissectors.protocols.spacetimedb.binding.unresolved import UnresolvedNames
 from dissectors.protocols.spacetimedb.decoder import LARGEST_REMEMBERED, Decoder, splitter_for
 from dissectors.protocols.spacetimedb.dialects.catalog import QS_BRIDGE, V1, V1_JSON, V2, V3, Dialect
 from dissectors.protocols.spacetimedb.dialects.splitter import GREETINGS, unreadable
 from dissectors.protocols.spacetimedb.pending import Pending
 from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
+from dissectors.protocols.spacetimedb.secrets import plaintext_token
 from dissectors.protocols.spacetimedb.versions import report_newer_traffic
 
 SERVER_MESSAGE_LIMIT = 32 * MIB
@@ -26,6 +28,7 @@ class Session(Handler):
     def __init__(self, scope: Scope, dialect: Dialect, maybe_v2: bool = False) -> None:
         """`maybe_v2` means that the dialect was guessed: v3 is taken for v2 until a batch shows otherwise."""
         self._scope = scope
+        self._facts = scope.connection.session
         self._dialect = dialect
         self._maybe_v2 = maybe_v2
         self._pending = Pending()
@@ -61,6 +64,8 @@ class Session(Handler):
             contents = []  # the finding is made below, once the exception has let go of the memory
         if not contents:
             contents = [unreadable(b"", DecodeError("limit-exceeded", "the decoded message does not fit in memory"))]
+        if wire_size > LARGEST_REMEMBERED and direction == S2C:
+            self._note_size(max(contents, key=lambda content: len(content.data)), wire_size)
         if len(contents) == 1:
             self._accept(scope.message(direction, contents[0], wire_size), decoder)
             return
@@ -83,6 +88,10 @@ class Session(Handler):
         self._scope.unanswered += self._pending.requests
         report_newer_traffic(self._scope, self._novelties)
 
+    def _note_size(self, content: Content, wire_size: int) -> None:
+        if self._facts.largest is None or wire_size >= self._facts.largest.size:
+            self._facts.largest = Largest(self._scope.stamp[0], content.type, wire_size)
+
     def _name_dialect(self, dialect: Dialect) -> None:
         connection = self._scope.connection
         connection.session.protocol, connection.session.dialect = dialect.subprotocol, dialect.name
@@ -102,11 +111,13 @@ class Session(Handler):
             self._answer(message, content.reply, decoder)
         elif content.type in GREETINGS and content.body:
             self._me = content.body["identity"], content.body.get("connection_id", "")
-            message.connection.session.identity = content.body["identity"]
-            if content.body.get("token") and (finding := self._scope.plaintext_token("the server's first message")):
+            self._facts.identity, self._facts.connection_id = self._me[0], self._me[1] or None
+            if content.body.get("token") and (
+                finding := plaintext_token(message.connection, "the server's first message")
+            ):
                 message.add(finding)
         if content.damage and content.damage.incomplete:
-            message.connection.session.lose(message.direction)
+            self._facts.lose(message.direction)
             if content.damage.novel_tag is not None:
                 self._novelties.setdefault(message.direction, (message.stamp, content.damage.novel_tag))
         if content.unresolved:
@@ -115,6 +126,7 @@ class Session(Handler):
 
     def _ask(self, message: Message, request: Request) -> None:
         message.request, request.stamp = request, message.stamp
+        request.delivery = self._scope.watch_delivery()
         for part in request.parts:
             part.stamp = message.stamp
         pending, limits = self._pending, self._scope.limits
@@ -125,7 +137,7 @@ class Session(Handler):
                 pending.remove(old)
             if not self._overflowed and any(old.expects_reply for old in forgotten):
                 self._overflowed = True
-                message.connection.session.lose(message.direction)
+                self._facts.lose(message.direction)
                 text = f"{limits.explain('pending_calls')}; the oldest are counted as unanswered"
                 message.add(Finding("limit-exceeded", text))
 
@@ -137,7 +149,7 @@ class Session(Handler):
             message.content.add_fault(finding)
             message.add(finding)
         if request is not None:
-            request.answered, message.connection.session.last_served = message.stamp, request.stamp[0]
+            request.answered, self._facts.last_served = message.stamp, request.stamp[0]
             if request.parts:
                 _answer_parts(request, reply)
         elif reply.caller and (reply.caller != self._me or reply.unasked):

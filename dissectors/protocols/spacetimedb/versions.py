@@ -1,7 +1,8 @@
 """Which SpacetimeDB releases this one knows, and traffic that may come from a later one."""
 
-from dissectors.core.connection import SENDERS, Connection, Stamp
+from dissectors.core.connection import SENDERS, Connection
 from dissectors.core.scope import Scope
+from dissectors.core.timing import Stamp
 
 NEWEST_KNOWN = "2.14"
 BATCHES_SINCE = "2.11"

@@ -10,6 +10,7 @@ from dissectors.base.wording import counted
 from dissectors.core.connection import C2S, S2C, SENDERS, Ending, How, TlsFacts
 from dissectors.core.findings import NOTE, WARNING
 from dissectors.core.scope import Scope, Stage
+from dissectors.transport.tls import alerts
 from dissectors.transport.tls.hello import TLS_1_2, TLS_1_3, Hello, parse_hello, spell_version
 from dissectors.transport.tls.keys import SUITES, RecordKey, TrafficKey, key_from_master
 from dissectors.transport.tls.records import RecordSplitter
@@ -17,6 +18,7 @@ from dissectors.transport.tls.records import RecordSplitter
 _CHANGE_CIPHER_SPEC, _ALERT, _HANDSHAKE, _APPLICATION_DATA = 20, 21, 22, 23
 _CLIENT_HELLO, _SERVER_HELLO = 1, 2
 _LARGEST_HANDSHAKE_MESSAGE = 1 << 20
+_SEALED_ALERT_SIZE = 24  # a header, two bytes, their type and a tag
 _LARGEST_PLAINTEXT = 1 << 15
 _MOST_LOST_RECORDS = 20_000  # bounds the search for a record's sequence number after a gap
 _MOST_FAILURES = 16  # in a row, before a direction is given up
@@ -45,10 +47,19 @@ class Tls:
         self._hellos: list[Hello | None] = [None, None]
         self._started = scope.stamp
         self._early_gaps: list[int] = []
+        self._failed = False
+        self._sealed_by_client = 0  # records
         self._unopened = [0, 0]  # records
         self._facts = scope.connection.tls = scope.connection.tls or TlsFacts()  # one TLS can carry another
 
     def data(self, direction: int, data: bytes) -> None:
+        if (
+            direction == S2C
+            and self._hellos[C2S]
+            and not self._hellos[S2C]
+            and data.startswith((b"HTTP/1.", b"<!", b"<h"))
+        ):
+            self._fail(S2C, alerts.PLAIN_REPLY)
         if not self._sides[direction].records.feed(data):
             self._lose(direction)
 
@@ -67,8 +78,26 @@ class Tls:
                     text = f"the last {counted(side.records.unfinished, 'byte')} are part of a TLS record"
                     self._scope.report("partial-message", text, direction)
             self._inner.close()
-        if any(self._unopened):
+        link = self._scope.connection.link
+        hung_up = link.ending and link.ending.direction == S2C and not link.lost and not link.payload_bytes[S2C]
+        if hung_up and self._hellos[C2S]:
+            self._fail(S2C, alerts.NO_REPLY)
+        if any(self._unopened) and not (self._failed and self._inner is None):
             self._report_unopened()
+
+    def _fail(self, direction: int, text: str) -> None:
+        if not self._failed:
+            self._failed, name = True, self._facts.server_name or self._scope.connection.server
+            self._scope.report("tls-failed", f"TLS to {name} failed: {text}", direction)
+
+    def _count_sealed(self, record: bytes, opened: bool) -> None:
+        """In TLS 1.3 the client's first sealed record is its Finished, which is longer than an alert."""
+        self._sealed_by_client += 1
+        self._facts.established = self._sealed_by_client > 1
+        server = self._hellos[S2C]
+        is_first = self._sealed_by_client == 1 and not self._early_gaps and server and server.version == TLS_1_3
+        if is_first and not opened and len(record) == _SEALED_ALERT_SIZE:
+            self._fail(C2S, alerts.SEALED_ALERT)
 
     def _lose(self, direction: int) -> None:
         if self._inner is not None:
@@ -82,6 +111,8 @@ class Tls:
             self._change_cipher(direction)
         elif kind == _APPLICATION_DATA or side.sealed:
             opened = self._open(direction, record, min(lost_before, _MOST_LOST_RECORDS))
+            if direction == C2S and not self._facts.established:
+                self._count_sealed(record, opened is not None)
             if opened is None:
                 return not (lost_before and side.key and side.failures < _MOST_FAILURES)
             self._deliver(direction, *opened)
@@ -103,6 +134,8 @@ class Tls:
             self._handshake(direction, content)
         elif kind == _ALERT:
             self._facts.end(Ending(direction, How.TLS_ALERT, self._scope.stamp))
+            if text := alerts.explain_alert(direction, content):
+                self._fail(direction, text)
         elif kind == _CHANGE_CIPHER_SPEC:  # a TLS 1.2 renegotiation
             self._change_cipher(direction)
 

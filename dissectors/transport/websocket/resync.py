@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 from dissectors.base.errors import DecodeError
 from dissectors.base.limits import MIB, Limits
-from dissectors.core.connection import C2S, S2C, Stamp
+from dissectors.core.connection import C2S, S2C
 from dissectors.core.scope import Handler
+from dissectors.core.timing import Stamp
 from dissectors.transport.websocket.deflate import Inflater
 from dissectors.transport.websocket.frames import (
     CLOSE,

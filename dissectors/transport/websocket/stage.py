@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from dissectors.base.errors import DecodeError
 from dissectors.base.wording import counted
-from dissectors.core.connection import C2S, IDLE_TIMEOUT, S2C, SENDERS, Ending, How, Silence, Stamp
+from dissectors.core.connection import C2S, IDLE_TIMEOUT, S2C, SENDERS, Ending, How, Silence
 from dissectors.core.events import Content, ControlFrame, RawMessage
 from dissectors.core.findings import NOTE, Excerpt
 from dissectors.core.scope import Handler, Scope
+from dissectors.core.timing import Stamp
 from dissectors.core.tokens import mask as mask_tokens
 from dissectors.transport.websocket.deflate import Inflater
 from dissectors.transport.websocket.frames import (
@@ -20,6 +21,7 @@ from dissectors.transport.websocket.frames import (
     MASKED,
     OPCODE,
     PING,
+    PONG,
     TEXT,
     Header,
     header_fault,
@@ -29,6 +31,7 @@ from dissectors.transport.websocket.frames import (
 from dissectors.transport.websocket.resync import Found, Hunter
 
 _WHOLE_BINARY = FIN | BINARY
+_SLOW_DOWNLOAD = 10_000_000  # nanoseconds
 
 
 class Deflate(NamedTuple):
@@ -83,6 +86,7 @@ class _Side:
         self._remaining = 0
         self._payload = bytearray()
         self._first = 0  # the first byte of the message under way, or 0
+        self._began = scope.stamp
         self._message_size = 0
         self._fragments: list[bytes] | None = []  # None while a message is being skipped
         self._largest = scope.limits.message_size
@@ -157,6 +161,7 @@ class _Side:
 
     def close(self) -> None:
         self._finish_hunt()
+        self._note_download()
         if self._fragments is not None and (self._head or self._frame or self._first):
             arrived = len(self._head) + len(self._payload) + sum(map(len, self._fragments))
             ender = "connection" if self._scope.connection.ending else "capture"
@@ -214,7 +219,8 @@ class _Side:
             )
         if header.first & OPCODE >= CLOSE:
             return
-        self._first = self._first or header.first
+        if not self._first:
+            self._first, self._began = header.first, self._scope.stamp
         before, self._message_size = self._message_size, self._message_size + header.length
         refused_above, limits = self._handler.client_limit, self._scope.limits
         if self._direction == C2S and refused_above and before <= refused_above < self._message_size:
@@ -258,6 +264,7 @@ class _Side:
             self._fragments.append(payload)
         if not first & FIN:
             return
+        self._note_download()
         opening, size, whole = (
             self._first,
             self._message_size,
@@ -268,6 +275,12 @@ class _Side:
             whole = self._inflate(whole)
         if whole is not None:
             self._deliver(opening & OPCODE == TEXT, whole, size)
+
+    def _note_download(self) -> None:
+        end = self._facts.last_active[S2C]
+        if self._direction == S2C and self._first and end - self._began[1] >= _SLOW_DOWNLOAD:
+            self._facts.downloads.since, self._facts.download_size = self._began, self._message_size
+            self._facts.downloads.stop(end)
 
     def _inflate(self, payload: bytes) -> bytes | None:
         assert self._inflater
@@ -295,7 +308,8 @@ class _Side:
         self._handler.message(self._direction, text, payload, wire_size)
 
     def _control(self, opcode: int, payload: bytes) -> None:
-        scope = self._scope
+        scope, (pings, pongs, closes) = self._scope, self._facts.control
+        self._facts.control = (pings + (opcode == PING), pongs + (opcode == PONG), closes + (opcode == CLOSE))
         if opcode == CLOSE:
             code, reason = (
                 int.from_bytes(payload[:2]) if len(payload) >= 2 else None,

@@ -34,7 +34,7 @@ def test_each_incident_raises_its_findings_and_no_others(name):
 
 
 def test_the_report_says_who_ended_a_connection_how_and_when(save):
-    talk = pets.subscribed().close(S2C, 1001, b"module exited")
+    talk = pets.subscribed().close(S2C, 1001, b"goodbye")
     ended = report(save(talk))["connections"][0]["ended"]
     assert ended == {
         "by": "server",
@@ -42,7 +42,7 @@ def test_the_report_says_who_ended_a_connection_how_and_when(save):
         "packet": 9,
         "time": "2026-09-21T14:13:20.001800Z",
         "code": 1001,
-        "reason": "module exited",
+        "reason": "goodbye",
     }
     assert (codes(save(talk)), codes(save(pets.subscribed()))) == ({}, {})
 
@@ -55,7 +55,7 @@ def test_a_client_that_pongs_has_not_timed_out(save):
 
 def test_other_programs_websockets_are_not_audited(save):
     talk = Conversation("chat", target="/").server(b"hello")
-    assert report(save(talk.link.hang_up()))["finding_counts"] == {}
+    assert report(save(talk.link.hang_up()))["finding_counts"] == {"no-traffic": 1}
 
 
 @pytest.mark.parametrize(("wait", "severity"), [(0, "note"), (60, "warning")])

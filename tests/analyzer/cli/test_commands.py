@@ -54,7 +54,7 @@ def test_with_no_schema_the_figures_stay_and_one_line_says_how_to_get_it(cli):
 def test_a_capture_of_something_else_says_what_it_holds(cli, save):
     link = Tcp(server=("127.0.0.1", 8080)).connect().send(C2S, http_request("GET", "/")).send(S2C, http_response(200))
     text = cli(save(link)).out
-    assert "No SpacetimeDB traffic" in text and "1 http (port 8080)" in text and "What to try" in text
+    assert "no-traffic" in text and "1 http (port 8080)" in text and "What to try" in text
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,7 @@ def test_one_direction_alone_raises_no_alarm(save, direction, port):
     talk = pets.busy().close()
     path = save([each for each in talk.segments if each.source[1] == port])
     assert contents(path)[direction] == contents(save(talk))[direction]
-    assert set(codes(path)) <= {"no-handshake"}
+    assert set(codes(path)) - {"no-handshake"} == {"one-direction"}
 
 
 def test_a_lost_segment_does_not_stall_the_stream(save):

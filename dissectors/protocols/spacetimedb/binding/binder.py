@@ -115,6 +115,7 @@ class Binder:
         if layout not in self._layouts:
             self._layouts[layout] = BinaryCodec(layout, self._limits)
         packing = content.packing = content.packing or Packing()
+        packing.inner = method
         try:
             data = inflate(method, entry.data, self._limits, used=packing.growth)
             entry.codec, entry.inflated = self._layouts[layout], (data, None)
@@ -161,7 +162,9 @@ class Binder:
             if table.codec is not None:
                 cause = fault.message.replace("the last field", "the last column")
                 fault = as_mismatch(fault, f"{subject} the schema: {cause}; {_STALE}")
-            content.add_fault(embedded_finding(content, row_list, fault, index))
+            finding = embedded_finding(content, row_list, fault, index)
+            finding.cause = table.name
+            content.add_fault(finding)
 
     def _add_table(self, name: str) -> BinaryTable:
         kind = JsonTable if self._as_json else BinaryTable

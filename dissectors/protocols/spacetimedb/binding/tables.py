@@ -26,12 +26,19 @@ class BinaryTable:
         self.fits = row is not None
         self.key_column = row.members[key_index][0] if row and row.keyed and key_index is not None else key_index
         self._key_index = key_index
+        self._labels = [str(label) for label, _ in row.members] if row else []
         self._binary = None if row is None else BinaryCodec(row, limits)
         self.codec: Codec | None = self._binary
         self._scan: Callable[[bytes], Any] | None = None
 
     def value(self, row: bytes) -> Any:
         return decode_or_raw(self.codec, row)
+
+    def columns(self, row: bytes) -> dict[str, bytes]:
+        try:
+            return dict(zip(self._labels, self._binary.fast_split(row), strict=True)) if self._binary else {}
+        except FAST_PATH_FAILED:
+            return {}
 
     def adopt(self, rows: list[bytes]) -> Adopted:
         """The rows as caches know them, their keys, and those that do not fit."""
@@ -90,6 +97,13 @@ class JsonTable(BinaryTable):
     def value(self, row: bytes) -> Any:
         # A v1 connection can mix text and binary messages, and so a cache both kinds of row.
         return decode_or_raw(self.codec, row.text) if isinstance(row, _JsonRow) else decode_or_raw(self._binary, row)
+
+    def columns(self, row: bytes) -> dict[str, bytes]:
+        value = self.value(row)
+        if isinstance(value, dict) and "$raw" in value:
+            return {}
+        parts = value.values() if isinstance(value, dict) else value
+        return {label: json.dumps(_positional(part)).encode() for label, part in zip(self._labels, parts, strict=True)}
 
     def adopt(self, rows: list[bytes]) -> Adopted:
         canonical: list[bytes] = []

@@ -9,11 +9,14 @@ from functools import partial
 from typing import Any
 
 from dissectors.core.events import Content, Reply, Request
+from dissectors.core.findings import Finding
 from dissectors.core.states import CHANGE, COMMITTED, FAILED, INITIAL, REDUCER, SUBSCRIBE, Kind, Op, SetEvent
 from dissectors.protocols.spacetimedb.binding.binder import Binder, Meaning
 from dissectors.protocols.spacetimedb.dialects import v1, v2_meaning
 
 _NO_REDUCER = ("", "<none>")  # an SQL write, or an error that has no reply message of its own
+_UNNAMEABLE = "no identifier"  # servers from 2.0 echo such a name as ""
+_PUBLISH = ("update", 0xFFFFFFFF)  # how servers 1.9 to 1.12 broadcast what a publish did to views
 
 
 def _call(binder: Binder, content: Content, body: Any) -> None:
@@ -23,6 +26,7 @@ def _call(binder: Binder, content: Content, body: Any) -> None:
     expects_reply = body["flags"] == "FullUpdate"
     if expects_reply:  # a call that may never be answered must not take another's reply
         keys += (("id", name, request_id), ("name", name))
+        keys += () if name.replace(".", "_").isidentifier() else (_UNNAMEABLE,)
     content.request = Request(REDUCER, keys, name, args, expects_reply=expects_reply)
 
 
@@ -87,13 +91,15 @@ def _transaction(binder: Binder, content: Content, body: Any) -> None:
         id_lost = not committed and request_id == 0
         if id_lost:
             keys = (keys[0], ("args", name, args.data), ("name", name))
-        if not (id_lost and args.data in (b"", b"[]")):  # a call refused before it ran is echoed without them
+        if committed and (name, call["reducer_id"]) == _PUBLISH:
+            content.add_fault(Finding("module-changed", "the module was republished, which changed these rows"))
+        elif not (id_lost and args.data in (b"", b"[]")):  # a call refused before it ran is echoed without them
             binder.arguments(content, REDUCER, name, args)
         # Lifecycle reducers run in the client's name, with id 0.
         outcome = COMMITTED if committed else FAILED
         content.reply = Reply(REDUCER, keys, outcome, error, None, request_id, request_id == 0, name, args, caller)
     elif not committed:
-        content.reply = Reply(SUBSCRIBE, ("any subscription",), FAILED, error, unasked=True)
+        content.reply = Reply(SUBSCRIBE, (_UNNAMEABLE, "any subscription"), FAILED, error, unasked=True)
     if committed:
         _tables(binder, content, status["Committed"]["tables"], CHANGE)
 

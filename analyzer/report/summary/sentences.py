@@ -1,0 +1,147 @@
+"""The summary's sentences: the headline, the findings, and what to try when nothing was found."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import datetime
+
+from analyzer.report.document import Json
+from analyzer.report.units import spell_size
+from dissectors.base.wording import counted
+
+_SLOW_MS = 1000
+_TELLING_NOTES = ("module-changed", "identity-churn", "duplicate-connection")
+
+
+def is_related(connection: Json) -> bool:
+    return bool(connection["dialect"] or connection["spacetimedb"])
+
+
+def is_other_websocket(connection: Json) -> bool:
+    return not is_related(connection) and connection["protocol"] not in (None, "http", "http/2")
+
+
+def seconds_into(report: Json, time: str | None) -> float | None:
+    start = report["capture"]["start"]
+    return (datetime.fromisoformat(time) - datetime.fromisoformat(start)).total_seconds() if time and start else None
+
+
+def extent(report: Json) -> str:
+    capture = report["capture"]
+    figures = f"{counted(capture['packets'], 'packet')}, {counted(sum(report['messages'].values()), 'message')}"
+    when = (
+        f" in {capture['duration_s']:,.2f} s from {capture['start'][:19].replace('T', ' ')} UTC"
+        if capture["start"]
+        else ""
+    )
+    return figures + when + (" (interrupted)" if capture["interrupted"] else "")
+
+
+def other_traffic(report: Json) -> list[str]:
+    others = [
+        connection
+        for connection in report["connections"]
+        if not (is_related(connection) or is_other_websocket(connection))
+    ]
+    kinds = Counter("TLS" if each["tls"] and not each["protocol"] else each["protocol"] or "unknown" for each in others)
+    ports = Counter(each["server"].rpartition(":")[2] for each in others)
+    lines = []
+    if others:
+        size = spell_size(sum(sum(connection["bytes"].values()) for connection in others))
+        listed = ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common(4))
+        numbers = ", ".join(port for port, _ in ports.most_common(5)) + (", ..." if len(ports) > 5 else "")
+        where = f"port{'s' if len(ports) > 1 else ''} {numbers}"
+        lines.append(f"{counted(len(others), 'other TCP connection')}, {size}: {listed} ({where})")
+    if not_tcp := report["capture"]["not_tcp"]:
+        listed = ", ".join(f"{count:,} {name}" for name, count in not_tcp.items())
+        lines.append(f"{counted(sum(not_tcp.values()), 'packet')} not TCP: {listed}")
+    return lines
+
+
+def found_nothing(report: Json) -> bool:
+    """Neither SpacetimeDB's traffic nor a failed attempt at it."""
+    failed = report["headline"] and report["headline"]["group"] == "protocol"
+    return not failed and not any(map(is_related, report["connections"]))
+
+
+def what_to_try(report: Json) -> list[str]:
+    """For a capture with no SpacetimeDB traffic."""
+    connections, tips = report["connections"], []
+    if any(each["tls"] and not each["tls"]["decrypted"] for each in connections):
+        tips.append("If the client uses wss://, have it write a TLS key log and pass that with --keylog.")
+    if any(each["protocol"] not in (None, "http", "http/2") for each in connections):
+        tips.append("`analyze messages --raw` shows any WebSocket's bytes, and -d PORT=v2 forces a protocol.")
+    if any(each["protocol"] is None and not each["tls"] for each in connections):
+        tips.append("For length-prefixed values on bare TCP, name the type: -d PORT=FORMAT:TYPE.")
+    tips.append(
+        "Start the capture before the client connects, on the interface it uses; "
+        "for a local server: tcpdump -i lo -w capture.pcap port 3000"
+    )
+    return tips
+
+
+def lead(report: Json) -> tuple[str, str]:
+    """The style and text of the first thing to read: the likeliest cause, or that none was found."""
+    if names_a_cause(report):
+        cause = report["causes"][0]
+        place = cause_place(cause)
+        inside = f"in {cause['path']}, " if cause["path"] and cause["code"] != "schema-mismatch" else ""
+        return cause["severity"], f"{cause['code']}{f' ({place})' if place else ''}: {inside}{cause['message']}."
+    if remarks := list(_worth_a_look(report)):
+        return "note", f"No protocol fault was found, but {'; also, '.join(remarks)}."
+    return "good", f"No trouble found: {report['verdict']}." if report[
+        "verdict"
+    ] else "No trouble found in what the capture shows."
+
+
+def names_a_cause(report: Json) -> bool:
+    """An exposed token is a danger, but explains no trouble."""
+    return bool(report["headline"]) and report["headline"]["group"] != "security"
+
+
+def _worth_a_look(report: Json) -> Iterator[str]:
+    for call in report["slowest_calls"][:1]:
+        if call["latency_ms"] >= _SLOW_MS:
+            where = f" ({time_spent(call)})" if time_spent(call) else ""
+            yield f"{call['name']} took {call['latency_ms'] / 1000:.1f} s at packet {call['packet']}{where}"
+    if failed := sum(each["failed"] for kind in ("reducers", "procedures") for each in report[kind].values()):
+        yield f"{counted(failed, 'call')} failed"
+    telling = [each for each in report["causes"] if each["code"] in _TELLING_NOTES or each["severity"] != "note"]
+    for cause in telling[:2]:
+        yield f"{cause['message'].partition('; ')[0]} ({cause['code']}, packet {cause['packet']})"
+
+
+def time_spent(call: Json) -> str:
+    """Where a call's time went, with the largest part first."""
+    places = {"network_ms": "network", "server_ms": "server", "client_ms": "client not reading"}
+    parts = sorted(
+        (key for key in places if (call[key] or 0) * 10 >= call["latency_ms"] > 0), key=call.__getitem__, reverse=True
+    )
+    text = ", ".join(f"{places[key]} {call[key] / call['latency_ms']:.0%}" for key in parts)
+    behind = call["behind"]
+    return f"{text}, behind {behind['name']} of packet {behind['packet']}".lstrip(", ") if behind else text
+
+
+def listed_causes(report: Json) -> tuple[list[Json], list[Json]]:
+    """The malformed payloads in the order of their packets, and the other findings with the likeliest first."""
+    malformed = [each for each in report["causes"] if each["group"] == "malformed"]
+    others = [each for each in report["causes"] if each["group"] != "malformed"]
+    return sorted(malformed, key=lambda each: each["packet"] or 0), others
+
+
+def finding_place(finding: Json) -> str:
+    parts = [f"{key} {finding[key]}" for key in ("packet", "connection") if finding[key] is not None]
+    sender = {"c2s": ["from the client"], "s2c": ["from the server"]}.get(finding["direction"], [])
+    return ", ".join(parts + sender)
+
+
+def cause_place(cause: Json) -> str:
+    if cause["count"] == 1:
+        return finding_place(cause)
+    parts, numbers = [f"{cause['count']:,} times"], cause["connections"]
+    if cause["packet"] is not None:
+        last = cause["last_packet"]
+        parts.append(f"packet {last}" if last == cause["packet"] else f"packets {cause['packet']} to {last}")
+    if numbers:
+        listed = ", ".join(map(str, numbers[:3])) + (", ..." if len(numbers) > 3 else "")
+        parts.append(f"connection{'s' if len(numbers) > 1 else ''} {listed}")
+    return ", ".join(parts)

@@ -1,0 +1,82 @@
+"""Secrets that crossed the wire without TLS. A finding names their place or key, never their value."""
+
+import re
+from collections.abc import Hashable
+
+from dissectors.base.errors import DecodeError
+from dissectors.base.wording import shortened
+from dissectors.core.connection import C2S, S2C, Auth, Connection, Purpose
+from dissectors.core.findings import NOTE, Finding
+from dissectors.core.scope import Scope
+from dissectors.formats.json_text import parse_json
+from dissectors.protocols.spacetimedb.http.routes import Route, route_of
+from dissectors.transport.http import HttpMessage, Observer
+
+_ASSIGNMENT = re.compile(r"""(?:^|,)\s*([A-Za-z_]\w*)=(?:"(?:[^"\\]|\\.)*"?|'[^']*'?|\\.|[^,"'\\])*""")
+_MOST_KEYS = 10
+
+
+def plaintext_token(connection: Connection, place: str) -> Finding | None:
+    """The finding for a token seen at `place`, if it is this connection's first and TLS does not cover it."""
+    if connection.session.token_seen or connection.tls:
+        return None
+    connection.session.token_seen = True
+    return _exposed(connection, f"a token crossed the wire without TLS, in {place}", "token", "the token")
+
+
+def _exposed(connection: Connection, what: str, cause: Hashable, secret: str) -> Finding:
+    text = f"{what}; whoever has this capture can use it"
+    if connection.client.is_loopback and connection.server.is_loopback:
+        return Finding(
+            "plaintext-token", f"{text}, though loopback traffic never left the machine", graded=NOTE, cause=cause
+        )
+    return Finding("plaintext-token", f"{text}, so connect with wss:// or https:// and replace {secret}", cause=cause)
+
+
+class Secrets(Observer):
+    def __init__(self, scope: Scope) -> None:
+        self._scope = scope
+
+    def wants_body(self, request: HttpMessage, message: HttpMessage) -> bool:
+        route = route_of(request.target)
+        return route.purpose is Purpose.TOKEN or (message is request and _sets_environment(request, route))
+
+    def request(self, request: HttpMessage) -> None:
+        route, connection = route_of(request.target), self._scope.connection
+        if route.purpose is None:
+            return
+        auth = Auth.HEADER if "authorization" in request.headers else Auth.QUERY if route.tokens else Auth.NONE
+        if request.method != "OPTIONS":
+            connection.session.auth = auth
+        if auth is not Auth.NONE:
+            self._report(C2S, plaintext_token(connection, "the URL" if route.tokens else "the Authorization header"))
+        keys = _ASSIGNMENT.findall(request.headers.get("spacetime-environment", ""))
+        if _sets_environment(request, route):
+            keys += self._keys_in(request.body or b"")
+        if (keys or (request.body and _sets_environment(request, route))) and not connection.tls:
+            named = f" {shortened(', '.join(keys[:_MOST_KEYS]), 200)}" if keys else "s"
+            what = f"the value of the environment variable{named} crossed the wire without TLS"
+            self._report(C2S, _exposed(connection, what, named, "the value"))
+
+    def response(self, request: HttpMessage, response: HttpMessage) -> None:
+        purpose, connection = route_of(request.target).purpose, self._scope.connection
+        if purpose is not None and "spacetime-identity-token" in response.headers:
+            self._report(S2C, plaintext_token(connection, "the spacetime-identity-token header"))
+        elif purpose is Purpose.TOKEN and b'"token"' in (response.body or b""):
+            self._report(S2C, plaintext_token(connection, "the response body"))
+
+    def _keys_in(self, body: bytes) -> list[str]:
+        """The body's form is not documented, so only the keys of a JSON object are trusted to be no values."""
+        try:
+            document = parse_json(body, self._scope.limits)
+        except DecodeError:
+            return []
+        return list(document) if isinstance(document, dict) else []
+
+    def _report(self, direction: int, finding: Finding | None) -> None:
+        if finding:
+            self._scope.report(finding.code, finding.message, direction, graded=finding.graded, cause=finding.cause)
+
+
+def _sets_environment(request: HttpMessage, route: Route) -> bool:
+    return route.purpose is Purpose.OTHER and route.name.startswith("environment") and request.method != "GET"
