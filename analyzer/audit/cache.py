@@ -8,6 +8,7 @@ from analyzer.audit.divergence import Divergence, Live
 from analyzer.audit.queries import normalised, sql_of
 from analyzer.audit.table_cache import Clash, TableCache, spell_row
 from analyzer.audit.traffic import TableFigures
+from dissectors.base.limits import Limits
 from dissectors.base.wording import counted
 from dissectors.core.connection import S2C, Connection
 from dissectors.core.events import Message, Request, Table, TableChange, appended
@@ -20,30 +21,42 @@ Absent = tuple[TableCache, int | None, list[bytes]]  # deletes that found no row
 
 
 class ClientCache:
-    def __init__(self, figures: dict[str, TableFigures]) -> None:
+    def __init__(self, figures: dict[str, TableFigures], limits: Limits) -> None:
         self.tables: dict[str, TableCache] = {}
         self.certain = True  # false once the protocol no longer says exactly what the client holds
         self.saw_rows = False
         self.divergence = Divergence(self.tables)
         self._figures = figures
+        self._limits = limits
+        self._room = limits.cached_rows  # at least this many more rows fit; below zero, the cache has been dropped
         self._live: dict[Hashable, tuple[str, set[str]]] = {}  # each query set's SQL and known tables
         self._singles: dict[Hashable, str] = {}
 
     def apply(self, message: Message, changes: Sequence[TableChange]) -> None:
         # Deletes go first, as most have a row to take. Those that find none wait for the inserts.
+        if self._room < 0:
+            return
         tables = self.tables
         waiting: Sequence[Absent] = ()
         clashing: Sequence[tuple[TableCache, list[Clash]]] = ()
-        for change in changes:
-            if change.deletes:
-                cache = tables.get(change.table.name) or self._add_table(change.table)
-                if absent := cache.remove(change.query_set, change.deletes):
-                    waiting = appended(waiting, (cache, change.query_set, absent))
-        for change in changes:
-            if change.inserts and change.op in (CHANGE, INITIAL):
-                cache = tables.get(change.table.name) or self._add_table(change.table)
-                if clashes := cache.add(change):
-                    clashing = appended(clashing, (cache, clashes))
+        try:
+            for change in changes:
+                if change.deletes:
+                    cache = tables.get(change.table.name) or self._add_table(change.table)
+                    if absent := cache.remove(change.query_set, change.deletes):
+                        waiting = appended(waiting, (cache, change.query_set, absent))
+            for change in changes:
+                if change.inserts and (change.op is CHANGE or change.op is INITIAL):
+                    self._room -= len(change.inserts)
+                    if self._room < 0 and not self._has_room_for(change):
+                        self._drop(message, self._limits.explain("cached_rows"))
+                        return
+                    cache = tables.get(change.table.name) or self._add_table(change.table)
+                    if clashes := cache.add(change):
+                        clashing = appended(clashing, (cache, clashes))
+        except MemoryError:
+            self._drop(message, "the client's cache does not fit in memory")
+            return
         if waiting or clashing:
             findings = list(self._conflicts(waiting, clashing))
             for finding in findings if self.is_reliable(message.connection) else ():
@@ -95,6 +108,17 @@ class ClientCache:
             self._singles.pop(query_set, None)
             for cache in self.tables.values():
                 cache.release(query_set, drop_rows=event == SetEvent.ENDED)
+
+    def _has_room_for(self, change: TableChange) -> bool:
+        self._room = (
+            self._limits.cached_rows - sum(len(each.rows) for each in self.tables.values()) - len(change.inserts)
+        )
+        return self._room >= 0
+
+    def _drop(self, message: Message, cause: str) -> None:
+        self.tables.clear()
+        self.certain, self._room = False, -1
+        message.add(Finding("limit-exceeded", f"{cause}; that cache is no longer followed or checked"))
 
     def _add_table(self, table: Table) -> TableCache:
         self.saw_rows = True

@@ -3,11 +3,13 @@
 import math
 import random
 from collections import Counter
+from itertools import chain
 from typing import NamedTuple
 
 from dissectors.core.events import Table, TableChange
 
 _SAMPLE = 500
+_SEARCHED = 16  # keys; more are worth a set
 _LARGEST_SAMPLED = 1 << 16  # bytes in a row
 
 
@@ -31,10 +33,8 @@ class UpdateSample:
         first, self._seen = self._seen, self._seen + change.updated * copies
         if self._next >= self._seen:
             return
-        pairs = _pairs_of(change)
         while self._next < self._seen:
-            old, new = pairs[(self._next - first) % len(pairs)]
-            self._keep((change.table, old, new))
+            self._keep((change.table, *_pair_near(change, self._next - first)))
 
     def changes(self) -> Changes | None:
         changed, count, total, same = Counter[str](), 0, 0, 0
@@ -58,6 +58,12 @@ class UpdateSample:
             self._next += int(math.log(1 - self._chance.random()) / math.log1p(-min(self._weight, 1 - 1e-12)))
 
 
-def _pairs_of(change: TableChange) -> list[tuple[bytes, bytes]]:
-    old = dict(zip(change.delete_keys or (), change.deletes, strict=True))
-    return [(old[key], row) for key, row in zip(change.insert_keys or (), change.inserts, strict=True) if key in old]
+def _pair_near(change: TableChange, index: int) -> tuple[bytes, bytes]:
+    """The old and new row of the first update from this insert on."""
+    old_keys, new_keys = change.delete_keys or (), change.insert_keys or ()
+    start = index * len(new_keys) // change.updated % len(new_keys)
+    if start < len(old_keys) and old_keys[start] == new_keys[start]:
+        return change.deletes[start], change.inserts[start]
+    known = old_keys if change.updated == len(new_keys) or len(new_keys) < _SEARCHED else set(old_keys)
+    at = next(at for at in chain(range(start, len(new_keys)), range(start)) if new_keys[at] in known)
+    return change.deletes[old_keys.index(new_keys[at])], change.inserts[at]

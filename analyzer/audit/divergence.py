@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from analyzer.audit.queries import EVERY_TABLE, may_return, normalised, plain_name, target_of
 from analyzer.audit.relevance import finding_on
-from analyzer.audit.table_cache import TableCache, spell_row
+from analyzer.audit.table_cache import Counts, TableCache, spell_row
 from dissectors.base.wording import counted, shortened
 from dissectors.core.connection import S2C, Connection
 from dissectors.core.events import Message, Request, Table, TableChange
@@ -96,13 +96,13 @@ class Divergence:
         cache, result = self._tables.get(table.name), {row for change in changes for row in change.inserts}
         # Where updates do not name their query set, every query on the table has a part in its rows.
         sharers = [live] if live.is_named else list(self.live.values())
-        held = {} if cache is None else cache.share_of(query_set) if live.is_named else cache.rows
+        held: Counts = {} if cache is None else cache.share_of(query_set) if live.is_named else cache.rows
         is_alone = not any(
             query != probe.query and may_return(query, table.name) for each in sharers for query in each.queries
         )
         probe.stamp, probe.table, probe.applied = stamp, table, live.applied
-        probe.missing = sorted(result.difference(held))
-        probe.stale = sorted(held.keys() - result) if is_alone else []
+        probe.missing = sorted(row for row in result if row not in held)
+        probe.stale = sorted(row for row in held if row not in result) if is_alone else []
         return bool(probe.missing or probe.stale)
 
 

@@ -1,7 +1,7 @@
 """Latency quantiles in bounded memory."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from itertools import pairwise
 
 
@@ -14,21 +14,20 @@ class Latencies:
     __slots__ = ("counts", "longest")
 
     def __init__(self) -> None:
-        self.counts: defaultdict[int, int] = defaultdict(int)
+        self.counts: Counter[int] = Counter()
         self.longest = 0
 
-    def add(self, nanoseconds: int, count: int = 1) -> None:
+    def add(self, nanoseconds: int) -> None:
         micros = (nanoseconds + 500) // 1000
         if micros > self.longest:
             self.longest = micros
-        if micros >= 1000:
-            micros -= micros % (10 if micros < 10_000 else 10 ** (len(str(micros)) - 3))
-        self.counts[micros] += count
+        self.counts[micros if micros < 1000 else _cut(micros)] += 1
 
     def add_intervals(self, times: list[int]) -> None:
         """Add the time from each of these to the next."""
-        for micros, count in Counter([(later - earlier + 500) // 1000 for earlier, later in pairwise(times)]).items():
-            self.add(max(0, micros) * 1000, count)
+        gaps = [(later - earlier + 500) // 1000 if later > earlier else 0 for earlier, later in pairwise(times)]
+        self.longest = max([self.longest, *gaps])
+        self.counts.update([gap if gap < 1000 else gap - gap % 10 if gap < 10_000 else _cut(gap) for gap in gaps])
 
     def quantile(self, share: float) -> int:
         """By nearest rank."""
@@ -44,3 +43,7 @@ class Latencies:
     def in_milliseconds(self) -> dict[str, float | None]:
         shares = {"p50": 0.5, "p95": 0.95, "p99": 0.99, "max": 1.0}
         return {name: self.quantile(share) / 1000 if self.counts else None for name, share in shares.items()}
+
+
+def _cut(micros: int) -> int:
+    return micros - micros % (10 if micros < 10_000 else 10 ** (len(str(micros)) - 3))

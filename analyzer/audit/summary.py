@@ -19,6 +19,7 @@ from analyzer.audit.replies import check_reply, unanswered
 from analyzer.audit.traffic import Traffic
 from analyzer.audit.verdicts import Verdicts
 from analyzer.sources.source import CaptureFacts
+from dissectors.base.limits import DEFAULT_LIMITS, Limits
 from dissectors.core.connection import C2S, S2C, Connection
 from dissectors.core.events import Closed, Event, Message, Opening, Request
 from dissectors.core.findings import WARNING, Finding, Group
@@ -32,12 +33,14 @@ _NO_TRAFFIC = (
 
 
 class Summary:
-    def __init__(self, capture: CaptureFacts, keep_caches: bool = False) -> None:
+    def __init__(self, capture: CaptureFacts, keep_caches: bool = False, limits: Limits = DEFAULT_LIMITS) -> None:
         self.capture = capture
         self.connections: list[Connection] = []
         self.traffic = Traffic()
         self.calls = Calls()
-        self.caches: defaultdict[Connection, ClientCache] = defaultdict(partial(ClientCache, self.traffic.tables))
+        self.caches: defaultdict[Connection, ClientCache] = defaultdict(
+            partial(ClientCache, self.traffic.tables, limits)
+        )
         self.log = FindingLog()
         self.verdicts = Verdicts(self.capture)
         self.legs = Legs(partial(self.accept, released=True))

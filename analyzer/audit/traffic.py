@@ -14,7 +14,7 @@ from dissectors.core.events import Content, Message, Request, TableChange
 from dissectors.core.states import CHANGE, COMMITTED, Op, SetEvent
 
 _LISTED_SUBSCRIPTIONS = 1000
-_UNSETTLED_TIMES = 1024
+_UNSETTLED_TIMES = 16_384
 
 
 @dataclass(slots=True)
@@ -48,7 +48,7 @@ class TableFigures:
             self.deleted += deletes
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Subscription:
     connection: int
     request: Request
@@ -56,7 +56,6 @@ class Subscription:
     bytes: int = 0
     update_bytes: int = 0  # stays 0 where updates do not name their query set
     shares_a_table: bool = False  # with another, where updates do not name their query set
-    last: Message | None = None
     times: list[int] = field(default_factory=list)  # of the updates that are not yet among the intervals
     intervals: Latencies = field(default_factory=Latencies)
 
@@ -96,35 +95,36 @@ class Traffic:
         self.samples: defaultdict[str, UpdateSample] = defaultdict(UpdateSample)
         # A broadcast's copies follow one another, and are counted together.
         self._content = Content(None, None, b"")
-        self._copies = 0
+        self._size = self._copies = self._unsettled = 0
+        self._sets: dict[int | None, int] = {}  # the bytes of its updates
 
     def accept(self, message: Message) -> None:
         content, wire_size = message.content, message.wire_size
         if content is not self._content:
             self.settle()
-            self._content = content
+            self._content, self._size = content, len(content.data)
+            self._sets = {} if content.subscriptions or not content.changes else _sizes_by_set(content.changes)
         self._copies += 1
         self.wire_bytes += wire_size
-        if len(content.data) > self.largest.threshold or wire_size > self.largest_on_wire.threshold:
-            size = len(content.data)
-            big = BigMessage(message.stamp[0], message.connection.id, message.direction, content.type, size, wire_size)
-            self.largest.add(size, big)
+        if self._size > self.largest.threshold or wire_size > self.largest_on_wire.threshold:
+            big = BigMessage(
+                message.stamp[0], message.connection.id, message.direction, content.type, self._size, wire_size
+            )
+            self.largest.add(self._size, big)
             self.largest_on_wire.add(wire_size, big)
-        if not content.subscriptions and (live := self._live.get(message.connection)):
-            for change in content.changes:
-                if change.query_set is not None:
-                    if (subscription := live.get(change.query_set)) is None:
-                        continue
-                    subscription.update_bytes += change.size
-                elif change.op is Op.QUERY or not (
-                    subscription := self._reader_of(message.connection, change.table.name)
-                ):
-                    continue
-                if subscription.last is not message:
-                    subscription.last = message
+        if self._sets and (live := self._live.get(message.connection)):
+            for query_set, size in self._sets.items():
+                if query_set is None:
+                    self._update_readers(message)
+                elif subscription := live.get(query_set):
+                    subscription.update_bytes += size
                     subscription.times.append(message.stamp[1])
-                    if len(subscription.times) > _UNSETTLED_TIMES:
-                        subscription.settle()
+
+    def _update_readers(self, message: Message) -> None:
+        changes = (change for change in message.content.changes if change.op is not Op.QUERY)
+        for subscription in {self._reader_of(message.connection, change.table.name) for change in changes}:
+            if subscription:
+                subscription.times.append(message.stamp[1])
 
     def _reader_of(self, connection: Connection, table: str) -> Subscription | None:
         """In v1 an update names no query set, so it goes to the one subscription that reads its table."""
@@ -141,6 +141,11 @@ class Traffic:
         content, copies, self._copies = self._content, self._copies, 0
         if not copies:
             return
+        self._unsettled += copies
+        if self._unsettled > _UNSETTLED_TIMES:
+            self._unsettled = 0
+            for subscription in self.subscriptions:
+                subscription.settle()
         self.messages[content.type] += copies
         self.inflated_bytes += (len(content.data) + (content.packing.growth if content.packing else 0)) * copies
         for change in content.changes:
@@ -150,16 +155,13 @@ class Traffic:
 
     def forget(self, connection: Connection) -> None:
         self._readers.pop(connection, None)
-        for subscription in self._live.pop(connection, {}).values():
-            subscription.last = None
+        self._live.pop(connection, None)
 
     def end_sets(self, message: Message) -> None:
         self._readers.pop(message.connection, None)
         for event, query_set in message.content.subscriptions:
-            if event in (SetEvent.RELEASED, SetEvent.ENDED) and (
-                ended := self._live[message.connection].pop(query_set, None)
-            ):
-                ended.last = None
+            if event in (SetEvent.RELEASED, SetEvent.ENDED):
+                self._live[message.connection].pop(query_set, None)
 
     def subscribing(self, message: Message, request: Request) -> None:
         if message.direction == C2S:
@@ -186,3 +188,10 @@ class Traffic:
             subscription.rows = sum(len(change.inserts) for change in changes)
             subscription.bytes = sum(change.size for change in changes)
             self._live[connection][request.query_set] = subscription
+
+
+def _sizes_by_set(changes: Sequence[TableChange]) -> dict[int | None, int]:
+    sizes: dict[int | None, int] = {}
+    for change in changes:
+        sizes[change.query_set] = sizes.get(change.query_set, 0) + change.size
+    return sizes

@@ -1,5 +1,6 @@
 import sys
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import click
@@ -8,9 +9,11 @@ from analyzer.cli import output
 from analyzer.cli.session import Session
 from analyzer.cli.shared import capture_options, csv_option, filter_option, json_option
 from analyzer.filters.fields import Subject, reader_for
-from analyzer.report.csv_lines import MESSAGE_COLUMNS, RAW_COLUMNS, csv_lines
+from analyzer.report.csv_lines import RAW_COLUMNS, csv_lines
+from analyzer.report.listings.broadcasts import Recent
 from analyzer.report.listings.fieldtree import FieldTree
-from analyzer.report.listings.lines import MESSAGE_HEADING, message_line, worst_severity
+from analyzer.report.listings.lines import MESSAGE_HEADING, message_summary, place_text, worst_severity
+from analyzer.report.listings.messages import message_csv_lines, message_json_lines
 from analyzer.report.terminal import clip, plain, to_json
 from dissectors.base.errors import InputError
 from dissectors.core.events import Message
@@ -41,10 +44,14 @@ def command(
     output.require_one_format(json=as_json, csv=as_csv, e=fields, **{"V" if tree else "x": tree or hex_dump})
     session = Session(flags, raw=raw)
     records, test = session.records, session.filter(display_filter)
-    messages = (each for each in session.analysis.messages(control) if test is None or test(Subject(each, records)))
-    if as_json or as_csv:
-        rows = map(records.raw if raw else records.message, messages)
-        session.stream(map(to_json, rows) if as_json else csv_lines(RAW_COLUMNS if raw else MESSAGE_COLUMNS, rows))
+    messages = session.analysis.messages(control)
+    if test:
+        messages = (each for each in messages if test(Subject(each, records)))
+    if raw and (as_json or as_csv):
+        rows = map(records.raw, messages)
+        session.stream(map(to_json, rows) if as_json else csv_lines(RAW_COLUMNS, rows))
+    elif as_json or as_csv:
+        session.stream((message_json_lines if as_json else message_csv_lines)(messages, records))
     else:
         session.stream(
             _field_lines(session, messages, fields)
@@ -70,9 +77,12 @@ def _field_lines(session: Session, messages: Iterable[Message], fields: tuple[st
 def _text_lines(session: Session, messages: Iterable[Message], tree: bool, hex_dump: bool) -> Iterator[str]:
     paint, on_screen, facts = output.painter(), sys.stdout.isatty(), session.analysis.source.facts
     width = output.screen_width() if on_screen else None
+    summary = partial(message_summary, session.records)
+    shared_summary = Recent(summary)
     for message in messages:
-        line = message_line(message, session.records, facts.first_time or 0)
-        yield paint(clip(line, width) if width else line, worst_severity(message))
+        line = place_text(message, facts.first_time or 0)
+        line += summary(message) if message.findings or message.request else shared_summary(message)
+        yield paint(clip(line, width) if width else line, worst_severity(message)) if on_screen else line
         if tree or hex_dump:
             fields = FieldTree.of_message(message.content, session.records.show_secrets)
             yield from fields.lines(paint) if tree else ()

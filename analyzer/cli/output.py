@@ -37,12 +37,12 @@ def text_width() -> int:
     return min(140, screen_width()) if sys.stdout.isatty() else _PIPE_WIDTH
 
 
-def write_lines(lines: Iterable[str], live: bool = False) -> bool:
+def write_lines(lines: Iterable[str], live: bool = False, end: str = "\n") -> bool:
     """Returns False if nobody was reading by the end."""
     write = sys.stdout.write
     try:
         for line in lines:
-            write(line + "\n")
+            write(line + end)
             if live:
                 sys.stdout.flush()
         sys.stdout.flush()

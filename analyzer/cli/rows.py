@@ -1,3 +1,4 @@
+from itertools import chain
 from typing import Any
 
 import click
@@ -6,10 +7,8 @@ from analyzer.cli import output
 from analyzer.cli.session import Session
 from analyzer.cli.shared import capture_options, csv_option, filter_option, json_option, table_option
 from analyzer.filters.fields import Subject
-from analyzer.report.csv_lines import ROW_COLUMNS, csv_lines
-from analyzer.report.listings.lines import ROW_HEADING, row_line
-from analyzer.report.listings.records import row_changes
-from analyzer.report.terminal import to_json
+from analyzer.report.csv_lines import ROW_COLUMNS
+from analyzer.report.listings.rows import ROW_HEADING, CsvRowLines, JsonRowLines, TextRowLines
 
 
 @click.command("rows")
@@ -23,18 +22,12 @@ def command(display_filter: str | None, tables: tuple[str, ...], as_json: bool, 
     output.require_one_format(json=as_json, csv=as_csv)
     session = Session(flags)
     records, test = session.records, session.filter(display_filter)
-    rows = (
-        (records.row(message, row), row.change.table.key_column)
-        for message in session.analysis.messages()
-        if message.connection.same_as is None
-        for row in row_changes(message)
-        if (not tables or row.change.table.name in tables) and (test is None or test(Subject(message, records, row)))
-    )
-    if as_json or as_csv:
-        plain_rows = (record for record, _ in rows)
-        finished = session.stream(map(to_json, plain_rows) if as_json else csv_lines(ROW_COLUMNS, plain_rows))
-    else:
-        finished = session.stream(output.headed(ROW_HEADING, (row_line(*row) for row in rows)))
+    style = JsonRowLines if as_json else CsvRowLines if as_csv else TextRowLines
+    row_test = (lambda message, row: test(Subject(message, records, row))) if test else None
+    blocks = style(records, tables).blocks(session.analysis.messages(), row_test)
+    if as_csv:
+        blocks = chain([",".join(ROW_COLUMNS)], blocks)
+    finished = session.stream(blocks if as_json or as_csv else output.headed(ROW_HEADING, blocks))
     if finished:
         session.mention_unknown_tables(tables)
     return session.status

@@ -8,7 +8,8 @@ from typing import Any
 
 from analyzer.analysis import Analysis
 from analyzer.report.document import Json, report_document
-from analyzer.report.listings.records import Records, row_changes
+from analyzer.report.listings.changes import row_changes
+from analyzer.report.listings.records import Records
 from dissectors.core.connection import C2S
 from dissectors.core.events import Message
 from dissectors.core.explain import masked_bytes
@@ -53,7 +54,10 @@ def take_snapshot(analysis: Analysis) -> Json:
             rows.add(
                 row.change.table.name,
                 message,
-                [row.op, *(records.row_value(row.change, each) for each in (row.row, row.old) if each is not None)],
+                [
+                    row.op,
+                    *(records.row_value(row.change.table, each) for each in (row.row, row.old) if each is not None),
+                ],
             )
         if request and request.name:
             calls.add(

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from analyzer.report.listings.records import Records, RowChange, row_changes
+from analyzer.report.listings.changes import RowChange, row_changes
+from analyzer.report.listings.records import Records
 from analyzer.report.units import milliseconds, rfc3339
 from dissectors.core.connection import C2S, DIRECTIONS
 from dissectors.core.events import Message, Request
@@ -42,11 +43,11 @@ class Subject:
 
     @cached_property
     def row_values(self) -> list[Any]:
-        return [self.records.row_value(row.change, row.row) for row in self.rows]
+        return [self.records.row_value(row.change.table, row.row) for row in self.rows]
 
     @cached_property
     def old_values(self) -> list[Any]:
-        return [self.records.row_value(row.change, row.old) for row in self.rows if row.old is not None]
+        return [self.records.row_value(row.change.table, row.old) for row in self.rows if row.old is not None]
 
     @cached_property
     def args(self) -> list[Any]:

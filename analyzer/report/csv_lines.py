@@ -1,7 +1,5 @@
 """CSV that a spreadsheet shows as text, whatever the capture held."""
 
-import csv
-import io
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -42,9 +40,12 @@ _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 def csv_lines(columns: Sequence[str], records: Iterable[Json]) -> Iterator[str]:
     yield ",".join(columns)
     for record in records:
-        line = io.StringIO()
-        csv.writer(line, lineterminator="").writerow([cell(record.get(column)) for column in columns])
-        yield line.getvalue()
+        yield ",".join([quoted(cell(record.get(column))) for column in columns])
+
+
+def quoted(text: str) -> str:
+    """A cell holds no line break, since `plain` has escaped those."""
+    return '"' + text.replace('"', '""') + '"' if '"' in text or "," in text else text
 
 
 def cell(value: Any) -> str:

@@ -15,6 +15,8 @@ _ENCODER = json.JSONEncoder(ensure_ascii=False)
 
 
 def plain(text: str) -> str:
+    if text.isprintable():
+        return text
     return _UNSAFE.sub(lambda match: _ESCAPES.get(match[0]) or f"\\u{ord(match[0]):04x}", text)
 
 

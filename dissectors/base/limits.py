@@ -27,6 +27,7 @@ class Limits:
     integer_size: int = _limit(2000, "bytes in one SBS integer")
     reassembly: int = _limit(64 * MIB, "bytes held back for reassembly")
     pending_calls: int = _limit(100_000, "unanswered requests on one connection")
+    cached_rows: int = _limit(5_000_000, "rows in one client's cache")
     schema_size: int = _limit(64 * MIB, "bytes in one schema")
     filter_length: int = _limit(16_384, "characters in a display filter")
 

@@ -4,7 +4,7 @@ A message's declaration cannot know their types. Once a schema does, `codec` is 
 only when an output wants them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from dissectors.base.errors import DecodeError, Step
@@ -30,9 +30,10 @@ class Embedded:
 
 
 class RowList:
-    __slots__ = ("codec", "offset", "rows", "size")
+    __slots__ = ("codec", "offset", "packed", "rows", "size")
 
-    def __init__(self, rows: list[bytes], size: int, offset: int) -> None:
+    def __init__(self, rows: Sequence[bytes], size: int, offset: int, packed: bytes = b"") -> None:
+        self.packed = packed  # the rows back to back, if they are many and of one size
         self.rows = rows
         self.size = size
         self.offset = offset

@@ -1,6 +1,6 @@
 """What dissectors produce. Every dialect becomes these, so audits and reports know no versions."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
@@ -11,6 +11,7 @@ from dissectors.core.states import Kind, Op, Outcome, SetEvent
 from dissectors.core.tcp_facts import Delivery
 from dissectors.core.timing import Stamp
 from dissectors.wire.codec import Codec
+from dissectors.wire.fixed import Layout
 
 T = TypeVar("T")
 
@@ -28,6 +29,10 @@ class Table(Protocol):
     key_column: str | int | None
     fits: bool  # there is a schema, and every row so far has fitted it
 
+    @property
+    def layout(self) -> Layout | None:
+        """If its rows are binary and all of one size."""
+
     def value(self, row: bytes) -> Any: ...
 
     def columns(self, row: bytes) -> dict[str, bytes]:
@@ -41,12 +46,13 @@ class TableChange:
     table: Table
     op: Op
     query_set: int | None
-    inserts: list[bytes]
-    insert_keys: list[Hashable] | None
-    deletes: list[bytes]
-    delete_keys: list[Hashable] | None
+    inserts: Sequence[bytes]
+    insert_keys: Sequence[Hashable] | None
+    deletes: Sequence[bytes]
+    delete_keys: Sequence[Hashable] | None
     updated: int  # pairs of a delete and an insert with one key
     size: int
+    distinct: bool = False  # the inserts are known to differ in their keys
 
 
 @dataclass(slots=True, eq=False)
@@ -135,6 +141,7 @@ class Content:
     token_range: tuple[int, int] | None = None
     damage: Damage | None = None
     packing: Packing | None = None
+    reread: Callable[[bytes], "Content"] | None = None  # makes it again from its `data`, if it is sound and has rows
 
     @property
     def faults(self) -> Sequence[Finding]:
@@ -176,7 +183,7 @@ class Message:
 
     @property
     def malformed(self) -> bool:
-        return any(finding.group is Group.MALFORMED for finding in self.findings)
+        return bool(self.findings) and any(finding.group is Group.MALFORMED for finding in self.findings)
 
     def add(self, finding: Finding) -> None:
         finding.packet, finding.time = self.stamp

@@ -12,6 +12,7 @@ from dissectors.base.limits import DEFAULT_LIMITS, Limits
 from dissectors.base.wording import bytes_left
 from dissectors.wire.composites import Struct, resolved
 from dissectors.wire.fastpath import REJECTED, Emitter, Program, UndecidedError
+from dissectors.wire.fixed import Layout
 from dissectors.wire.streams import Reader, Writer
 from dissectors.wire.tree import Buffer, Node
 
@@ -87,6 +88,10 @@ class BinaryCodec:
         except DecodeError as fault:
             root.mark(fault)
         return root
+
+    @cached_property
+    def layout(self) -> Layout | None:
+        return Layout.of(self.construct, self.limits.depth)
 
     @cached_property
     def fast_decode(self) -> Callable[[bytes, int], tuple[Any, int]]:

@@ -1,8 +1,6 @@
 """One line of text for a message, a call or a row change."""
 
-from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 from analyzer.report.document import Json
 from analyzer.report.listings.records import Records
@@ -20,12 +18,20 @@ _LONGEST_DECODED = 1 << 16  # a line has no room for more, and a snapshot would 
 MESSAGE_HEADING = f"{'packet':>7} {'time':>10} {'conn':>4} dir {'size':>6}  type and summary"
 
 
-def message_line(message: Message, records: Records, start: int) -> str:
+def place_text(message: Message, start: int) -> str:
     """`start` is the time of the capture's first packet."""
-    (packet, time), content = message.stamp, message.content
-    number = message.connection.id if message.connection.id >= 0 else "-"
-    place = f"{packet:>7} {(time - start) / NANOSECONDS:>10.6f} {number:>4} {DIRECTIONS[message.direction]}"
-    return f"{place} {len(content.data):>6}  {plain(content.type or '?')}  {message_info(message, records)}".rstrip()
+    (packet, time), number = message.stamp, message.connection.id
+    return f"{packet:>7} {(time - start) / NANOSECONDS:>10.6f} {number if number >= 0 else '-':>4}"
+
+
+def message_summary(records: Records, message: Message) -> str:
+    content = message.content
+    text = f"{plain(content.type or '?')}  {message_info(message, records)}".rstrip()
+    return f" {DIRECTIONS[message.direction]} {len(content.data):>6}  {text}"
+
+
+def message_line(message: Message, records: Records, start: int) -> str:
+    return place_text(message, start) + message_summary(records, message)
 
 
 def worst_severity(message: Message) -> str | None:
@@ -71,21 +77,16 @@ def _answer(request: Request) -> str:
 
 
 def _changes(message: Message) -> Iterator[str]:
-    tables: dict[str, Counter[str]] = {}
+    tables: dict[str, dict[str, int]] = {}
     for change in message.content.changes:
-        counts = tables.setdefault(change.table.name, Counter())
-        if change.op == CHANGE:
-            counts.update(
-                {
-                    "+{}": len(change.inserts) - change.updated,
-                    "~{}": change.updated,
-                    "-{}": len(change.deletes) - change.updated,
-                }
-            )
+        counts = tables.setdefault(change.table.name, {})
+        inserts, deletes, updated = len(change.inserts), len(change.deletes), change.updated
+        if change.op is CHANGE:
+            parts = {"+{}": inserts - updated, "~{}": updated, "-{}": deletes - updated}
         else:
-            counts["{} " + ("queried" if change.op == Op.QUERY else change.op)] += len(change.inserts) + len(
-                change.deletes
-            )
+            parts = {"{} " + ("queried" if change.op is Op.QUERY else change.op): inserts + deletes}
+        for form, count in parts.items():
+            counts[form] = counts.get(form, 0) + count
     for name, counts in tables.items():
         yield " ".join([name, *([form.format(count) for form, count in counts.items() if count] or ["no rows"])])
 
@@ -98,24 +99,3 @@ def call_line(call: Json) -> str:
 
 
 CALL_HEADING = f"{'packet':>7} {'conn':>4}  {'outcome':<10} {'ms':>8}  call"
-ROW_HEADING = f"{'packet':>7} {'conn':>4}  {'op':<7}  table and row"
-
-
-def row_line(row: Json, key_column: str | int | None) -> str:
-    text = spell_members(row["row"])
-    if "old" in row and key_column is not None and "$raw" not in row["row"] and "$raw" not in row["old"]:
-        key = row["row"][key_column]
-        changes = ", ".join(_differences(row["old"], row["row"], "")) or "nothing changed"
-        text = f"{plain(str(key_column))}: {spell_value(key)} | {changes}"
-    return f"{row['packet']:>7} {row['connection']:>4}  {row['op']:<7}  {plain(row['table'])}  {text}"
-
-
-def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
-    if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
-        for name in old:
-            yield from _differences(old[name], new[name], f"{path}.{name}" if path else name)
-    elif not path:
-        for index, pair in enumerate(zip(old, new, strict=True)):
-            yield from _differences(*pair, str(index))
-    elif repr(old) != repr(new):
-        yield f"{plain(path)}: {spell_value(old)} -> {spell_value(new)}"

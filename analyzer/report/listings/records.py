@@ -1,50 +1,20 @@
 """Messages, calls and row changes as JSON records: one for each line of output."""
 
-from collections import defaultdict, deque
-from collections.abc import Hashable, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 from analyzer.report.document import Json, finding_record
+from analyzer.report.listings.changes import RowChange
 from analyzer.report.units import milliseconds, rfc3339
 from dissectors.core.connection import C2S, DIRECTIONS
 from dissectors.core.embedded import render
-from dissectors.core.events import Closed, Event, Message, Request, TableChange
-from dissectors.core.states import CHANGE, REDUCER, Op, Outcome
+from dissectors.core.events import Closed, Content, Event, Message, Request, Table
+from dissectors.core.states import REDUCER, Outcome
 from dissectors.core.timing import NANOSECONDS
 from dissectors.core.tokens import REDACTED, may_hold_token, redact
 
 _HOLD_BACK = 5 * NANOSECONDS
-
-
-class RowChange(NamedTuple):
-    change: TableChange
-    op: Op
-    row: bytes
-    old: bytes | None = None
-
-
-def row_changes(message: Message) -> Iterator[RowChange]:
-    for change in message.content.changes:
-        if change.op != CHANGE:
-            yield from (
-                RowChange(change, Op.DROPPED if change.op == Op.DROPPED else Op.DELETE, row) for row in change.deletes
-            )
-            yield from (RowChange(change, change.op, row) for row in change.inserts)
-        elif change.updated:
-            yield from _paired(change)
-        else:
-            yield from (RowChange(change, Op.DELETE, row) for row in change.deletes)
-            yield from (RowChange(change, Op.INSERT, row) for row in change.inserts)
-
-
-def _paired(change: TableChange) -> Iterator[RowChange]:
-    unpaired: defaultdict[Hashable, deque[bytes]] = defaultdict(deque)
-    for key, row in zip(change.delete_keys or (), change.deletes, strict=True):
-        unpaired[key].append(row)
-    for key, row in zip(change.insert_keys or (), change.inserts, strict=True):
-        old = unpaired.get(key)
-        yield RowChange(change, Op.UPDATE, row, old.popleft()) if old else RowChange(change, Op.INSERT, row)
-    yield from (RowChange(change, Op.DELETE, row) for rows in unpaired.values() for row in rows)
 
 
 def finished_calls(events: Iterable[Event], observed: bool) -> Iterator[Message]:
@@ -90,24 +60,27 @@ class Records:
     def body(self, message: Message) -> Any:
         content = message.content
         body = render(content.body)
-        if self.show_secrets:
+        if self.is_shown_whole(content):
             return body
         if content.token_range and body:
             body["token"] = REDACTED
-        # Most messages plainly hold no token, which saves a walk over their rows.
-        suspect = content.codec is None or (content.packing and content.packing.growth) or may_hold_token(content.data)
-        return redact(body) if suspect else body
+        return redact(body)
+
+    def is_shown_whole(self, content: Content) -> bool:
+        """Most messages plainly hold no token, which saves a walk over their rows."""
+        suspect = content.token_range or content.codec is None or (content.packing and content.packing.growth)
+        return self.show_secrets or not (suspect or may_hold_token(content.data))
 
     def args(self, request: Request) -> Any:
         return self.shown(request.args.value()) if request.args else None
 
-    def row_value(self, change: TableChange, row: bytes) -> Any:
-        value = change.table.value(row)
+    def row_value(self, table: Table, row: bytes) -> Any:
+        value = table.value(row)
         return self.shown(value) if may_hold_token(row) else value
 
     def message(self, message: Message) -> Json:
-        content, request = message.content, message.request
-        record = self._place(message) | {
+        content = message.content
+        return self._place(message) | {
             "direction": DIRECTIONS[message.direction],
             "type": content.type,
             "size": len(content.data),
@@ -115,12 +88,17 @@ class Records:
             "body": self.body(message),
             "compression": content.compression,
             "wire_size": message.wire_size,
+            **self.extras(message),
         }
+
+    def extras(self, message: Message) -> Json:
+        """The keys that only some messages have."""
+        request, extras = message.request, Json()
         if request is not None and request.answered and message.direction != C2S:
-            record |= {"answers": request.stamp[0], "latency_ms": milliseconds(request.latency_ns)}
+            extras = {"answers": request.stamp[0], "latency_ms": milliseconds(request.latency_ns)}
         if message.findings:
-            record["findings"] = [finding_record(each, self.show_secrets) for each in message.findings]
-        return record
+            extras["findings"] = [finding_record(each, self.show_secrets) for each in message.findings]
+        return extras
 
     def raw(self, message: Message) -> Json:
         opcode, payload = (message.content.type or "").lower(), message.content.data.hex()
@@ -143,10 +121,10 @@ class Records:
         record = self._place(message) | {
             "table": row.change.table.name,
             "op": row.op.value,
-            "row": self.row_value(row.change, row.row),
+            "row": self.row_value(row.change.table, row.row),
         }
         if row.old is not None:
-            record["old"] = self.row_value(row.change, row.old)
+            record["old"] = self.row_value(row.change.table, row.old)
         return record
 
     def _place(self, message: Message) -> Json:

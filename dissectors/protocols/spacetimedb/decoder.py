@@ -4,6 +4,7 @@ from dissectors.base.limits import Limits
 from dissectors.core.connection import S2C
 from dissectors.core.events import Content
 from dissectors.core.scope import Settings
+from dissectors.core.states import REDUCER
 from dissectors.protocols.spacetimedb.binding.binder import Binder
 from dissectors.protocols.spacetimedb.dialects.catalog import QS_BRIDGE, Dialect
 from dissectors.protocols.spacetimedb.dialects.splitter import Splitter
@@ -24,6 +25,7 @@ class Decoder:
         dialect = splitter.dialect
         self.binder = Binder(schema, limits, as_json=dialect.json, qs_bridge=dialect is QS_BRIDGE)
         self._splitter = splitter
+        self._reread = self._decode_again
         self._meanings = dialect.meanings
         self._broadcasts: dict[bytes, list[Content]] = {}
         self.routine: dict[bytes, Content] = {}  # those of them that mean the same to every session
@@ -44,6 +46,8 @@ class Decoder:
                 meaning(self.binder, content, content.body)
             if content.type not in _BROADCASTS or content.start + len(content.data) > LARGEST_REMEMBERED:
                 rememberable = False
+            if content.changes and direction == S2C and not text:
+                content.reread = self._reread
         if rememberable:
             if len(self._broadcasts) >= _REMEMBERED_BROADCASTS:
                 self._broadcasts.clear()
@@ -52,3 +56,10 @@ class Decoder:
             if len(contents) == 1 and not (text or content.damage or content.reply or content.unresolved):
                 self.routine[payload] = content
         return contents
+
+    def _decode_again(self, data: bytes) -> Content:
+        (content,) = self._splitter.parse_binary(S2C, data)
+        self._meanings[content.type or ""](self.binder, content, content.body)
+        if content.reply and content.reply.result and content.reply.kind is REDUCER:
+            self.binder.result(content, content.reply, None)
+        return content

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from enum import StrEnum, auto
 from typing import Any
 
@@ -59,10 +59,13 @@ class Binder:
         table = self._tables.get(name) or self._add_table(name)
         inserted, insert_keys, insert_size = self._adopt(content, table, inserts)
         deleted, delete_keys, delete_size = self._adopt(content, table, deletes)
-        updated = 0
-        if insert_keys and delete_keys and op == CHANGE:
-            if insert_keys == delete_keys:
-                updated = len(insert_keys)
+        updated, distinct = 0, False
+        if insert_keys and delete_keys and op is CHANGE:
+            if len(insert_keys) == 1:
+                updated = int(insert_keys[0] in delete_keys)
+            elif distinct := len(keys := set(insert_keys)) == len(insert_keys):
+                keys.difference_update(delete_keys)
+                updated = len(insert_keys) - len(keys)
             else:
                 updated = (Counter(insert_keys) & Counter(delete_keys)).total()
         if table.codec is None and (inserted or deleted):
@@ -70,7 +73,7 @@ class Binder:
         elif table.is_event and op == CHANGE:  # dialects before v2 have no other way to send events
             op, updated = Op.EVENT, 0
         size = insert_size + delete_size
-        change = TableChange(table, op, query_set, inserted, insert_keys, deleted, delete_keys, updated, size)
+        change = TableChange(table, op, query_set, inserted, insert_keys, deleted, delete_keys, updated, size, distinct)
         content.changes = appended(content.changes, change)
 
     def arguments(self, content: Content, kind: Kind, name: str, args: Embedded) -> None:
@@ -130,14 +133,15 @@ class Binder:
 
     def _adopt(
         self, content: Content, table: BinaryTable, lists: list[RowList]
-    ) -> tuple[list[bytes], list[Hashable] | None, int]:
+    ) -> tuple[Sequence[bytes], Sequence[Hashable] | None, int]:
         rows: list[bytes] = []
-        keys, size = None, 0
+        keys: list[Hashable] | None = None
+        size = 0
         for row_list in lists:
             if not row_list.rows:
                 continue
             row_list.codec = table.codec
-            more_rows, more_keys, misfits = table.adopt(row_list.rows)
+            more_rows, more_keys, misfits = table.adopt(row_list)
             if misfits:
                 self._report_rows(content, table, row_list, misfits)
             if len(lists) == 1:

@@ -1,22 +1,24 @@
 """Checks a table's rows against its type, and gives each the bytes and key by which caches know it."""
 
 import json
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 from dissectors.base.errors import DecodeError
 from dissectors.base.limits import Limits
-from dissectors.core.embedded import decode_or_raw
+from dissectors.core.embedded import RowList, decode_or_raw
+from dissectors.core.packed import cut_rows
 from dissectors.formats.json_text import parse_json
 from dissectors.formats.satn_json import JsonCodec
 from dissectors.wire.codec import FAST_PATH_FAILED, BinaryCodec, Codec
 from dissectors.wire.composites import Struct
 from dissectors.wire.fastpath import REJECTED
+from dissectors.wire.fixed import Layout
 
 _DIAGNOSED_ROWS = 16  # in one list; under a wrong schema every row would take the slow path
 
 Misfits = list[tuple[int, DecodeError | None]]  # a row's index, and its fault if it was diagnosed
-Adopted = tuple[list[bytes], list[Hashable] | None, Misfits | None]
+Adopted = tuple[Sequence[bytes], Sequence[Hashable] | None, Misfits | None]
 
 
 class BinaryTable:
@@ -31,6 +33,10 @@ class BinaryTable:
         self.codec: Codec | None = self._binary
         self._scan: Callable[[bytes], Any] | None = None
 
+    @property
+    def layout(self) -> Layout | None:
+        return self._binary.layout if self._binary and self.codec is self._binary else None
+
     def value(self, row: bytes) -> Any:
         return decode_or_raw(self.codec, row)
 
@@ -40,10 +46,17 @@ class BinaryTable:
         except FAST_PATH_FAILED:
             return {}
 
-    def adopt(self, rows: list[bytes]) -> Adopted:
+    def adopt(self, row_list: RowList) -> Adopted:
         """The rows as caches know them, their keys, and those that do not fit."""
+        rows, packed = row_list.rows, row_list.packed
         if self._binary is None:
             return rows, None, None
+        if packed and (layout := self.layout) and layout.size == len(rows[0]) and layout.accepts(packed):
+            return (
+                rows,
+                None if self._key_index is None else cut_rows(packed, layout.size, layout.span_of(self._key_index)),
+                None,
+            )
         try:
             keys = list(map(self._scan or self._compile(self._binary), rows))
         except FAST_PATH_FAILED:
@@ -54,7 +67,7 @@ class BinaryTable:
         self._scan = codec.fast_check if self._key_index is None else codec.fast_field_bytes(self._key_index)
         return self._scan
 
-    def _adopt_slowly(self, codec: BinaryCodec, rows: list[bytes]) -> Adopted:
+    def _adopt_slowly(self, codec: BinaryCodec, rows: Sequence[bytes]) -> Adopted:
         keys: list[Hashable] = []
         misfits: Misfits = []
         past_limit = False  # finding that out again for each row could take long
@@ -105,11 +118,11 @@ class JsonTable(BinaryTable):
         parts = value.values() if isinstance(value, dict) else value
         return {label: json.dumps(_positional(part)).encode() for label, part in zip(self._labels, parts, strict=True)}
 
-    def adopt(self, rows: list[bytes]) -> Adopted:
+    def adopt(self, row_list: RowList) -> Adopted:
         canonical: list[bytes] = []
         keys: list[Hashable] = []
         misfits: Misfits = []
-        for index, text in enumerate(rows):
+        for index, text in enumerate(row_list.rows):
             try:
                 row, key = self._canonical(text)
             except DecodeError as fault:

@@ -8,6 +8,7 @@ from construct import Construct
 from dissectors.base.errors import DecodeError
 from dissectors.base.wording import counted
 from dissectors.core.embedded import IN_JSON_STRING, RowList
+from dissectors.core.packed import cut_rows
 from dissectors.formats.bsatn import U16, U32, String, Vec
 from dissectors.formats.satn_json import JsonReader, OwnJsonForm
 from dissectors.wire.composites import Sum
@@ -17,6 +18,7 @@ from dissectors.wire.scalars import Prefixed
 from dissectors.wire.streams import Reader, Writer
 
 _ROW_STRINGS = Vec(String)
+_BULK = 16  # rows; fewer are quicker cut one by one
 _NO_ROWS = RowList([], 0, 0)  # half of all lists, so they share one
 
 
@@ -31,6 +33,8 @@ def _split(hint: dict[str, Any], data: bytes, end: int) -> RowList:
         return RowList([data], size, end - size)
     if not width or size % width:
         raise ValueError(f"the row size is {width}, which does not divide the {counted(size, 'byte')} of rows")
+    if size >= width * _BULK:
+        return RowList(cut_rows(data, width), size, end - size, data)
     return RowList([data[start : start + width] for start in range(0, size, width)], size, end - size)
 
 

@@ -36,14 +36,14 @@ class Splitter:
             cause = f"a text message, but {self.dialect.subprotocol} allows only binary ones"
             return [unreadable(payload, DecodeError("bad-frame", cause))]
         if direction == C2S or not self.dialect.enveloped:
-            return self._parse_binary(direction, payload)
+            return self.parse_binary(direction, payload)
         if payload and not payload[0]:
-            return self._parse_binary(direction, payload[1:])
+            return self.parse_binary(direction, payload[1:])
         try:
             data = self._inflate(payload)
         except DecodeError as fault:
             return [unreadable(payload, fault)]
-        contents = self._parse_binary(direction, data)
+        contents = self.parse_binary(direction, data)
         for content in contents:
             content.packing = Packing(_COMPRESSION[payload[0]])
         # Compressed bytes cannot be masked, so they are not kept if they hold a token.
@@ -79,7 +79,7 @@ class Splitter:
             fault.offset += 1
             raise
 
-    def _parse_binary(self, direction: int, data: bytes) -> list[Content]:
+    def parse_binary(self, direction: int, data: bytes) -> list[Content]:
         codec, contents, start = self._binary[direction], [], 0
         while True:
             try:

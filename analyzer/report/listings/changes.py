@@ -1,0 +1,74 @@
+"""A table entry as row changes: inserts, deletes, and the updates that pairs of them make."""
+
+from collections import defaultdict, deque
+from collections.abc import Hashable, Iterator, Sequence
+from functools import partial
+from itertools import groupby, repeat
+from typing import NamedTuple
+
+from dissectors.core.events import Message, Table, TableChange
+from dissectors.core.states import CHANGE, Op
+
+_LONGEST_RUN = 4096
+
+
+class RowChange(NamedTuple):
+    change: TableChange
+    op: Op
+    row: bytes
+    old: bytes | None = None
+
+
+class Run(NamedTuple):
+    """Row changes of one kind that follow one another."""
+
+    table: Table
+    op: Op
+    rows: Sequence[bytes]
+    olds: Sequence[bytes] = ()  # for updates
+
+
+def row_changes(message: Message) -> Iterator[RowChange]:
+    for change in message.content.changes:
+        for _, op, rows, olds in runs_of(change):
+            yield from map(partial(RowChange, change, op), rows, olds or repeat(None))
+
+
+def runs_of(change: TableChange) -> Iterator[Run]:
+    """None is longer than a few thousand rows, so that a snapshot need not be text all at once."""
+    for run in _paired(change) if change.updated else _unpaired(change):
+        if len(run.rows) > _LONGEST_RUN:
+            parts = (slice(start, start + _LONGEST_RUN) for start in range(0, len(run.rows), _LONGEST_RUN))
+            yield from (Run(run.table, run.op, run.rows[part], run.olds[part]) for part in parts)
+        elif run.rows:
+            yield run
+
+
+def _unpaired(change: TableChange) -> tuple[Run, Run]:
+    table, op = change.table, change.op
+    return (
+        Run(table, Op.DROPPED if op is Op.DROPPED else Op.DELETE, change.deletes),
+        Run(table, Op.INSERT if op is CHANGE else op, change.inserts),
+    )
+
+
+def _paired(change: TableChange) -> Iterator[Run]:
+    table, old_keys, new_keys = change.table, change.delete_keys or (), change.insert_keys or ()
+    if old_keys == new_keys:
+        yield Run(table, Op.UPDATE, change.inserts, change.deletes)
+        return
+    if change.distinct and change.updated == len(new_keys) == len(old_keys):
+        olds = dict(zip(old_keys, change.deletes, strict=True))
+        yield Run(table, Op.UPDATE, change.inserts, list(map(olds.__getitem__, new_keys)))
+        return
+    unpaired: defaultdict[Hashable, deque[bytes]] = defaultdict(deque)
+    for key, row in zip(old_keys, change.deletes, strict=True):
+        unpaired[key].append(row)
+    pairs = [
+        (row, old.popleft() if (old := unpaired.get(key)) else None)
+        for key, row in zip(new_keys, change.inserts, strict=True)
+    ]
+    for is_new, group in groupby(pairs, lambda pair: pair[1] is None):
+        rows, old_rows = zip(*group, strict=True)
+        yield Run(table, Op.INSERT, rows) if is_new else Run(table, Op.UPDATE, rows, old_rows)
+    yield Run(table, Op.DELETE, [row for rows in unpaired.values() for row in rows])

@@ -1,0 +1,153 @@
+"""`analyze rows` as text, JSON and CSV. A line is its message's place, then a tail that every client shares."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import partial
+from itertools import repeat
+from operator import add
+from typing import Any
+
+from analyzer.report.csv_lines import cell, quoted
+from analyzer.report.listings.broadcasts import Recent
+from analyzer.report.listings.changes import RowChange, Run, runs_of
+from analyzer.report.listings.messages import place_csv, place_json
+from analyzer.report.listings.records import Records
+from analyzer.report.listings.rowtext import TableTexts
+from analyzer.report.terminal import plain, spell_members, spell_value, to_json
+from dissectors.core.events import Message, Table, TableChange
+
+ROW_HEADING = f"{'packet':>7} {'conn':>4}  {'op':<7}  table and row"
+
+_LARGEST_SHARED = 1 << 16  # bytes in a message; a larger one is written as it goes
+_LEAST_BULK = 4
+
+
+class RowLines:
+    def __init__(self, records: Records, tables: Collection[str]) -> None:
+        """`tables` are the only ones wanted, if any are named."""
+        self._tables = tables
+        self._records = records
+        self._shared = Recent(lambda message: [tail for tails in self._tails_of(message) for tail in tails])
+
+    def place(self, message: Message) -> str:
+        raise NotImplementedError
+
+    def tails(self, run: Run) -> list[str]:
+        raise NotImplementedError
+
+    def blocks(self, messages: Iterable[Message], test: Callable[[Message, RowChange], bool] | None) -> Iterator[str]:
+        """Each is one or more lines."""
+        for message in messages:
+            if not message.content.changes or message.connection.same_as is not None:
+                continue
+            if test:
+                parts: Iterable[list[str]] = map(self.tails, self._chosen(message, test))
+            else:
+                parts = (
+                    [self._shared(message)] if len(message.content.data) <= _LARGEST_SHARED else self._tails_of(message)
+                )
+            for tails in parts:
+                if tails:
+                    place = self.place(message)
+                    yield place + f"\n{place}".join(tails)
+
+    def _runs(self, message: Message) -> Iterator[tuple[TableChange, Run]]:
+        for change in message.content.changes:
+            if not self._tables or change.table.name in self._tables:
+                for run in runs_of(change):
+                    yield change, run
+
+    def _tails_of(self, message: Message) -> Iterator[list[str]]:
+        return (self.tails(run) for _, run in self._runs(message))
+
+    def _chosen(self, message: Message, test: Callable[[Message, RowChange], bool]) -> Iterator[Run]:
+        for change, (table, op, rows, olds) in self._runs(message):
+            kept = [
+                at
+                for at, row in enumerate(rows)
+                if test(message, RowChange(change, op, row, olds[at] if olds else None))
+            ]
+            if kept:
+                yield Run(table, op, [rows[at] for at in kept], [olds[at] for at in kept] if olds else ())
+
+
+class JsonRowLines(RowLines):
+    def __init__(self, records: Records, tables: Collection[str]) -> None:
+        super().__init__(records, tables)
+        self._texts = TableTexts(records.row_value, to_json)
+
+    def place(self, message: Message) -> str:
+        return place_json(message)
+
+    def tails(self, run: Run) -> list[str]:
+        texts, head = self._texts[run.table], f', "table": {to_json(run.table.name)}, "op": "{run.op}", "row": '
+        if run.olds:
+            return [f'{head}{new}, "old": {old}}}' for new, old in zip(texts(run.rows), texts(run.olds), strict=True)]
+        return [f"{head}{row}}}" for row in texts(run.rows)]
+
+
+class CsvRowLines(RowLines):
+    def __init__(self, records: Records, tables: Collection[str]) -> None:
+        super().__init__(records, tables)
+        self._texts = TableTexts(records.row_value, to_json)
+
+    def place(self, message: Message) -> str:
+        return place_csv(message)
+
+    def tails(self, run: Run) -> list[str]:
+        texts, head = self._texts[run.table], f",{quoted(cell(run.table.name))},{run.op},"
+        olds = map(quoted, texts(run.olds)) if run.olds else repeat("")
+        return [f"{head}{new},{old}" for new, old in zip(map(quoted, texts(run.rows)), olds, strict=False)]
+
+
+class TextRowLines(RowLines):
+    """An update shows its key and the columns that changed."""
+
+    def __init__(self, records: Records, tables: Collection[str]) -> None:
+        super().__init__(records, tables)
+        self._texts = TableTexts(records.row_value, spell_members, spell_value)
+
+    def place(self, message: Message) -> str:
+        return f"{message.stamp[0]:>7} {message.connection.id:>4}"
+
+    def tails(self, run: Run) -> list[str]:
+        head = f"  {run.op:<7}  {plain(run.table.name)}  "
+        if not run.olds:
+            return [head + row for row in self._texts[run.table](run.rows)]
+        updates = self._many_updates(run) if len(run.rows) >= _LEAST_BULK else None
+        return [head + text for text in updates or map(partial(self._update, run.table), run.olds, run.rows)]
+
+    def _update(self, table: Table, old_row: bytes, new_row: bytes) -> str:
+        old, new = (self._records.row_value(table, row) for row in (old_row, new_row))
+        if table.key_column is None or "$raw" in old or "$raw" in new:
+            return spell_members(new)
+        changes = ", ".join(_differences(old, new, "")) or "nothing changed"
+        return f"{plain(str(table.key_column))}: {spell_value(new[table.key_column])} | {changes}"
+
+    def _many_updates(self, run: Run) -> list[str] | None:
+        texts, key = self._texts[run.table], run.table.key_column
+        if texts.layout is None or not texts.layout.all_named or "$raw" in texts.layout.shaped(None):
+            return None
+        paths, old, new = [leaf.path for leaf in texts.layout.leaves], texts.columns(run.olds), texts.columns(run.rows)
+        if key is None or not (old and new and (key,) in paths):
+            return None
+        changes = [""] * len(run.rows)
+        for path, befores, afters in zip(paths, old, new, strict=True):
+            if befores != afters:
+                name = plain(".".join(map(str, path)))
+                parts = [
+                    f", {name}: {was} -> {now}" if was != now else "" for was, now in zip(befores, afters, strict=True)
+                ]
+                changes = list(map(add, changes, parts))
+        name, keys = plain(str(key)), new[paths.index((key,))]
+        return [f"{name}: {value} | {text[2:] or 'nothing changed'}" for value, text in zip(keys, changes, strict=True)]
+
+
+def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
+        for name in old:
+            yield from _differences(old[name], new[name], f"{path}.{name}" if path else name)
+    elif not path:
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            yield from _differences(*pair, str(index))
+    elif repr(old) != repr(new):
+        yield f"{plain(path)}: {spell_value(old)} -> {spell_value(new)}"

@@ -1,0 +1,86 @@
+"""Rows as text, many at a time.
+
+Rows of one size are unpacked by column and poured into a template that their declaration gives. Any other is
+decoded and spelled, and remembered: an update's old row was a new one before.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from construct import FormatField
+
+from analyzer.report.listings.floats import F32Texts
+from dissectors.core.events import Table
+from dissectors.core.tokens import may_hold_token
+from dissectors.wire.fixed import Layout, Leaf, plain_values
+from dissectors.wire.scalars import Bool, Float
+
+Spell = Callable[[Any], str]
+
+HOLE = "\udfff"  # half a surrogate pair, which no decoded text holds
+_SPELLED_HOLE = '"\\udfff"'
+_LEAST_BULK = 4
+_MOST_REMEMBERED, _LARGEST_REMEMBERED = 16_384, 256
+
+
+def around_holes(text: str) -> list[str]:
+    return text.split(_SPELLED_HOLE)
+
+
+class RowTexts:
+    def __init__(self, value: Callable[[bytes], Any], layout: Layout | None, spell: Spell, spell_leaf: Spell) -> None:
+        """`spell` writes a whole row, and `spell_leaf` one value in it."""
+        self._value, self._spell, self._spell_leaf = value, spell, spell_leaf
+        self._known: dict[bytes, str] = {}
+        self._f32 = F32Texts(spell_leaf)
+        pieces = around_holes(spell(layout.shaped(HOLE))) if layout else []
+        self.layout = layout if layout and len(pieces) == len(layout.leaves) + 1 else None
+        self._template = "%s".join(piece.replace("%", "%%") for piece in pieces)
+
+    def __call__(self, rows: Sequence[bytes]) -> list[str]:
+        if len(rows) >= _LEAST_BULK and (columns := self.columns(rows)):
+            return list(map(self._template.__mod__, zip(*columns, strict=True)))
+        known = self._known
+        return [known.get(row) or self._one(row) for row in rows]
+
+    def columns(self, rows: Sequence[bytes]) -> list[Sequence[Any]] | None:
+        """For each leaf, what `%s` turns into its text. None if these rows have to go one by one."""
+        layout = self.layout
+        if layout is None or set(map(len, rows)) != {layout.size} or not layout.accepts(data := b"".join(rows)):
+            return None
+        if may_hold_token(data) and any(leaf.end - leaf.start > 8 for leaf in layout.leaves):
+            return None
+        return [self._column(leaf, values) for leaf, values in zip(layout.leaves, layout.columns(data), strict=True)]
+
+    def _column(self, leaf: Leaf, values: Sequence[Any]) -> Sequence[Any]:
+        field = leaf.field
+        if isinstance(field, FormatField):
+            return values
+        if isinstance(field, Bool):
+            return ["true" if value else "false" for value in values]
+        if isinstance(field, Float) and field.number.length == 4:
+            return self._f32(values)
+        if isinstance(field, Float) and math.isfinite(sum(values)):
+            return list(map(repr, values))
+        return list(map(self._spell_leaf, plain_values(field, values)))
+
+    def _one(self, row: bytes) -> str:
+        text = self._spell(self._value(row))
+        if len(row) <= _LARGEST_REMEMBERED:
+            if len(self._known) >= _MOST_REMEMBERED:
+                self._known.clear()
+            self._known[row] = text
+        return text
+
+
+class TableTexts(dict[Table, RowTexts]):
+    """One `RowTexts` for each table, in one style."""
+
+    def __init__(self, value: Callable[[Table, bytes], Any], spell: Spell, spell_leaf: Spell | None = None) -> None:
+        self._value, self._spell, self._spell_leaf = value, spell, spell_leaf or spell
+
+    def __missing__(self, table: Table) -> RowTexts:
+        texts = self[table] = RowTexts(partial(self._value, table), table.layout, self._spell, self._spell_leaf)
+        return texts

@@ -1,0 +1,49 @@
+"""`analyze state` as text and JSON, a few thousand rows at a time."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+from analyzer.audit.table_cache import TableCache
+from analyzer.report.listings.records import Records
+from analyzer.report.listings.rowtext import RowTexts, Spell, TableTexts
+from analyzer.report.terminal import Painter, plain, spell_members, spell_value, to_json
+from dissectors.base.wording import counted
+
+_BLOCK = 4096
+
+Held = dict[int, list[TableCache]]  # by connection
+
+
+def _blocks(texts: RowTexts, cache: TableCache) -> Iterator[list[str]]:
+    rows = iter(cache.rows)
+    while block := list(islice(rows, _BLOCK)):
+        yield texts(block)
+
+
+def _texts(records: Records, spell: Spell, spell_leaf: Spell) -> TableTexts:
+    return TableTexts(lambda table, row: records.shown(table.value(row)), spell, spell_leaf)
+
+
+def state_json(held: Held, records: Records) -> Iterator[str]:
+    """The pieces of one line."""
+    texts = _texts(records, to_json, to_json)
+    yield "{"
+    for index, (number, caches) in enumerate(held.items()):
+        yield f'{", " if index else ""}"{number}": {{'
+        for cache in caches:
+            yield f"{'' if cache is caches[0] else ', '}{to_json(cache.table.name)}: ["
+            yield from (
+                ", " * bool(at) + ", ".join(block) for at, block in enumerate(_blocks(texts[cache.table], cache))
+            )
+            yield "]"
+        yield "}"
+    yield "}\n"
+
+
+def state_lines(held: Held, records: Records, paint: Painter) -> Iterator[str]:
+    texts = _texts(records, spell_members, spell_value)
+    for number, caches in held.items():
+        yield paint(f"Connection {number}", "bold") + ("" if caches else ": no rows")
+        for cache in caches:
+            yield f"  {paint(plain(cache.table.name), 'bold')}: {counted(len(cache.rows), 'row')}"
+            yield from ("    " + "\n    ".join(block) for block in _blocks(texts[cache.table], cache))
