@@ -22,6 +22,8 @@ _COMMANDS = {
     "view": "Browse a capture in three panes.",
     "html": "Write the summary as one page, with charts.",
     "annotate": "Copy a capture, with comments for Wireshark.",
+    "record": "Relay a client to its server, and record what passes.",
+    "scrub": "Copy the decoded connections, with no secrets.",
     "check": "Compare captures with their stored baselines.",
     "decode": "Decode one BSATN, SATN JSON, SBS or Lutra value.",
     "schema": "Print a schema readably.",

@@ -13,12 +13,15 @@ import timeit
 from pathlib import Path
 
 from tests.benchmark import traffic
-from tests.support.paths import ARENA, GAME, SENSORS_LT, SENSORS_SBS
+from tests.support.paths import ARENA, GAME, PETS, SENSORS_LT, SENSORS_SBS
 
 ANALYZE = str(Path(sys.executable).with_name("analyze"))
+COMMANDS = ("report", "messages", "messages --json", "rows", "rows --json", "rows --csv", "state --json", "check")
 SHAPES = {
     "game": (traffic.game, 120_000, "messages"),
     "one-client": (lambda file, size: traffic.game(file, size, clients=1), 120_000, "messages"),
+    "ticks": (traffic.ticks, 480, "ticks"),
+    "snapshot": (traffic.snapshot, 400_000, "rows"),
     "one-message": (traffic.one_message, 10_000_000, "bytes"),
     "short-connections": (traffic.short_connections, 5000, "connections"),
     "unrelated": (traffic.unrelated, 20_000, "packets"),
@@ -46,11 +49,28 @@ def ours(capture, schema=ARENA):
 
 
 def compare(options):
-    peer = ["tshark", "-n", "-r", options.capture, "-d", f"tcp.port=={options.port},http", "-Y", "websocket"]
-    results = medians([ours(options.capture, options.schema), [*peer, "-T", "fields", "-e", "data.data"]], options.runs)
-    for name, (seconds, memory) in zip(("analyze", "tshark"), results, strict=True):
-        print(f"{name:8} {seconds:6.2f} s {memory:6.0f} MiB")
-    print(f"ratio    {results[0][0] / results[1][0]:6.2f}")
+    """`check` keeps its baseline beside the capture, so the capture is linked into a scratch folder."""
+    with tempfile.TemporaryDirectory() as scratch:
+        columns = {}
+        for number, pair in enumerate(options.captures):
+            capture, _, schema = pair.partition("=")
+            link = Path(scratch, f"{number}.pcap")
+            link.symlink_to(Path(capture).absolute())
+            columns[Path(capture).name] = _ratios(link, schema or ARENA, options)
+    print("| |", " | ".join(columns), "|\n|---|" + "---|" * len(columns))
+    for row, name in enumerate(["tshark", *COMMANDS]):
+        print(f"| {name} |", " | ".join(column[row] for column in columns.values()), "|")
+
+
+def _ratios(capture, schema, options):
+    peer = ["tshark", "-n", "-r", capture, "-d", f"tcp.port=={options.port},http", "-Y", "websocket", "-T", "fields"]
+    measure([ANALYZE, "check", "--update", capture, "--schema", schema])
+    commands = [[ANALYZE, *command.split(), capture, "--schema", schema] for command in COMMANDS]
+    (base, peer_memory), *results = medians([[*peer, "-e", "data.data"], *commands], options.runs)
+    return [
+        f"{base:.2f} s, {peer_memory:.0f} MiB",
+        *(f"{time / base:.2f}, {memory:.0f} MiB" for time, memory in results),
+    ]
 
 
 def build(options):
@@ -61,6 +81,8 @@ def build(options):
 
 def scaling(options):
     for shape, (_, size, unit) in SHAPES.items():
+        if options.shape not in (None, shape):
+            continue
         with tempfile.TemporaryDirectory() as scratch:
             files = [Path(scratch, str(factor)) for factor in (1, 10)]
             for path in files:  # in a process of its own, since a child's peak memory starts at its parent's
@@ -77,7 +99,7 @@ def scaling(options):
                         size * int(path.name),
                     ]
                 )
-            small, large = medians([ours(path) for path in files], options.runs)
+            small, large = medians([ours(path, PETS if shape == "snapshot" else ARENA) for path in files], options.runs)
         print(
             f"{shape:18} {size:>10,} {unit:12} {small[0]:5.2f} s {small[1]:4.0f} MiB; ten times that "
             f"{large[0]:5.2f} s {large[1]:4.0f} MiB; ratios {large[0] / small[0]:4.1f} and {large[1] / small[1]:.2f}"
@@ -152,7 +174,7 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m tests.benchmark")
     commands = parser.add_subparsers(required=True)
     purposes = {
-        compare: "time analyze and tshark in turn on a capture",
+        compare: "time every command and tshark in turn, and print the ratios",
         build: "write a capture of any size",
         scaling: "time each shape of capture at two sizes",
         startup: "time the short commands",
@@ -162,12 +184,15 @@ def main():
     for function, purpose in purposes.items():
         command = commands.add_parser(function.__name__, help=purpose)
         command.set_defaults(run=function)
-        if function in (compare, build, view):
+        if function in (build, view):
             command.add_argument("capture")
-        if function in (compare, view):
+        if function is view:
             command.add_argument("--schema", default=ARENA)
         if function is compare:
+            command.add_argument("captures", nargs="+", metavar="CAPTURE[=SCHEMA]")
             command.add_argument("--port", default=3000)
+        if function is scaling:
+            command.add_argument("--shape", choices=SHAPES)
         if function is build:
             command.add_argument("--shape", choices=SHAPES, default="game")
             command.add_argument("--size", type=int)

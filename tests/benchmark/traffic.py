@@ -4,6 +4,8 @@ import json
 import random
 import struct
 
+import brotli
+
 from tests.support import pets
 from tests.support.conversation import Conversation, http_request, http_response
 from tests.support.packets import ACK, C2S, S2C, START, Tcp, pcap_header, pcap_record
@@ -11,6 +13,7 @@ from tests.support.paths import ARENA
 from tests.support.pets import listed, sized, u32
 
 _ENTITIES, _CHESTS, _CHAT_LINES = 5000, 200, 500
+_MOVED = 500
 
 
 class _Writer:
@@ -90,6 +93,33 @@ def game(file, messages, clients=8):
             if number % 16 == 0:
                 talk.link.emit(C2S, ACK)
             writer.drain(talk.link)
+
+
+def ticks(file, count, clients=4):
+    """As a real server's scheduled reducer does, each tick moves 500 of 5,000 entities, and is sent compressed."""
+    writer, chance = _Writer(file), random.Random(3)
+    rows = [struct.pack("<IffI", number, 0, 0, number % 100) for number in range(_ENTITIES)]
+    talks = [_join(_link(number), entity=rows) for number in range(clients)]
+    for tick in range(count):
+        moved = slice(start := tick * _MOVED % _ENTITIES, start + _MOVED)
+        olds = rows[moved]
+        rows[moved] = [
+            old[:4] + struct.pack("<ff", *(chance.uniform(-500, 500) for _ in "xy")) + old[12:] for old in olds
+        ]
+        update = pets.update(u32(1) + listed([_change("entity", chance.sample(rows[moved], _MOVED), olds)]))
+        payload = b"\1" + brotli.compress(update[1:], quality=1)
+        for talk in talks:
+            writer.drain(talk.server(payload).link)
+
+
+def snapshot(file, rows):
+    """One message of 8-byte rows, for the `pets` schema."""
+    data = b"".join(struct.pack("<II", number, number % 100) for number in range(rows))
+    talk = (
+        Conversation(link=_link(0, mss=60_000)).server(pets.greeting()).client(pets.subscribe(1, "SELECT * FROM bowl"))
+    )
+    talk.server(b"\0\1" + u32(1) * 2 + listed([sized("bowl") + b"\0" + struct.pack("<H", 8) + sized(data)]))
+    _Writer(file).drain(talk.link)
 
 
 def one_message(file, size):

@@ -32,6 +32,8 @@ def bowl(number, grams):
 
 
 def rows(items):
+    if len(items) > 15 and len(set(map(len, items))) == 1:
+        return b"\x00" + struct.pack("<H", len(items[0])) + sized(b"".join(items))
     offsets = [struct.pack("<Q", sum(map(len, items[:index]))) for index in range(len(items))]
     return b"\x01" + listed(offsets) + sized(b"".join(items))
 

@@ -38,7 +38,8 @@ class BodyTexts:
         if not self._records.is_shown_whole(content):
             return self._spell(self._records.body(message))
         lists = self._lists = list[RowList]()
-        pieces = around_holes(plain(self._encode(content.body)))
+        text = self._encode(content.body)
+        pieces = around_holes(text) if self._spell is compact else list(map(plain, text.split(f'"{HOLE}"')))
         if len(pieces) != len(lists) + 1:
             return self._spell(self._records.body(message))
         for index, row_list in enumerate(lists):

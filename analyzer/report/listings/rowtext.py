@@ -50,7 +50,7 @@ class RowTexts:
         layout = self.layout
         if layout is None or set(map(len, rows)) != {layout.size} or not layout.accepts(data := b"".join(rows)):
             return None
-        if may_hold_token(data) and any(leaf.end - leaf.start > 8 for leaf in layout.leaves):
+        if any(leaf.end - leaf.start > 8 for leaf in layout.leaves) and may_hold_token(data):  # in an identity's hex
             return None
         return [self._column(leaf, values) for leaf, values in zip(layout.leaves, layout.columns(data), strict=True)]
 

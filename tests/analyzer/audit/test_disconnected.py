@@ -76,7 +76,7 @@ def test_a_close_frames_reason_is_read_and_printed(cli, save, reason, expected):
 
 def test_a_client_that_refuses_a_big_message(save):
     talk = pets.subscribed(pet=[pet(number) for number in range(9000)]).close(C2S, 1009)
-    assert "refused the server's SubscribeApplied of 117," in finding(save(talk), "error-close")["message"]
+    assert "refused the server's SubscribeApplied of 45," in finding(save(talk), "error-close")["message"]
 
 
 @pytest.mark.parametrize(

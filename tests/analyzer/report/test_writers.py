@@ -1,0 +1,111 @@
+"""The bulk writers give exactly the text of the values that the Constructs read."""
+
+import csv
+import json
+import random
+import struct
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import analyzer
+from analyzer.report.listings.bodies import compact
+from analyzer.report.listings.changes import Run
+from analyzer.report.listings.floats import F32Texts
+from analyzer.report.listings.records import Records
+from analyzer.report.listings.rows import TextRowLines
+from analyzer.report.listings.rowtext import RowTexts
+from analyzer.report.terminal import spell_members, spell_value, to_json
+from dissectors.base.errors import DecodeError
+from dissectors.base.limits import DEFAULT_LIMITS
+from dissectors.core.states import Op
+from dissectors.formats import bsatn, sats
+from dissectors.protocols.spacetimedb.binding.tables import BinaryTable
+from dissectors.wire.scalars import spell_f32
+from tests.support import pets
+from tests.support.paths import HARBOR, PETS, REAL_GAME
+from tests.support.types import mutated
+
+NAMES = st.sampled_from(["id", "a b", "%s", '"', "é\n", "$raw", "x", None])
+LEAVES = st.sampled_from([*sats.PRIMITIVES, *(sats.Product((marker,)) for marker in sats.SPECIAL)])
+
+
+def products(parts):
+    return st.lists(st.tuples(NAMES, parts), max_size=4).map(lambda members: sats.Product(tuple(members)))
+
+
+@st.composite
+def tables(draw):
+    """A table keyed by its first column, and rows for it: sound ones where the bytes allow, and maybe a damaged one."""
+    kind = draw(products(st.recursive(LEAVES, products, max_leaves=4)))
+    kind = sats.Product((("key", "U16"), *kind.members))
+    table = BinaryTable("t", bsatn.Builder().product(kind), 0, False, DEFAULT_LIMITS)
+    chance, size = random.Random(draw(st.integers())), table.layout.size if table.layout else 10
+    alphabet = draw(st.sampled_from([b"\0\1", bytes(range(256)), b"\0\x80\x7f\xff"]))
+    rows = [bytes(chance.choices(alphabet, k=size)) for _ in range(12)]
+    return table, [*rows[:-1], mutated(rows[-1], chance)] if draw(st.booleans()) else rows
+
+
+def read_by_the_construct(table, row):
+    try:
+        value, end = table.codec.interpret(row)
+    except DecodeError:
+        return {"$raw": row.hex()}
+    return value if end == len(row) else {"$raw": row.hex()}
+
+
+@pytest.mark.parametrize(
+    ("spell", "spell_leaf"), [(to_json, to_json), (compact, compact), (spell_members, spell_value)]
+)
+@given(sample=tables())
+def test_rows_in_every_style(spell, spell_leaf, sample):
+    table, rows = sample
+    texts = RowTexts(table.value, table.layout, spell, spell_leaf)
+    assert texts(rows) == [spell(read_by_the_construct(table, row)) for row in rows]
+
+
+@given(sample=tables())
+def test_many_updates_read_as_each_does_alone(sample):
+    table, rows = sample
+    lines, olds, news = TextRowLines(Records(True), ()), rows[:6], [rows[0], *rows[7:]]
+    alone = [lines.tails(Run(table, Op.UPDATE, [new], [old]))[0] for old, new in zip(olds, news, strict=True)]
+    assert lines.tails(Run(table, Op.UPDATE, news, olds)) == alone
+
+
+@given(sample=tables())
+def test_columns_are_cut_where_the_construct_reads_them(sample):
+    table, rows = sample
+    for row in rows:
+        if parts := table.columns(row):
+            assert b"".join(table.codec.fast_split(row)) == row
+            assert parts["key"] == table.codec.field_bytes(row, 0) or len(parts) < len(table.codec.construct.members)
+
+
+def test_f32_in_bulk():
+    chance = random.Random(1)
+    patterns = [chance.getrandbits(32) for _ in range(20_000)] + [
+        exponent << 23 | low for exponent in range(256) for low in (0, 1)
+    ]
+    numbers = [*struct.unpack(f"<{len(patterns)}f", struct.pack(f"<{len(patterns)}I", *patterns))]
+    numbers += [2**20 + quarter / 4 for quarter in range(64)]  # halfway between two shortest decimals
+    assert F32Texts(to_json).in_bulk(numbers) == [to_json(spell_f32(number)) for number in numbers]
+
+
+def test_known_rows(cli, save):
+    old, new = ([pets.bowl(number, number + step) for number in range(20)] for step in (0, 5))
+    path = save(pets.subscribed(bowl=old).server(pets.update(pets.change("bowl", new[::-1], old))))
+    assert cli("rows", path, "--schema", PETS).lines[20].endswith("update   bowl  id: 19 | grams: 19 -> 24")
+    record = cli("rows", path, "--schema", PETS, "--json").records[20]
+    assert (record["row"], record["old"]) == ({"id": 19, "grams": 24}, {"id": 19, "grams": 19})
+
+
+def test_listings_hold_what_the_api_gives(cli):
+    expected = list(analyzer.messages(REAL_GAME, schema=HARBOR))
+    listed = cli("messages", REAL_GAME, "--schema", HARBOR, "--json")
+    assert [each["body"] for each in listed.records] == [each.body for each in expected]
+    assert listed.lines == [to_json(each) for each in listed.records]
+    for command, column in (("messages", "body"), ("rows", "row")):
+        cells = csv.DictReader(cli(command, REAL_GAME, "--schema", HARBOR, "--csv").lines)
+        records = cli(command, REAL_GAME, "--schema", HARBOR, "--json").records
+        assert [json.loads(each[column]) for each in cells] == [each[column] for each in records]
