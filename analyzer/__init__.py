@@ -2,10 +2,41 @@
 
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from analyzer.api import Codec, DecodeError, EncodeError, InputError, Message, Report, analyze, codec, messages
+from analyzer.version import VERSION
 
-__all__ = ["Codec", "DecodeError", "EncodeError", "InputError", "Message", "Report", "analyze", "codec", "messages"]
+if TYPE_CHECKING:
+    from analyzer.api import (
+        Call,
+        Codec,
+        DecodeError,
+        EncodeError,
+        InputError,
+        Message,
+        Report,
+        Row,
+        analyze,
+        calls,
+        codec,
+        messages,
+        rows,
+    )
+
+__all__ = [
+    "Call",
+    "Codec",
+    "DecodeError",
+    "EncodeError",
+    "InputError",
+    "Message",
+    "Report",
+    "Row",
+    "analyze",
+    "calls",
+    "codec",
+    "messages",
+    "rows",
+]
+__version__ = VERSION
 
 
 def __getattr__(name: str) -> Any:

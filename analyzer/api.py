@@ -2,18 +2,33 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields
-from typing import Any, Protocol
+from dataclasses import dataclass, field, fields
+from typing import Any, Protocol, TypedDict, Unpack
 
 from analyzer.analysis import Analysis
 from analyzer.inputs.options import Options
 from analyzer.inputs.schemas import load_schemas
 from analyzer.report.document import report_document
-from analyzer.report.listings.records import Records
+from analyzer.report.listings.changes import counted_rows
+from analyzer.report.listings.records import Records, finished_calls
 from dissectors.base.errors import DecodeError, EncodeError, InputError
 from dissectors.base.limits import Limits
 
-__all__ = ["Codec", "DecodeError", "EncodeError", "InputError", "Message", "Report", "analyze", "codec", "messages"]
+__all__ = [
+    "Call",
+    "Codec",
+    "DecodeError",
+    "EncodeError",
+    "InputError",
+    "Message",
+    "Report",
+    "Row",
+    "analyze",
+    "calls",
+    "codec",
+    "messages",
+    "rows",
+]
 
 _Path = str | os.PathLike[str]
 _Paths = _Path | Iterable[_Path]
@@ -45,6 +60,15 @@ class Report:
     def findings(self) -> list[dict[str, Any]]:
         return list(self._document["findings"])
 
+    @property
+    def verdict(self) -> str | None:
+        verdict: str | None = self._document["verdict"]
+        return verdict
+
+    @property
+    def headline(self) -> dict[str, Any] | None:
+        return dict(self._document["headline"]) if self._document["headline"] else None
+
     def to_dict(self) -> dict[str, Any]:
         """The whole document."""
         return dict(self._document)
@@ -62,6 +86,36 @@ class Message:
     size: int
     malformed: bool
     body: Any
+    findings: list[dict[str, Any]] = field(default_factory=list, hash=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Call:
+    """Each attribute is the key of the same name in `analyze calls --json`."""
+
+    packet: int
+    time: str | None
+    connection: int
+    reducer: str
+    args: Any
+    outcome: str
+    error: str | None
+    latency_ms: float | None
+    observed: bool
+    acked_ms: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    """Each attribute is the key of the same name in `analyze rows --json`. `old` is None but for an update."""
+
+    packet: int
+    time: str | None
+    connection: int
+    table: str
+    op: str
+    row: Any
+    old: Any = None
 
 
 class Codec(Protocol):
@@ -74,40 +128,46 @@ class Codec(Protocol):
         """Raises `EncodeError` if the value does not fit the type."""
 
 
-def analyze(
-    paths: _Paths,
-    *,
-    schema: _Paths = (),
-    keylog: _Path | None = None,
-    decode_as: str | Iterable[str] = (),
-    engine: str = "scapy",
-    show_secrets: bool = False,
-    limits: Mapping[str, int] | None = None,
-) -> Report:
+class _Reading(TypedDict, total=False):
+    """The options for reading a capture. None is the same as leaving one out."""
+
+    schema: _Paths | None
+    keylog: _Path | None
+    decode_as: str | Iterable[str] | None
+    engine: str | None
+    show_secrets: bool | None
+    limits: Mapping[str, int] | None
+
+
+def analyze(paths: _Paths, **options: Unpack[_Reading]) -> Report:
     """Read a recording and summarise it. Raises `InputError` if a file or an option cannot be used."""
-    summary = _start(paths, schema, keylog, decode_as, engine, limits).run()
-    return Report(report_document(summary, show_secrets))
+    analysis, records = _start(paths, **options)
+    return Report(report_document(analysis.run(), records.show_secrets))
 
 
-def messages(
-    paths: _Paths,
-    *,
-    schema: _Paths = (),
-    keylog: _Path | None = None,
-    decode_as: str | Iterable[str] = (),
-    engine: str = "scapy",
-    show_secrets: bool = False,
-    limits: Mapping[str, int] | None = None,
-) -> Iterator[Message]:
+def messages(paths: _Paths, **options: Unpack[_Reading]) -> Iterator[Message]:
     """Each message of a recording, as it is read."""
-    records = map(Records(show_secrets).message, _start(paths, schema, keylog, decode_as, engine, limits).messages())
-    names = [field.name for field in fields(Message)]
-    return (Message(**{name: record[name] for name in names}) for record in records)
+    analysis, records = _start(paths, **options)
+    names = [each.name for each in fields(Message)]
+    found = map(records.message, analysis.messages())
+    return (Message(**{name: record[name] for name in names if name in record}) for record in found)
 
 
-def codec(format: str, type: str, *, schema: _Paths = (), limits: Mapping[str, int] | None = None) -> Codec:
+def calls(paths: _Paths, **options: Unpack[_Reading]) -> Iterator[Call]:
+    """Each reducer call that a captured client made, once its outcome is known."""
+    analysis, records = _start(paths, **options)
+    return (Call(**records.call(message)) for message in finished_calls(analysis.events(), observed=False))
+
+
+def rows(paths: _Paths, **options: Unpack[_Reading]) -> Iterator[Row]:
+    """Each row change, as it is read."""
+    analysis, records = _start(paths, **options)
+    return (Row(**records.row(message, row)) for message, row in counted_rows(analysis.messages()))
+
+
+def codec(format: str, type: str, *, schema: _Paths | None = (), limits: Mapping[str, int] | None = None) -> Codec:
     """`format` is "bsatn", "satn-json", "sbs" or "lutra"; `type` is as for `analyze decode --type`."""
-    bounds = Limits.of(limits or {})
+    bounds = _limits(limits)
     inner = load_schemas(_listed(schema), bounds).codec(format, type, bounds)
     return _PublicCodec(inner)
 
@@ -123,23 +183,26 @@ class _PublicCodec:
         return self._inner.encode(value)
 
 
-def _listed(paths: _Paths) -> tuple[str, ...]:
+def _listed(paths: _Paths | None) -> tuple[str, ...]:
+    if paths is None:
+        return ()
     return (os.fspath(paths),) if isinstance(paths, str | os.PathLike) else tuple(os.fspath(path) for path in paths)
 
 
 def _start(
     paths: _Paths,
-    schema: _Paths,
-    keylog: _Path | None,
-    decode_as: str | Iterable[str],
-    engine: str,
-    limits: Mapping[str, int] | None,
-) -> Analysis:
-    options = Options(
-        _listed(schema),
-        None if keylog is None else os.fspath(keylog),
-        _listed(decode_as),
-        engine,
-        Limits.of(limits or {}),
-    )
-    return Analysis(_listed(paths), options)
+    *,
+    schema: _Paths | None = None,
+    keylog: _Path | None = None,
+    decode_as: str | Iterable[str] | None = None,
+    engine: str | None = None,
+    show_secrets: bool | None = None,
+    limits: Mapping[str, int] | None = None,
+) -> tuple[Analysis, Records]:
+    key_file = None if keylog is None else os.fspath(keylog)
+    options = Options(_listed(schema), key_file, _listed(decode_as), engine or "scapy", _limits(limits))
+    return Analysis(_listed(paths), options), Records(bool(show_secrets))
+
+
+def _limits(changes: Mapping[str, int] | None) -> Limits:
+    return Limits.of({name: value for name, value in (changes or {}).items() if value is not None})

@@ -3,7 +3,7 @@
 import re
 from bisect import insort
 from collections import Counter, defaultdict
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
 
 from dissectors.core.findings import SEVERITIES, Finding, Group, Severity
@@ -85,6 +85,11 @@ class FindingLog:
         """The codes that were raised at this severity or worse."""
         wanted = SEVERITIES[SEVERITIES.index(least) :]
         return sorted({code for code, severity in self.grades() if severity in wanted})
+
+    def gate(self, least: str, ignored: Collection[str]) -> str | None:
+        """Why --fail-on fails, if it does."""
+        codes = [code for code in self.codes_from(least) if code not in ignored]
+        return f"--fail-on {least}: {', '.join(codes)}" if codes else None
 
     @property
     def worst(self) -> Severity | None:

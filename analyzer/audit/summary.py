@@ -45,13 +45,14 @@ class Summary:
         self.verdicts = Verdicts(self.capture)
         self.legs = Legs(partial(self.accept, released=True))
         self.listener: Callable[[Event], None] | None = None
+        self.only: frozenset[int] = frozenset()  # the connections to look at, if not all
         self._attempts = Attempts()
         self._duplicates = Duplicates()
         self._keep_caches = keep_caches
 
     def accept(self, event: Event, released: bool = False) -> None:
-        if self.legs.watching and not released:
-            self.legs.accept(event)
+        if (self.legs.watching or self.only) and not released:
+            self._admit(event)
             return
         if type(event) is not Message:
             if isinstance(event, Opening) and not released:
@@ -108,6 +109,13 @@ class Summary:
         explained = set(self.log.codes_from(WARNING)) - {"plaintext-token"}
         if not (decoded_any or explained or any(each.session.succeeded for each in self.connections)):
             self._raise([Finding("no-traffic", _NO_TRAFFIC)])
+
+    def _admit(self, event: Event) -> None:
+        number = event.connection if isinstance(event, Finding) else event.connection.id
+        if not self.only or number is None or number in self.only:
+            self.legs.accept(event)
+        elif isinstance(event, Message):  # this is said once for a whole database
+            self._raise(each for each in event.findings if each.code == "no-schema")
 
     def _ask_or_answer(self, message: Message, request: Request) -> None:
         if request.kind is SUBSCRIBE:

@@ -1,17 +1,25 @@
 """The `analyze` command. Each subcommand is a module of its own, imported only when it runs."""
 
+import errno
 import gc
+import glob
 import io
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import click
 
 from analyzer.cli.status import INTERRUPTED
+from analyzer.cli.system import discard_output, fill_closed_streams, is_closed_pipe, unwind_on_termination
 from analyzer.version import VERSION
 from dissectors.base.errors import InputError
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
 
 _COMMANDS = {
     "report": "Summarise a capture (the default).",
@@ -29,14 +37,15 @@ _COMMANDS = {
     "schema": "Print a schema readably.",
     "fields": "List the fields that filters can use.",
 }
-_MESSAGE_FLAGS = ("-Y", "-V", "-x", "-e", "--raw")
+_MESSAGE_FLAGS = ("-Y", "-V", "-x", "-e", "-T", "--raw", "--filter")
+_BARE_FLAGS = ("-", "-n", "-V", "-x", "--json", "--csv", "--raw", "--control", "--observed", "--show-secrets")
 _EXAMPLES = """\b
 Examples:
   analyze capture.pcap --schema schema.json
   analyze calls capture.pcap -Y 'outcome == "failed"'
   analyze rows capture.pcap --schema schema.json --table player
   analyze capture.pcap --keylog keys.log --fail-on warning
-  tcpdump -i lo -U -w - port 3000 | analyze messages -
+  analyze record --to http://localhost:3000 -w game.pcapng
 
 `analyze COMMAND --help` lists a command's options."""
 
@@ -57,13 +66,30 @@ class _Commands(click.Group):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         if args and args[0] not in (*_COMMANDS, "-h", "--help", "-v", "--version"):
-            if args[0].isalpha() and not os.path.exists(args[0]):
-                from dissectors.base.wording import suggestion
-
-                raise InputError(f"{args[0]}: no such command or file{suggestion(args[0], _COMMANDS)}")
-            # As in tshark, `-r FILE -Y FILTER` lists messages.
-            args = ["messages" if any(arg.startswith(_MESSAGE_FLAGS) for arg in args) else "report", *args]
+            args = _with_command(args, completing=ctx.resilient_parsing)
         return super().parse_args(ctx, args)
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list["CompletionItem"]:
+        """A shell takes either words or file names, so the files are listed here."""
+        from click.shell_completion import CompletionItem
+
+        files = [path + os.sep * os.path.isdir(path) for path in sorted(glob.glob(glob.escape(incomplete) + "*"))]
+        commands = super().shell_complete(ctx, incomplete)
+        return [*commands, *map(CompletionItem, files)] if commands else [CompletionItem(incomplete, type="file")]
+
+
+def _with_command(args: list[str], completing: bool) -> list[str]:
+    """The command may follow the files, or be left out."""
+    for index, (before, word) in enumerate(pairwise(args), 1):
+        is_value = before.startswith("-") and before not in _BARE_FLAGS and "=" not in before
+        if word in _COMMANDS and not is_value and not os.path.isfile(word):
+            return [word, *args[:index], *args[index + 1 :]]
+    if args[0].isalpha() and not os.path.exists(args[0]) and not completing:
+        from dissectors.base.wording import suggestion
+
+        raise InputError(f"{args[0]}: no such command or file{suggestion(args[0], _COMMANDS, 0.6)}")
+    # As in tshark, `-r FILE -Y FILTER` lists messages.
+    return ["messages" if any(arg.startswith(_MESSAGE_FLAGS) for arg in args) else "report", *args]
 
 
 @click.group(
@@ -92,7 +118,13 @@ def run(arguments: Sequence[str]) -> int:
     except (click.Abort, KeyboardInterrupt):
         return INTERRUPTED
     except OSError as error:
-        _complain(f"{error.filename or 'output'}: {error.strerror or error}")
+        if is_closed_pipe(error):
+            discard_output()
+            return 0
+        cause = "it is closed" if error.errno == errno.EBADF else error.strerror or error
+        _complain(f"{error.filename or 'output'}: {cause}")
+        if error.filename is None:
+            discard_output()
     except MemoryError:
         _complain("out of memory; lower --max-message-size, --max-inflated-size or --max-items to skip huge messages")
     except RecursionError:
@@ -107,6 +139,8 @@ def _complain(text: str) -> None:
 
 
 def main() -> None:
+    fill_closed_streams()
+    unwind_on_termination()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n", write_through=False)
     gc.set_threshold(50_000, 20, 100)  # decoding makes many objects and few cycles

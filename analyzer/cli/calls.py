@@ -3,11 +3,12 @@ from typing import Any
 import click
 
 from analyzer.cli import output
+from analyzer.cli.printing import field_options, output_option
 from analyzer.cli.session import Session
 from analyzer.cli.shared import capture_options, csv_option, filter_option, json_option
 from analyzer.filters.fields import Subject
 from analyzer.report.csv_lines import CALL_COLUMNS, csv_lines
-from analyzer.report.listings.lines import CALL_HEADING, call_line
+from analyzer.report.listings.lines import CALL_HEADING, call_line, place_text
 from analyzer.report.listings.records import finished_calls
 from analyzer.report.terminal import to_json
 
@@ -20,20 +21,24 @@ _STYLES = {"failed": "warning", "unanswered": "note"}
 @json_option
 @csv_option
 @capture_options
-def command(display_filter: str | None, observed: bool, as_json: bool, as_csv: bool, **flags: Any) -> int:
+@field_options
+@output_option
+def command(
+    display_filter: str | None, observed: bool, fields: tuple[str, ...], as_json: bool, as_csv: bool, **flags: Any
+) -> int:
     """Print one line a reducer call, with its arguments, outcome and latency."""
     output.require_one_format(json=as_json, csv=as_csv)
     session = Session(flags)
     records, test, paint = session.records, session.filter(display_filter), output.painter()
-    calls = (
-        records.call(message)
-        for message in finished_calls(session.analysis.events(), observed)
-        if test is None or test(Subject(message, records, whole_call=True))
-    )
-    if as_json or as_csv:
-        session.stream(map(to_json, calls) if as_json else csv_lines(CALL_COLUMNS, calls))
+    calls = (Subject(each, records, whole_call=True) for each in finished_calls(session.analysis.events(), observed))
+    calls = (each for each in calls if test is None or test(each))
+    if fields:
+        session.stream(session.field_lines(calls, fields, as_csv))
+    elif as_json or as_csv:
+        rows = (records.call(each.message) for each in calls)
+        session.stream(map(to_json, rows) if as_json else csv_lines(CALL_COLUMNS, rows))
     else:
-        session.stream(
-            output.headed(CALL_HEADING, (paint(call_line(call), _STYLES.get(call["outcome"])) for call in calls))
-        )
+        pairs = ((place_text(each.message, records.start), records.call(each.message)) for each in calls)
+        lines = (paint(call_line(place, call), _STYLES.get(call["outcome"])) for place, call in pairs)
+        session.stream(output.headed(CALL_HEADING, lines))
     return session.status

@@ -1,35 +1,52 @@
-import re
 from typing import Any
 
 import click
 
 from analyzer.cli import output
+from analyzer.cli.pasted import parse_base64, parse_bytes
+from analyzer.cli.printing import output_option
 from analyzer.cli.shared import json_option, limit_options, limits_from, schema_option, secrets_option
+from analyzer.cli.whole_messages import WHOLE_MESSAGES, Style, print_messages
 from analyzer.inputs.schemas import load_schemas
 from analyzer.inputs.streams import display_name
 from analyzer.inputs.text import decode_text, read_bytes
 from analyzer.report.hexdump import hex_lines
+from analyzer.report.listings.records import Records
 from analyzer.report.terminal import Painter, to_json
-from dissectors.base.errors import DecodeError, InputError, SchemaError
+from dissectors.base.errors import DecodeError, SchemaError
 from dissectors.base.limits import Limits
 from dissectors.core.findings import Excerpt
 from dissectors.core.tokens import mask, redact
 from dissectors.protocols.schemas import FORMATS
+from dissectors.protocols.spacetimedb.decoder import Decoder
+from dissectors.protocols.spacetimedb.dialects.catalog import BY_NAME
+from dissectors.protocols.spacetimedb.dialects.splitter import Splitter
 from dissectors.wire.tree import Buffer
-
-_HEX_WORD = re.compile(r"(0[xX]|\\x)?((?:(?!0[xX])[^\s:,;\\\-\[\]{}\"'])+)")
 
 
 @click.command("decode")
-@click.argument("file", required=False)
+@click.argument("file", required=False, type=click.Path(readable=False))
 @click.option(
     "--format", "format_name", type=click.Choice(FORMATS, case_sensitive=False), help="Default: that of the schema."
 )
 @click.option(
-    "--type", "type_name", metavar="TYPE", help="A table, reducer or type; Module.Type; a Lutra path; or [TYPE]."
+    "--type",
+    "type_name",
+    metavar="TYPE",
+    help=(
+        "A table, reducer or type; Module.Type; a Lutra path; [TYPE]; "
+        "or ClientMessage or ServerMessage for a whole WebSocket payload."
+    ),
 )
 @click.option(
-    "--hex", "digits", metavar="HEX", help="The payload as hex, in place of FILE. - reads hex from standard input."
+    "--hex",
+    "digits",
+    metavar="HEX",
+    help="The payload as hex or as [7, 0, 255], in place of FILE. - reads it from standard input.",
+)
+@click.option("--base64", "coded", metavar="TEXT", help="The payload as base64, as DevTools copies it.")
+@click.option(
+    "--protocol", type=click.Choice(list(BY_NAME)), help="The dialect of a whole message. Default: v3, which reads v2."
 )
 @click.option("-V", "tree", is_flag=True, help="Print the field tree, with byte ranges.")
 @click.option("-x", "hex_dump", is_flag=True, help="Print the bytes too.")
@@ -37,11 +54,14 @@ _HEX_WORD = re.compile(r"(0[xX]|\\x)?((?:(?!0[xX])[^\s:,;\\\-\[\]{}\"'])+)")
 @json_option
 @secrets_option
 @limit_options("message_size", "depth", "items", "free_items", "integer_size", "schema_size")
+@output_option
 def command(
     file: str | None,
     format_name: str | None,
     type_name: str | None,
     digits: str | None,
+    coded: str | None,
+    protocol: str | None,
     tree: bool,
     hex_dump: bool,
     schemas: tuple[str, ...],
@@ -49,15 +69,29 @@ def command(
     show_secrets: bool,
     **flags: Any,
 ) -> int:
-    """Decode one value from FILE, - (standard input) or --hex. Exit 1 if it is malformed."""
+    """Decode one value from FILE, - (standard input), --hex or --base64. Exit 1 if it is malformed."""
     output.require_one_format(json=as_json, **{"V" if tree else "x": tree or hex_dump})
-    if (file is None) == (digits is None):
-        raise click.UsageError("Give the payload as one of FILE, - or --hex.")
+    sources = [
+        name
+        for name, given in ((display_name(file or ""), file), ("--hex", digits), ("--base64", coded))
+        if given is not None
+    ]
+    if len(sources) != 1:
+        raise click.UsageError("Give the payload as one of FILE, -, --hex or --base64.")
     limits, paint = Limits.of(limits_from(flags)), output.painter()
     known = load_schemas(schemas, limits)
+    modules = list(known.modules.given.values())
+    if type_name in WHOLE_MESSAGES and (protocol or not (known.lutra or any(each.find(type_name) for each in modules))):
+        dialect = BY_NAME[protocol or ("v1-json" if format_name == "satn-json" else "v3")]
+        payload = _payload(file, digits, coded, limits, is_text=dialect.json)
+        decoder = Decoder(Splitter(dialect, limits), modules[0] if modules else None, limits)
+        contents = decoder.decode(WHOLE_MESSAGES.index(type_name), dialect.json, payload)
+        return print_messages(sources[0], contents, decoder, Records(show_secrets), Style(as_json, tree, hex_dump))
+    if protocol:
+        raise click.UsageError("--protocol goes with --type ClientMessage or --type ServerMessage.")
     format_name = format_name or ("sbs" if known.sbs else "lutra" if known.lutra else "bsatn")
     codec = known.codec(format_name, type_name, limits)
-    data = _payload(file, digits, limits, is_text=format_name == "satn-json")
+    data = _payload(file, digits, coded, limits, is_text=format_name == "satn-json")
     if tree or hex_dump:
         from analyzer.report.listings.fieldtree import FieldTree
 
@@ -66,7 +100,7 @@ def command(
     try:
         value = codec.decode(data)
     except DecodeError as fault:
-        output.tell(f"{display_name(file) if file else '--hex'}: {fault}")
+        output.tell(f"{sources[0]}: {fault}")
         excerpt = Excerpt.around(fault.offset, data, data if show_secrets else mask(data))
         for line in () if hex_dump else hex_lines(excerpt.masked, Painter(False), excerpt.start, fault.offset):
             click.echo(f"  {line}", err=True)
@@ -76,27 +110,14 @@ def command(
     return 0
 
 
-def _payload(file: str | None, digits: str | None, limits: Limits, is_text: bool) -> bytes:
-    if digits == "-":
-        digits = decode_text(read_bytes("-", limits, "message_size"), "standard input")
-    if digits is not None:
-        return parse_hex(digits)
+def _payload(file: str | None, digits: str | None, coded: str | None, limits: Limits, is_text: bool) -> bytes:
+    for text, parse in ((digits, parse_bytes), (coded, parse_base64)):
+        if text is not None:
+            return parse(
+                decode_text(read_bytes("-", limits, "message_size"), "standard input") if text == "-" else text
+            )
     data = read_bytes(file or "-", limits, "message_size")
     try:
         return decode_text(data, "", keep_line_ends=True).encode() if is_text else data
     except SchemaError:  # the codec names the byte
         return data
-
-
-def parse_hex(text: str) -> bytes:
-    data = bytearray()
-    for word in _HEX_WORD.finditer(text):
-        digits = word[2].zfill(2) if word[1] else word[2]
-        if bad := re.search(r"[^0-9a-fA-F]", digits):
-            raise InputError(
-                f"--hex: {bad[0]!r}, in {word[0][:20]!r} at character {word.start() + 1}, is not a hex digit"
-            )
-        data += digits.encode()
-    if len(data) % 2:
-        raise InputError(f"--hex: there are {len(data)} digits, but each byte needs two")
-    return bytes.fromhex(data.decode())

@@ -6,16 +6,16 @@ from typing import Any
 import click
 
 from analyzer.cli import output
+from analyzer.cli.printing import field_options, output_option
 from analyzer.cli.session import Session
 from analyzer.cli.shared import capture_options, csv_option, filter_option, json_option
-from analyzer.filters.fields import Subject, reader_for
+from analyzer.filters.fields import Subject
 from analyzer.report.csv_lines import RAW_COLUMNS, csv_lines
 from analyzer.report.listings.broadcasts import Recent
 from analyzer.report.listings.fieldtree import FieldTree
 from analyzer.report.listings.lines import MESSAGE_HEADING, message_summary, place_text, worst_severity
 from analyzer.report.listings.messages import message_csv_lines, message_json_lines
-from analyzer.report.terminal import clip, plain, to_json
-from dissectors.base.errors import InputError
+from analyzer.report.terminal import clip, to_json
 from dissectors.core.events import Message
 
 
@@ -23,12 +23,13 @@ from dissectors.core.events import Message
 @filter_option
 @click.option("-V", "tree", is_flag=True, help="Print each message's field tree, with byte ranges.")
 @click.option("-x", "hex_dump", is_flag=True, help="Print each message's bytes.")
-@click.option("-e", "fields", multiple=True, metavar="FIELD", help="Print only this field, tab-separated. Repeatable.")
 @click.option("--raw", is_flag=True, help="Undecoded WebSocket messages of any protocol. Implies --show-secrets.")
 @click.option("--control", is_flag=True, help="Include ping, pong and close frames.")
 @json_option
 @csv_option
 @capture_options
+@field_options
+@output_option
 def command(
     display_filter: str | None,
     tree: bool,
@@ -41,37 +42,27 @@ def command(
     **flags: Any,
 ) -> int:
     """Print one line a message."""
-    output.require_one_format(json=as_json, csv=as_csv, e=fields, **{"V" if tree else "x": tree or hex_dump})
+    picture = {"V" if tree else "x": tree or hex_dump}
+    output.require_one_format(json=as_json, csv=as_csv, **picture)
+    output.require_one_format(e=fields, **picture)
     session = Session(flags, raw=raw)
-    records, test = session.records, session.filter(display_filter)
-    messages = session.analysis.messages(control)
-    if test:
-        messages = (each for each in messages if test(Subject(each, records)))
-    if raw and (as_json or as_csv):
+    records, wanted = session.records, session.filter(display_filter)
+    if wanted is None:
+        messages = session.analysis.messages(control)
+    else:
+        from analyzer.filters.selection import selected
+
+        messages = selected(session.analysis, wanted, records, control)
+    if fields:
+        session.stream(session.field_lines((Subject(each, records) for each in messages), fields, as_csv))
+    elif raw and (as_json or as_csv):
         rows = map(records.raw, messages)
         session.stream(map(to_json, rows) if as_json else csv_lines(RAW_COLUMNS, rows))
     elif as_json or as_csv:
         session.stream((message_json_lines if as_json else message_csv_lines)(messages, records))
     else:
-        session.stream(
-            _field_lines(session, messages, fields)
-            if fields
-            else output.headed(MESSAGE_HEADING, _text_lines(session, messages, tree, hex_dump))
-        )
+        session.stream(output.headed(MESSAGE_HEADING, _text_lines(session, messages, tree, hex_dump)))
     return session.status
-
-
-def _field_lines(session: Session, messages: Iterable[Message], fields: tuple[str, ...]) -> Iterator[str]:
-    for name in fields:
-        if session.catalog.kind_of(name) is None:
-            raise InputError(f"-e: {session.catalog.unknown(name)}")
-    readers = [reader_for(name) for name in fields]
-    for message in messages:
-        subject = Subject(message, session.records)
-        yield "\t".join(
-            ",".join(plain(each) if isinstance(each, str) else to_json(each) for each in read(subject))
-            for read in readers
-        )
 
 
 def _text_lines(session: Session, messages: Iterable[Message], tree: bool, hex_dump: bool) -> Iterator[str]:

@@ -8,13 +8,14 @@ from typing import TextIO
 
 import click
 
+from analyzer.cli.system import discard_output, is_closed_pipe, takes_escapes
 from analyzer.report.terminal import Painter, plain
 
 _PIPE_WIDTH = 80
 
 
 def is_interactive(stream: TextIO) -> bool:
-    return stream.isatty() and os.environ.get("TERM") != "dumb"
+    return stream.isatty() and os.environ.get("TERM") != "dumb" and takes_escapes(stream)
 
 
 def painter() -> Painter:
@@ -46,9 +47,10 @@ def write_lines(lines: Iterable[str], live: bool = False, end: str = "\n") -> bo
             if live:
                 sys.stdout.flush()
         sys.stdout.flush()
-    except BrokenPipeError:
-        # The reader has left, as `head` does. Python flushes once more on exit, and needs somewhere to write.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        if not is_closed_pipe(error):
+            raise
+        discard_output()  # the reader has left, as `head` does
         return False
     return True
 

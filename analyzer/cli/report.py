@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 from analyzer.cli import output
+from analyzer.cli.printing import output_option
 from analyzer.cli.session import Session
 from analyzer.cli.shared import capture_options, csv_option, json_option
 from analyzer.report.csv_lines import FIGURE_COLUMNS, csv_lines, figures
@@ -14,6 +15,7 @@ from analyzer.report.terminal import to_json
 @json_option
 @csv_option
 @capture_options
+@output_option
 def command(as_json: bool, as_csv: bool, **flags: Any) -> int:
     """Summarise connections, reducer calls, table deltas, malformed payloads and other findings.
 

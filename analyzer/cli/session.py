@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -15,30 +15,34 @@ from analyzer.analysis import Analysis
 from analyzer.cli import output
 from analyzer.cli.shared import limits_from
 from analyzer.cli.status import INTERRUPTED
+from analyzer.cli.system import expanded
 from analyzer.filters.catalog import Catalog
+from analyzer.filters.fields import Subject, field_texts, reader_for
 from analyzer.inputs.options import Options
 from analyzer.inputs.schemas import split_schema_option
 from analyzer.inputs.streams import STANDARD_INPUT, display_name, is_rereadable
+from analyzer.report.csv_lines import csv_lines
 from analyzer.report.document import Json, report_document
 from analyzer.report.listings.records import Records
 from dissectors.base.errors import InputError
 from dissectors.base.limits import Limits
 from dissectors.base.wording import suggestion
-from dissectors.core.findings import Group
+from dissectors.core.findings import ERROR, Finding, Group
+from dissectors.core.states import Kind
 from dissectors.protocols.schemas import Schemas
 
 if TYPE_CHECKING:
-    from analyzer.filters.compiler import Test
+    from analyzer.filters.compiler import Filter
 
 _QUIET_SECONDS, _REDRAW_SECONDS = 1.0, 0.2
 
 
 def capture_paths(flags: dict[str, Any]) -> list[str]:
-    paths = list(dict.fromkeys([*flags["captures"], *flags["more_captures"]]))
+    paths = list(dict.fromkeys(expanded([*flags["captures"], *flags["more_captures"]])))
     if not paths:
         raise click.UsageError("Name a capture file, or - for standard input.")
     if STANDARD_INPUT in paths and sys.stdin.isatty():
-        raise InputError("standard input is a terminal; pipe a capture in, as with `tcpdump -U -w - | analyze -`")
+        raise InputError("standard input is a terminal; pipe a capture in, or name a file")
     return paths
 
 
@@ -51,7 +55,6 @@ class Session:
     def __init__(self, flags: dict[str, Any], *, raw: bool = False, keep_caches: bool = False) -> None:
         self.paths = capture_paths(flags)
         self.names = [display_name(path) for path in self.paths]
-        self.records = Records(flags["show_secrets"] or raw)
         self.live = not all(map(is_rereadable, self.paths))
         self._fail_on = flags["fail_on"]
         limits = Limits.of(limits_from(flags))
@@ -59,16 +62,35 @@ class Session:
         self.analysis = Analysis(
             self.paths, options, last_packet=flags["last_packet"], raw=raw, keep_caches=keep_caches
         )
+        self.analysis.summary.only = frozenset(flags.get("connections", ()))
+        self.records = Records(flags["show_secrets"] or raw, self.analysis.source.facts)
+        self._ignored = flags.get("ignored", ())
+        self._filter: Filter | None = None
         self.catalog = Catalog(self.analysis.settings.part(Schemas))
         self._next_redraw = time.monotonic() + _QUIET_SECONDS
         self._progress_shown = False
 
-    def filter(self, text: str | None) -> "Test | None":
+    def filter(self, text: str | None) -> "Filter | None":
         if text is None:
             return None
         from analyzer.filters.compiler import compile_filter
 
-        return compile_filter(text, self.catalog, self.analysis.settings.limits)
+        self._filter = compile_filter(text, self.catalog, self.analysis.settings.limits)
+        return self._filter
+
+    def field_lines(self, subjects: Iterable[Subject], fields: Sequence[str], as_csv: bool) -> Iterator[str]:
+        """For -e."""
+        for name in fields:
+            if self.catalog.kind_of(name) is None:
+                raise InputError(f"-e: {self.catalog.unknown(name)}")
+        readers = [reader_for(name) for name in fields]
+        if not as_csv:
+            return ("\t".join(field_texts(readers, subject)) for subject in subjects)
+        values = (
+            [found[0] if len(found) == 1 else list(found) or None for found in (read(each) for read in readers)]
+            for each in subjects
+        )
+        return csv_lines(fields, (dict(zip(fields, row, strict=True)) for row in values))
 
     def summarise(self) -> Json:
         with self.running():
@@ -87,25 +109,21 @@ class Session:
         return finished
 
     def mention_gaps(self) -> None:
-        summary = self.analysis.summary
-        firsts = {
-            finding.code: finding
-            for finding in reversed(summary.log.kept)
-            if (finding.group in (Group.CAPTURE, Group.LIMIT) and finding.code != "no-traffic")
-            or finding.code == "bad-frame"
-        }
-        relevant = [
-            each for each in firsts.values() if each.rank or each.code == "no-schema" or not summary.traffic.messages
-        ]
-        for finding in (
-            [] if self.analysis.settings.raw and not any(each.rank for each in relevant) else reversed(relevant)
-        ):
-            count = summary.log.counts[finding.code]
-            output.tell(
-                f"{finding.code}{f' ({count:,} times)' if count > 1 else ''}: {self.records.shown(finding.message)}"
-            )
-        if not (summary.traffic.messages or relevant or self.analysis.settings.raw):
-            output.tell("no SpacetimeDB traffic was found; `analyze report` says what the capture holds")
+        """What a listing would hide: that it is incomplete, that values did not fit, that a connection failed."""
+        summary, is_raw = self.analysis.summary, self.analysis.settings.raw
+        told: set[str] = set()
+        for cause in summary.log.causes():
+            finding = cause.first
+            if finding.code not in told and _bears_on_listing(finding, is_raw, is_empty=not summary.traffic.messages):
+                told.add(finding.code)
+                count = summary.log.counts[finding.code]
+                times = f" ({count:,} times)" if count > 1 else ""
+                output.tell(f"{finding.code}{times}: {self.records.shown(finding.message)}")
+        for kind, name in sorted(self._filter.compared) if self._filter else ():
+            if kind == "table":
+                self.mention_unknown_tables([name])
+            elif kind in summary.calls.figures and name not in (seen := summary.calls.figures[Kind(kind)]):
+                output.tell(f"the capture has no call to {kind} {name}{suggestion(name, seen)}")
 
     def mention_unknown_tables(self, wanted: Iterable[str]) -> None:
         seen = self.analysis.summary.traffic.tables
@@ -115,9 +133,16 @@ class Session:
 
     @property
     def status(self) -> int:
+        """The exit status. Asking for it also says on standard error why it is not 0."""
+        summary = self.analysis.summary
+        for number in sorted(summary.only - {each.id for each in summary.connections}):
+            output.tell(f"the capture has no connection {number} that carried data")
         if self.analysis.source.facts.interrupted and not self.live:  # Ctrl-C is how a live capture ends
             return INTERRUPTED
-        return int(bool(self._fail_on and self.analysis.summary.log.codes_from(self._fail_on)))
+        if self._fail_on and (reason := summary.log.gate(self._fail_on, self._ignored)):
+            output.tell(reason)
+            return 1
+        return 0
 
     @contextmanager
     def running(self, progress: bool = True) -> Iterator[None]:
@@ -146,3 +171,11 @@ class Session:
             source = self.analysis.source
             share = "" if (done := source.progress) is None else f" ({done:.0%})"
             print(f"\r\x1b[Kreading: {source.facts.packets:,} packets{share}", end="", file=sys.stderr, flush=True)
+
+
+def _bears_on_listing(finding: Finding, is_raw: bool, is_empty: bool) -> bool:
+    if finding.code in ("no-traffic", "no-schema", "not-in-schema", "schema-mismatch", "schema-unused"):
+        return not is_raw
+    if finding.group in (Group.CAPTURE, Group.LIMIT):
+        return bool(finding.rank) or (is_empty and not is_raw)
+    return finding.severity is ERROR or (is_empty and bool(finding.rank) and finding.group is Group.PROTOCOL)

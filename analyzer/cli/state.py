@@ -4,6 +4,7 @@ import click
 
 from analyzer.audit.relevance import is_socket
 from analyzer.cli import output
+from analyzer.cli.printing import output_option
 from analyzer.cli.session import Session
 from analyzer.cli.shared import capture_options, json_option, table_option
 from analyzer.report.listings.state import Held, state_json, state_lines
@@ -15,6 +16,7 @@ from dissectors.core.connection import S2C
 @table_option
 @json_option
 @capture_options
+@output_option
 def command(at: int | None, tables: tuple[str, ...], as_json: bool, **flags: Any) -> int:
     """Print what each client's cache holds: every distinct row, once."""
     session = Session(flags | {"last_packet": at or flags["last_packet"]}, keep_caches=True)

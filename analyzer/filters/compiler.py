@@ -3,82 +3,76 @@
 import operator
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from ipaddress import ip_network
 from typing import Any
 
 from lark import Token
 
 from analyzer.filters.catalog import Catalog
-from analyzer.filters.fields import ANY, BOOLEAN, FIELDS, NUMBER, TEXT, Subject, reader_for
+from analyzer.filters.fields import ADDRESS, ANY, BOOLEAN, FIELDS, HEX, NUMBER, TEXT, TIME, Sort, Subject, reader_for
 from analyzer.filters.syntax import FilterError, Syntax, parse_filter, string_value
+from analyzer.filters.values import (
+    INFINITIES,
+    Known,
+    Relation,
+    as_identifier,
+    as_time,
+    contains,
+    equal,
+    matches,
+    ordered,
+)
 from dissectors.base.errors import InputError
 from dissectors.base.limits import Limits
-from dissectors.base.wording import suggestion
+from dissectors.base.wording import shortened, suggestion
 from dissectors.core.findings import SEVERITIES
 
 Test = Callable[[Subject], bool]
-Relation = Callable[[Any, Any], bool]
 
 _DEEPEST = 100
 _SYMBOLS = {"eq": "==", "any_eq": "==", "ne": "!=", "all_ne": "!=", "all_eq": "===", "any_ne": "!=="}
 _SYMBOLS |= {"gt": ">", "lt": "<", "ge": ">=", "le": "<=", "~": "matches"}
 _ORDERINGS = {">": operator.gt, "<": operator.lt, ">=": operator.ge, "<=": operator.le}
+_MIRRORED = {">": "<", "<": ">", ">=": "<=", "<=": ">=", **{each: each for each in ("==", "!=", "===", "!==")}}
+_SPOKEN = {NUMBER: "a number", BOOLEAN: "true or false"}
+_DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:")
 _SLICE = re.compile(r"\[\s*(-?\d{1,9})?\s*(?:(:)\s*(\d{1,9})?|-\s*(\d{1,9}))?\s*\]")
-_INFINITIES = {"Infinity": float("inf"), "-Infinity": float("-inf")}
 
 
 @dataclass(frozen=True, slots=True)
 class _Operand:
     token: Token
-    kind: str
+    kind: Sort
     read: Callable[[Subject], Sequence[Any]]
     choices: Sequence[str] = ()
     is_literal: bool = False
+    name: str = ""  # if it is a field and no more
 
 
-def compile_filter(text: str, catalog: Catalog, limits: Limits) -> Test:
+@dataclass(slots=True)
+class Filter:
+    test: Test = lambda subject: True
+    fields: set[str] = field(default_factory=set)  # without their paths
+    compared: set[tuple[str, str]] = field(default_factory=set)  # each field, with a text that it should equal
+
+    def __call__(self, subject: Subject) -> bool:
+        return self.test(subject)
+
+
+def compile_filter(text: str, catalog: Catalog, limits: Limits) -> Filter:
     if len(text) > limits.filter_length:
         raise InputError(f"filter: limit-exceeded: {limits.explain('filter_length')}")
-    return _Compiler(text, catalog).test(parse_filter(text), 0) if text.strip() else lambda subject: True
-
-
-def _equal(left: Any, right: Any) -> bool:
-    if isinstance(left, dict) and len(left) == 1 and isinstance(right, str):  # a variant equals its name
-        return right in left
-    return bool(left == right)
-
-
-def _ordered(compare: Relation) -> Relation:
-    def relation(left: Any, right: Any) -> bool:
-        if isinstance(left, str) and not isinstance(right, str):
-            left = _INFINITIES.get(left)
-        both_text = isinstance(left, str) and isinstance(right, str)
-        return (both_text or (isinstance(left, int | float) and isinstance(right, int | float))) and compare(
-            left, right
-        )
-
-    return relation
-
-
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for part in value.values() if isinstance(value, dict) else value:
-            yield from _texts(part)
-
-
-def _contains(left: Any, right: Any) -> bool:
-    return isinstance(right, str) and any(right in text for text in _texts(left))
-
-
-def _matches(left: Any, pattern: re.Pattern[str]) -> bool:
-    return any(pattern.search(text) for text in _texts(left))
+    compiled = Filter()
+    if text.strip():
+        compiled.test = _Compiler(text, catalog, compiled).test(parse_filter(text), 0)
+    return compiled
 
 
 class _Compiler:
-    def __init__(self, text: str, catalog: Catalog) -> None:
+    def __init__(self, text: str, catalog: Catalog, compiled: Filter) -> None:
+        self._compiled = compiled
         self._text = text
         self._catalog = catalog
 
@@ -114,22 +108,24 @@ class _Compiler:
         symbol, right = _SYMBOLS.get(word, str(word)), self._operand(other, beside=left)
         if left.is_literal and right.is_literal:
             raise self._error(left.token, "one side of a comparison must be a field")
+        if left.is_literal and symbol in _MIRRORED:
+            left, right, symbol = right, self._literal(left.token, right), _MIRRORED[symbol]
         if symbol in ("contains", "matches"):
             for side in (left, right):
-                if side.kind not in (TEXT, ANY):
+                if side.kind in (NUMBER, BOOLEAN):
                     raise self._error(side.token, f"{symbol} needs text, but {side.token[:40]} is a {side.kind}")
         else:
-            self._check_types(left, right)
-            self._check_types(right, left)
+            right = self._fitted(left, right, exact=symbol not in _ORDERINGS)
+            left = _with_nulls(left, [right])
         relation: Relation
         if symbol == "matches":
             pattern = self._pattern(right)
-            relation = lambda value, _: _matches(value, pattern)  # noqa: E731
+            relation = lambda value, _: matches(value, pattern)  # noqa: E731
         elif symbol in _ORDERINGS:
             relation = self._ordering(symbol, left)
         else:
             relation = (
-                _contains if symbol == "contains" else _equal if "!" not in symbol else lambda a, b: not _equal(a, b)
+                contains if symbol == "contains" else equal if "!" not in symbol else lambda a, b: not equal(a, b)
             )
         every = symbol in ("!=", "===") if quantifier is None else quantifier.children[0] == "all"
 
@@ -140,20 +136,20 @@ class _Compiler:
         return test
 
     def _membership(self, quantifier: Syntax | None, left: _Operand, negated: bool, members: list[Syntax]) -> Test:
-        values, ranges = [], []
+        literals, ranges = [], []
         for member in members:
-            bounds = [self._literal(token, left) for token in member.children if isinstance(token, Token)]
-            for bound in bounds:
-                self._check_types(left, bound)
+            tokens = [token for token in member.children if isinstance(token, Token)]
+            bounds = [self._fitted(left, self._literal(token, left), exact=len(tokens) == 1) for token in tokens]
             if len(bounds) == 1:
-                values.append(_constant(bounds[0]))
+                literals += bounds
             else:
                 ranges.append([_constant(bound) for bound in bounds])
+        values, left = list(map(_constant, literals)), _with_nulls(left, literals)
         at_least, at_most = self._ordering(">=", left), self._ordering("<=", left)
         every = negated if quantifier is None else quantifier.children[0] == "all"
 
         def holds(found: Any) -> bool:
-            inside = any(_equal(found, value) for value in values)
+            inside = any(equal(found, value) for value in values)
             return negated != (inside or any(at_least(found, low) and at_most(found, high) for low, high in ranges))
 
         return lambda subject: bool(found := left.read(subject)) and (all if every else any)(map(holds, found))
@@ -162,7 +158,7 @@ class _Compiler:
         compare = _ORDERINGS[symbol]
         if left.choices is SEVERITIES:
             return lambda a, b: b in SEVERITIES and compare(SEVERITIES.index(a), SEVERITIES.index(b))
-        return _ordered(compare)
+        return ordered(compare)
 
     def _pattern(self, operand: _Operand) -> re.Pattern[str]:
         if not operand.is_literal:
@@ -174,39 +170,51 @@ class _Compiler:
         except (re.error, OverflowError, RecursionError, ValueError) as error:
             raise self._error(operand.token, f"not a regular expression: {error}") from None
 
-    def _check_types(self, field: _Operand, other: _Operand) -> None:
-        if field.is_literal:
-            return
+    def _fitted(self, field: _Operand, other: _Operand, exact: bool) -> _Operand:
+        """`other` as the field's own values are spelled. It is an error if the two can never be equal."""
         value = _constant(other) if other.is_literal else None
-        spelled_so = value in {NUMBER: ("NaN", *_INFINITIES), BOOLEAN: (0, 1)}.get(field.kind, ())
-        if ANY not in (field.kind, other.kind) and field.kind != other.kind and not spelled_so:
-            kinds = {NUMBER: "a number", TEXT: "text", BOOLEAN: "true or false"}
-            raise self._error(other.token, f"{field.token} is {kinds[field.kind]}, but this is {kinds[other.kind]}")
-        if (
-            field.read is FIELDS["type"].read
-            and other.is_literal
-            and (hint := self._catalog.misspelled_type(str(value)))
-        ):
-            raise self._error(other.token, f"type is never {other.token[:40]}{hint}")
-        if field.choices and other.is_literal and value not in field.choices:
-            raise self._error(
-                other.token,
-                f"{field.token} is never {other.token[:40]}{suggestion(str(value)[:100], field.choices, 0.0)}",
-            )
+        if field.is_literal or (other.is_literal and value is None):
+            return other
+        spelled_so = value in {NUMBER: ("NaN", *INFINITIES), BOOLEAN: (0, 1)}.get(field.kind, ())
+        ours, theirs = (_SPOKEN.get(each.kind, "text") for each in (field, other))
+        if ANY not in (field.kind, other.kind) and ours != theirs and not spelled_so:
+            raise self._error(other.token, f"{field.token} is {ours}, but this is {theirs}")
+        if not isinstance(value, str):
+            return other
+        if field.choices and value not in field.choices:
+            hint = suggestion(value, field.choices) or f"; it is one of {shortened(', '.join(field.choices), 80)}"
+            raise self._error(other.token, f"{field.token} is never {other.token[:40]}{hint}")
+        if exact and (objection := self._catalog.objection(field.name, value)) is not None:
+            raise self._error(other.token, f"{field.token} is never {other.token[:40]}{objection}")
+        if exact:
+            self._compiled.compared.add((field.name, value))
+        return replace(other, read=_Constant([self._spelled_for(field, other.token, value)]))
+
+    def _spelled_for(self, field: _Operand, token: Token, value: str) -> Any:
+        if field.kind is ADDRESS:
+            try:
+                return ip_network(value, strict=False)
+            except ValueError:
+                raise self._error(token, "expected an address, such as 127.0.0.1, 10.0.0.0/8 or ::1") from None
+        if field.kind is TIME or (field.kind is ANY and _DATE_AND_TIME.match(value)):
+            if (time := as_time(value)) is None and field.kind is TIME:
+                raise self._error(
+                    token, 'expected a time, such as "2026-09-21 14:13:20.5", in UTC unless it has a zone'
+                )
+            return Known(time or value, value)
+        return value
 
     def _operand(self, syntax: Any, beside: _Operand | None = None, depth: int = 0) -> _Operand:
         if isinstance(syntax, Token):
-            if syntax.type != "WORD" or syntax.lower() in ("true", "false"):
+            if syntax.type != "WORD" or syntax.lower() in ("true", "false", "null"):
                 return self._literal(syntax, beside)
             if kind := self._catalog.kind_of(syntax):
-                field = FIELDS.get(syntax)
-                is_choice = beside is not None and syntax in beside.choices  # as in `op == query`
-                return (
-                    self._literal(syntax, beside)
-                    if is_choice
-                    else _Operand(syntax, kind, reader_for(syntax), field.choices if field else ())
-                )
-            if beside and not beside.is_literal and beside.kind in (TEXT, ANY) and syntax.split(".")[0] not in FIELDS:
+                if beside is not None and syntax in beside.choices:  # as in `op == query`
+                    return self._literal(syntax, beside)
+                self._compiled.fields.add(syntax.split(".")[0])
+                choices = FIELDS[syntax].choices if syntax in FIELDS else ()
+                return _Operand(syntax, kind, reader_for(syntax), choices, name=str(syntax))
+            if beside and not beside.is_literal and beside.kind not in _SPOKEN and syntax.split(".")[0] not in FIELDS:
                 return self._literal(syntax, beside)
             raise self._error(syntax, self._catalog.unknown(syntax))
         if depth > _DEEPEST:
@@ -218,7 +226,8 @@ class _Compiler:
 
     def _literal(self, token: Token, beside: _Operand | None) -> _Operand:
         value: Any = str(token)
-        if token.type == "NUMBER":
+        is_hex = beside is not None and beside.kind is HEX
+        if token.type == "NUMBER" and not is_hex and not (beside and beside.kind is not NUMBER and _is_identity(token)):
             if len(token) > 200:
                 raise self._error(token, "the number is too long")
             digits = token.lstrip("+-").lower()
@@ -231,8 +240,11 @@ class _Compiler:
             value = token.replace(":", "").lower()
         elif token.lower() in ("true", "false"):
             value = token.lower() == "true"
-        if beside and beside.choices and isinstance(value, str):
-            value = value.lower()
+        elif token.lower() == "null":
+            return _Operand(token, ANY, _Constant([None]), is_literal=True)
+        if isinstance(value, str):
+            value = value.lower() if beside and beside.choices else value
+            value = Known(value, value.lower().removeprefix("0x")) if is_hex else as_identifier(value) or value
         kind = BOOLEAN if isinstance(value, bool) else TEXT if isinstance(value, str) else NUMBER
         return _Operand(token, kind, _Constant([value]), is_literal=True)
 
@@ -256,8 +268,8 @@ class _Compiler:
             operand, operand.token, TEXT, lambda text: text[start:][: None if length is None else max(0, length)]
         )
 
-    def _on_text(self, operand: _Operand, token: Token, kind: str, function: Callable[[str], Any]) -> _Operand:
-        if operand.kind not in (TEXT, ANY):
+    def _on_text(self, operand: _Operand, token: Token, kind: Sort, function: Callable[[str], Any]) -> _Operand:
+        if operand.kind in _SPOKEN:
             raise self._error(operand.token, f"this needs text, but {operand.token[:40]} is a {operand.kind}")
         return _Operand(
             token, kind, lambda subject: [function(each) for each in operand.read(subject) if isinstance(each, str)]
@@ -275,3 +287,13 @@ class _Constant:
 def _constant(literal: _Operand) -> Any:
     assert isinstance(literal.read, _Constant)
     return literal.read.values[0]
+
+
+def _is_identity(number: Token) -> bool:
+    return number.lower().startswith("0x") and as_identifier(number) is not None
+
+
+def _with_nulls(field: _Operand, others: list[_Operand]) -> _Operand:
+    """A none is absent, except to a comparison with null."""
+    wants_nulls = field.name and any(each.is_literal and _constant(each) is None for each in others)
+    return replace(field, read=reader_for(field.name, nulls=True)) if wants_nulls else field

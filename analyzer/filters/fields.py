@@ -1,19 +1,35 @@
 """The fields that filters and `-e` can name. A field is a list of zero or more values."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import StrEnum
 from functools import cached_property
+from ipaddress import ip_address
 from typing import Any
 
+from analyzer.filters.values import Known
 from analyzer.report.listings.changes import RowChange, row_changes
 from analyzer.report.listings.records import Records
+from analyzer.report.terminal import plain, to_json
 from analyzer.report.units import milliseconds, rfc3339
-from dissectors.core.connection import C2S, DIRECTIONS
-from dissectors.core.events import Message, Request
-from dissectors.core.findings import CODES, SEVERITIES
+from dissectors.core.connection import C2S, DIRECTIONS, Endpoint
+from dissectors.core.events import Message, RawMessage, Request
+from dissectors.core.findings import CODES, SEVERITIES, Finding
 from dissectors.core.states import Kind, Op, Outcome
+from dissectors.core.timing import NANOSECONDS
 
-NUMBER, TEXT, BOOLEAN, ANY = "number", "text", "boolean", "any"
+
+class Sort(StrEnum):
+    NUMBER = "number"
+    TEXT = "text"
+    BOOLEAN = "boolean"
+    ANY = "any"
+    TIME = "time"
+    HEX = "hex"
+    ADDRESS = "address"
+
+
+NUMBER, TEXT, BOOLEAN, ANY, TIME, HEX, ADDRESS = Sort
 
 
 class Subject:
@@ -27,6 +43,10 @@ class Subject:
         self._row = row
         # In a stream of messages a call's outcome is not known until the reply, so only the reply has one.
         self.finished: Request | None = message.request if whole_call or message.direction != C2S else None
+
+    @property
+    def findings(self) -> Sequence[Finding]:
+        return [*self.message.findings, *(self.finished.findings if self.finished else ())]
 
     def named(self, kind: Kind) -> list[str]:
         request = self.message.request
@@ -56,12 +76,16 @@ class Subject:
 
     @cached_property
     def body(self) -> list[Any]:
-        return [self.records.body(self.message)]
+        content = self.message.content
+        if not isinstance(self.message, RawMessage):
+            return [self.records.body(self.message)]
+        text = content.data.decode(errors="replace")
+        return [text if content.type == "text" else Known(content.data.hex(), text)]
 
 
 @dataclass(frozen=True, slots=True)
 class Field:
-    kind: str
+    kind: Sort
     meaning: str
     read: Callable[[Subject], Sequence[Any]]
     choices: Sequence[str] = ()  # if its values are a closed set
@@ -82,12 +106,40 @@ def _error(subject: Subject) -> list[str]:
     return _known(source and subject.records.shown(source.error))
 
 
+def _protocol(subject: Subject) -> list[str]:
+    connection = subject.message.connection
+    name = connection.protocol
+    return [Known(name, connection.session.dialect, name.removesuffix(".spacetimedb"))] if name else []
+
+
+def _ends(subject: Subject, part: slice) -> list[Endpoint]:
+    """Of the sender and the receiver."""
+    connection = subject.message.connection
+    ends = (connection.client, connection.server)[:: 1 if subject.message.direction == C2S else -1]
+    return [end for end in ends[part] if end and end.address]
+
+
+def _address(family: str, size: int, meaning: str, part: slice) -> Field:
+    return Field(
+        ADDRESS,
+        f"the {family} address of {meaning}",
+        lambda it: [str(ip_address(end.address)) for end in _ends(it, part) if len(end.address) == size],
+    )
+
+
+def _port(meaning: str, part: slice) -> Field:
+    return Field(NUMBER, f"the port of {meaning}", lambda it: [end.port for end in _ends(it, part)])
+
+
+_EITHER, _SENDER, _RECEIVER = ("either end", slice(2)), ("the sender", slice(1)), ("the receiver", slice(1, 2))
+
 FIELDS: dict[str, Field] = {
     "packet": Field(NUMBER, "the packet that completes the message", lambda it: [it.message.stamp[0]]),
-    "time": Field(TEXT, "that packet's time, in RFC 3339", lambda it: _known(rfc3339(it.message.stamp[1]))),
+    "time": Field(TIME, "that packet's time, in RFC 3339", lambda it: _known(rfc3339(it.message.stamp[1]))),
     "connection": Field(NUMBER, "the connection's number", lambda it: [it.message.connection.id]),
     "direction": Field(TEXT, "c2s or s2c", lambda it: [DIRECTIONS[it.message.direction]], DIRECTIONS),
-    "protocol": Field(TEXT, "the connection's protocol", lambda it: _known(it.message.connection.protocol)),
+    "protocol": Field(TEXT, "the connection's protocol", _protocol),
+    "identity": Field(HEX, "the client's identity", lambda it: _known(it.message.connection.session.identity)),
     "database": Field(TEXT, "the connection's database", lambda it: _known(it.message.connection.session.database)),
     "type": Field(TEXT, "the message type, such as CallReducer", lambda it: _known(it.message.content.type)),
     "size": Field(NUMBER, "its size in bytes, inflated", lambda it: [len(it.message.content.data)]),
@@ -97,12 +149,12 @@ FIELDS: dict[str, Field] = {
     ),
     "malformed": Field(BOOLEAN, "true if its bytes are wrong", lambda it: [it.message.malformed]),
     "finding": Field(
-        TEXT, "the code of each finding on it", lambda it: [each.code for each in it.message.findings], tuple(CODES)
+        TEXT, "the code of each finding on it", lambda it: [each.code for each in it.findings], tuple(CODES)
     ),
     "severity": Field(
         TEXT,
         "note, warning or error, for each finding",
-        lambda it: [each.severity for each in it.message.findings],
+        lambda it: [each.severity for each in it.findings],
         SEVERITIES,
     ),
     "reducer": Field(TEXT, "the reducer it calls or answers", lambda it: it.named(Kind.REDUCER)),
@@ -136,26 +188,56 @@ FIELDS: dict[str, Field] = {
 }
 
 
-def reader_for(name: str) -> Callable[[Subject], Sequence[Any]]:
-    root, *path = name.split(".")
+# Wireshark's names.
+FIELDS |= {
+    "frame.number": replace(FIELDS["packet"], meaning="the same as packet"),
+    "frame.time": replace(FIELDS["time"], meaning="the same as time"),
+    "frame.time_relative": Field(
+        NUMBER,
+        "seconds since the first packet",
+        lambda it: [(it.message.stamp[1] - it.records.start) / NANOSECONDS],
+    ),
+    "tcp.stream": Field(
+        NUMBER, "Wireshark's number for the TCP connection", lambda it: _known(it.message.connection.link.stream)
+    ),
+    "tcp.port": _port(*_EITHER),
+    "tcp.srcport": _port(*_SENDER),
+    "tcp.dstport": _port(*_RECEIVER),
+    **{
+        f"{prefix}.{name}": _address(family, size, *end)
+        for prefix, family, size in (("ip", "IPv4", 4), ("ipv6", "IPv6", 16))
+        for name, end in (("addr", _EITHER), ("src", _SENDER), ("dst", _RECEIVER))
+    },
+}
+
+
+def reader_for(name: str, nulls: bool = False) -> Callable[[Subject], Sequence[Any]]:
+    """With `nulls`, a value that is none or unknown is there as None."""
+    root, *path = [name] if name in FIELDS else name.split(".")
     field = FIELDS[root]
     if not field.has_parts:
-        return field.read
-    return lambda subject: [found for value in field.read(subject) for found in _descend(value, path)]
+        return (lambda subject: field.read(subject) or [None]) if nulls else field.read
+    return lambda subject: [
+        found for value in field.read(subject) for found in _descend(value, path) if nulls or found is not None
+    ]
 
 
 def _descend(value: Any, path: list[str]) -> Iterator[Any]:
-    """An array stands for its items, unless a number picks one. A none is absent."""
-    if not path:
-        if isinstance(value, list) and value:
-            for item in value:
-                yield from _descend(item, path)
-        elif value is not None:
-            yield value
+    """An array stands for its items, unless a number picks one."""
+    if value is None or not (path or (isinstance(value, list) and value)):
+        yield value
     elif isinstance(value, dict):
-        yield from _descend(value.get(path[0]), path[1:])
-    elif isinstance(value, list) and path[0].isascii() and path[0].isdigit():
-        yield from _descend(value[int(path[0])] if len(path[0]) < 10 and int(path[0]) < len(value) else None, path[1:])
+        yield from _descend(value[path[0]], path[1:]) if path[0] in value else ()
+    elif isinstance(value, list) and path and path[0].isascii() and path[0].isdigit():
+        if len(path[0]) < 10 and int(path[0]) < len(value):
+            yield from _descend(value[int(path[0])], path[1:])
     elif isinstance(value, list):
         for item in value:
             yield from _descend(item, path)
+
+
+def field_texts(readers: Sequence[Callable[[Subject], Sequence[Any]]], subject: Subject) -> list[str]:
+    """For -e: one cell a field, with several values joined by commas."""
+    return [
+        ",".join(plain(each) if isinstance(each, str) else to_json(each) for each in read(subject)) for read in readers
+    ]

@@ -27,8 +27,9 @@ member: _literal (".." _literal)?
 _operand: _literal | call | slice
 call: WORD "(" _operand ")"
 slice: (WORD | call) SLICE
-_literal: WORD | NUMBER | STRING | BYTES
+_literal: WORD | NUMBER | STRING | BYTES | ADDRESS
 
+ADDRESS.4: /(\d{1,3}(\.\d{1,3}){3}|[0-9a-f:]{0,39}::[0-9a-f:]*|[0-9a-f]{3,4}(:[0-9a-f]{1,4}){7})(\/\d+)?(?![\w.])/i
 BYTES.3: /[0-9a-fA-F]{2}(:[0-9a-fA-F]{2})+/
 NUMBER.2: /[-+]?(0[xX][0-9a-fA-F]+|0[bB][01]+|[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?)(?!\w)/
 STRING.2: /r?"([^"\\]|\\.)*"/s

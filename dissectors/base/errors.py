@@ -1,6 +1,7 @@
 """The errors that decoding, encoding and loading raise."""
 
 from collections.abc import Iterable
+from typing import Any
 
 Step = str | int  # a field or variant name, or an array index
 
@@ -9,7 +10,18 @@ def spell_path(steps: Iterable[Step]) -> str:
     return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps).removeprefix(".")
 
 
-class InputError(ValueError):
+class _PicklableError(ValueError):
+    """Pickling would call the constructor with the finished text, which subclasses do not take."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (type(self), self.args), self.__dict__
+
+
+def _restored(kind: type[ValueError], args: tuple[Any, ...]) -> ValueError:
+    return kind.__new__(kind, *args)
+
+
+class InputError(_PicklableError):
     """A capture, schema, key log or option that cannot be used. The text names the file and the cause."""
 
 
@@ -19,7 +31,7 @@ class SchemaError(InputError):
         super().__init__(f"{place}: {cause}" if place else cause)
 
 
-class _PlacedError(ValueError):
+class _PlacedError(_PicklableError):
     """An error that gathers its field path while it unwinds."""
 
     def __init__(self, message: str) -> None:

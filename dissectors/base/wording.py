@@ -20,8 +20,14 @@ def spell_number(number: int) -> str:
     return f"{number:,}" if number.bit_length() <= 256 else f"a {number.bit_length():,}-bit number"
 
 
-def suggestion(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
+def suggestion(name: str, known: Iterable[str], cutoff: float = 0.7) -> str:
+    """Only for a name that is near. Case, hyphens and underscores count for nothing."""
     from difflib import get_close_matches
 
-    nearest = get_close_matches(name, sorted(known), n=1, cutoff=cutoff)
-    return f"; did you mean {nearest[0]}?" if nearest else ""
+    bare = {_bare(each): each for each in sorted(known, reverse=True)}
+    nearest = get_close_matches(_bare(name[:100]), bare, n=1, cutoff=cutoff)
+    return f"; did you mean {bare[nearest[0]]}?" if nearest else ""
+
+
+def _bare(name: str) -> str:
+    return name.lower().replace("_", "").replace("-", "")

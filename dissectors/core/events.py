@@ -72,6 +72,7 @@ class Request:
     outcome: Outcome = Outcome.UNANSWERED
     error: str | None = None
     delivery: Delivery | None = None
+    findings: Sequence[Finding] = ()  # those that came after its message had gone by
     parts: Sequence["Request"] = ()  # of a batch: one for each query set
 
     @property

@@ -161,7 +161,7 @@ def test_a_batch_of_endless_tiny_messages(save):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the memory cap")
 def test_a_message_within_the_limits_that_still_does_not_fit(save):
-    rows = b"\0\x14\0" + pets.sized(bytes(20 * 30_000_000))
+    rows = b"\0\x20\0" + pets.sized(bytes(32 * 31_000_000))
     snapshot = b"\1" + u32(1) * 2 + pets.listed([pets.sized("bowl") + rows])
     assert_limit_then_next(save(pets.subscribed().server(b"\1" + brotli.compress(snapshot, quality=1), NEXT)), "memory")
 

@@ -1,7 +1,7 @@
 """A table entry as row changes: inserts, deletes, and the updates that pairs of them make."""
 
 from collections import defaultdict, deque
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import groupby, repeat
 from typing import NamedTuple
@@ -32,6 +32,14 @@ def row_changes(message: Message) -> Iterator[RowChange]:
     for change in message.content.changes:
         for _, op, rows, olds in runs_of(change):
             yield from map(partial(RowChange, change, op), rows, olds or repeat(None))
+
+
+def counted_rows(messages: Iterable[Message], tables: Collection[str] = ()) -> Iterator[tuple[Message, RowChange]]:
+    """Those of these tables, if any are named, and of one leg of each session."""
+    for message in messages:
+        for row in row_changes(message) if message.connection.same_as is None else ():
+            if not tables or row.change.table.name in tables:
+                yield message, row
 
 
 def runs_of(change: TableChange) -> Iterator[Run]:

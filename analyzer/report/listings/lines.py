@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from analyzer.report.document import Json
+from analyzer.report.listings.notices import NOTICE
 from analyzer.report.listings.records import Records
 from analyzer.report.terminal import plain, spell_members, spell_value
 from analyzer.report.units import milliseconds, spell_milliseconds
@@ -15,7 +16,8 @@ from dissectors.core.timing import NANOSECONDS
 _LONGEST_DECODED = 1 << 16  # a line has no room for more, and a snapshot would take long
 
 
-MESSAGE_HEADING = f"{'packet':>7} {'time':>10} {'conn':>4} dir {'size':>6}  type and summary"
+PLACE_HEADING = f"{'packet':>7} {'time':>10} {'conn':>4}"
+MESSAGE_HEADING = f"{PLACE_HEADING} dir {'size':>6}  type and summary"
 
 
 def place_text(message: Message, start: int) -> str:
@@ -51,7 +53,9 @@ def message_info(message: Message, records: Records) -> str:
     if not parts and content.body is not None and not content.changes and len(content.data) <= _LONGEST_DECODED:
         parts.append(spell_members(records.body(message)))
     faults = [
-        f"[{each.code}: {each.message}]" if each.group is Group.MALFORMED else f"[{each.code}]"
+        f"[{each.code}: {each.message}]"
+        if each.group is Group.MALFORMED or content.type == NOTICE
+        else f"[{each.code}]"
         for each in message.findings
     ]
     return plain(
@@ -91,11 +95,11 @@ def _changes(message: Message) -> Iterator[str]:
         yield " ".join([name, *([form.format(count) for form, count in counts.items() if count] or ["no rows"])])
 
 
-def call_line(call: Json) -> str:
+def call_line(place: str, call: Json) -> str:
     error = f": {spell_value(call['error'])}" if call["error"] is not None else ""
     latency = "observed" if call["observed"] else spell_milliseconds(call["latency_ms"])
     made = f"{plain(call['reducer'])}({spell_members(call['args'])}){error}"
-    return f"{call['packet']:>7} {call['connection']:>4}  {call['outcome']:<10} {latency:>8}  {made}"
+    return f"{place}  {call['outcome']:<10} {latency:>8}  {made}"
 
 
-CALL_HEADING = f"{'packet':>7} {'conn':>4}  {'outcome':<10} {'ms':>8}  call"
+CALL_HEADING = f"{PLACE_HEADING}  {'outcome':<10} {'ms':>8}  call"

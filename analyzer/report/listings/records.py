@@ -7,9 +7,11 @@ from typing import Any
 from analyzer.report.document import Json, finding_record
 from analyzer.report.listings.changes import RowChange
 from analyzer.report.units import milliseconds, rfc3339
+from analyzer.sources.source import CaptureFacts
 from dissectors.core.connection import C2S, DIRECTIONS
 from dissectors.core.embedded import render
 from dissectors.core.events import Closed, Content, Event, Message, Request, Table
+from dissectors.core.findings import Finding
 from dissectors.core.states import REDUCER, Outcome
 from dissectors.core.timing import NANOSECONDS
 from dissectors.core.tokens import REDACTED, may_hold_token, redact
@@ -30,6 +32,8 @@ def finished_calls(events: Iterable[Event], observed: bool) -> Iterator[Message]
             yield from (late.pop(request) for request in event.unanswered if request in late)
             abandoned.update(set(event.unanswered) & {request for _, request in queue} if event.unanswered else ())
         elif not isinstance(event, Message):
+            if isinstance(event, Finding) and event.request:
+                event.request.findings = [*event.request.findings, event]
             continue
         elif (request := event.request) and request.kind is REDUCER and event.connection.same_as is None:
             if event.direction == C2S or (request.observed and observed):
@@ -51,14 +55,22 @@ def finished_calls(events: Iterable[Event], observed: bool) -> Iterator[Message]
 
 
 class Records:
-    def __init__(self, show_secrets: bool) -> None:
+    def __init__(self, show_secrets: bool, capture: CaptureFacts | None = None) -> None:
         self.show_secrets = show_secrets
+        self._capture = capture or CaptureFacts()
+
+    @property
+    def start(self) -> int:
+        """The time of the first packet."""
+        return self._capture.first_time or 0
 
     def shown(self, value: Any) -> Any:
         return value if self.show_secrets else redact(value)
 
     def body(self, message: Message) -> Any:
-        content = message.content
+        return self.body_of(message.content)
+
+    def body_of(self, content: Content) -> Any:
         body = render(content.body)
         if self.is_shown_whole(content):
             return body

@@ -9,13 +9,14 @@ from typing import Any
 from analyzer.report.csv_lines import cell, quoted
 from analyzer.report.listings.broadcasts import Recent
 from analyzer.report.listings.changes import RowChange, Run, runs_of
+from analyzer.report.listings.lines import PLACE_HEADING, place_text
 from analyzer.report.listings.messages import place_csv, place_json
 from analyzer.report.listings.records import Records
 from analyzer.report.listings.rowtext import TableTexts
 from analyzer.report.terminal import plain, spell_members, spell_value, to_json
 from dissectors.core.events import Message, Table, TableChange
 
-ROW_HEADING = f"{'packet':>7} {'conn':>4}  {'op':<7}  table and row"
+ROW_HEADING = f"{PLACE_HEADING}  {'op':<7}  table and row"
 
 _LARGEST_SHARED = 1 << 16  # bytes in a message; a larger one is written as it goes
 _LEAST_BULK = 4
@@ -107,7 +108,7 @@ class TextRowLines(RowLines):
         self._texts = TableTexts(records.row_value, spell_members, spell_value)
 
     def place(self, message: Message) -> str:
-        return f"{message.stamp[0]:>7} {message.connection.id:>4}"
+        return place_text(message, self._records.start)
 
     def tails(self, run: Run) -> list[str]:
         head = f"  {run.op:<7}  {plain(run.table.name)}  "
