@@ -1,0 +1,1 @@
+"""What `analyze record` shows while it runs."""

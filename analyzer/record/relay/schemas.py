@@ -1,0 +1,120 @@
+"""Fetches the schema of each database that a client uses, and stores it in the recording when it is new."""
+
+import asyncio
+import hashlib
+import re
+from collections.abc import Callable
+from contextlib import closing
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException, HTTPSConnection
+
+from analyzer.record.relay.recording import Place, Recording
+from analyzer.record.relay.upstream import PATIENCE, Upstream, in_thread, why_failed
+from dissectors.base.limits import DEFAULT_LIMITS
+from dissectors.base.wording import shortened
+from dissectors.core.connection import C2S, S2C, Endpoint
+
+_ROUTE = re.compile(r"(?P<base>[^?]*/v1/database/(?P<name>[^/?]+))/(?:(?P<socket>subscribe)/?(?:\?|$)|call/)")
+_VERSIONS = (10, 9)
+_SCHEMA = re.compile(rb'\s*\{.*?"(?:sections|typespace)"', re.DOTALL)
+_LONGEST_HOLD = 1.0  # seconds for which later packets stay out of the file, so that the schema comes first
+_COMMENT = "analyze record fetched this schema itself; no client did"
+
+
+class _NoSchemaError(Exception):
+    pass
+
+
+class SchemaFetcher:
+    def __init__(self, upstream: Upstream, recording: Recording, tell: Callable[[str], None]) -> None:
+        self._upstream = upstream
+        self._recording = recording
+        self._tell = tell
+        # Each of these goes by the database's path.
+        self._stored: dict[str, bytes] = {}  # a digest
+        self._failures: dict[str, str] = {}
+        self._fetching: dict[str, asyncio.Task[None]] = {}
+        self._stale: set[str] = set()  # a client connected after the fetch under way began
+
+    def notice(self, target: str, relay: Endpoint) -> None:
+        """A client has made this request. Each socket brings a fetch, but of HTTP calls only the first."""
+        route = _ROUTE.match(target)
+        if route is None or self._recording.has_failed:
+            return
+        base = route["base"]
+        if base in self._fetching:
+            self._stale.update([base] if route["socket"] else [])
+        elif route["socket"] or not (base in self._stored or base in self._failures):
+            self._start(base, shortened(route["name"], 100), relay)
+
+    async def settle(self) -> None:
+        """Give the fetches under way a last moment."""
+        if self._fetching:
+            await asyncio.wait(self._fetching.values(), timeout=_LONGEST_HOLD)
+
+    def _start(self, base: str, name: str, relay: Endpoint) -> None:
+        place = self._recording.keep_place()
+        asyncio.get_running_loop().call_later(_LONGEST_HOLD, self._recording.fill, place)
+        self._fetching[base] = asyncio.create_task(self._refresh(base, name, relay, place))
+
+    async def _refresh(self, base: str, name: str, relay: Endpoint, place: Place) -> None:
+        blocks = b""
+        try:
+            target, body, digest = await in_thread(lambda: self._fetch(base))
+        except (OSError, HTTPException, _NoSchemaError) as error:
+            cause = "the answer was no sound HTTP" if isinstance(error, HTTPException) else why_failed(error)
+            if self._failures.get(base) != cause:
+                self._failures[base] = cause
+                self._tell(f"note: the schema of {name} could not be fetched: {cause}")
+        else:
+            self._failures.pop(base, None)
+            if self._stored.get(base) != digest:
+                self._tell(f"stored {'a new' if base in self._stored else 'the'} schema of {name}")
+                self._stored[base] = digest
+                blocks = self._exchange(place.time if place.is_kept else self._recording.now(), relay, target, body)
+        self._recording.fill(place, blocks)
+        del self._fetching[base]
+        if base in self._stale:
+            self._stale.remove(base)
+            self._start(base, name, relay)
+
+    def _fetch(self, base: str) -> tuple[str, bytes, bytes]:
+        for version in _VERSIONS:
+            target = f"{base}/schema?version={version}"
+            status, body = self._get(target)
+            if status == HTTPStatus.OK and _SCHEMA.match(body):
+                return target, body, hashlib.sha256(body).digest()
+        raise _NoSchemaError("the answer was no schema" if status == HTTPStatus.OK else f"the answer was HTTP {status}")
+
+    def _get(self, target: str) -> tuple[int, bytes]:
+        """`http.client` follows no redirect and asks no proxy."""
+        url, context, largest = self._upstream.url, self._upstream.context, DEFAULT_LIMITS.schema_size
+        connection = (
+            HTTPSConnection(url.host, url.port, timeout=PATIENCE, context=context)
+            if context
+            else HTTPConnection(url.host, url.port, timeout=PATIENCE)
+        )
+        with closing(connection):
+            connection.request("GET", target, headers={"Host": url.authority, "User-Agent": "analyze"})
+            with connection.getresponse() as response:
+                body = response.read(largest + 1) if response.status == HTTPStatus.OK else b""
+                if len(body) > largest:
+                    raise _NoSchemaError(f"it has more than {largest:,} bytes")
+                if body and response.length:
+                    raise _NoSchemaError("the answer was cut short")
+                return response.status, body
+
+    def _exchange(self, time: int, relay: Endpoint, target: str, body: bytes) -> bytes:
+        """The server's own headers are left out, since one of them has a token."""
+        tcp = self._recording.connection(relay._replace(port=0), relay, _COMMENT)
+        request = f"GET {target} HTTP/1.1\r\nHost: {self._upstream.url.authority}\r\nUser-Agent: analyze\r\n\r\n"
+        head = f"HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: {len(body)}\r\n\r\n"
+        return b"".join(
+            (
+                tcp.connect(time),
+                tcp.send(time, C2S, request.encode()),
+                tcp.send(time, S2C, head.encode() + body),
+                tcp.finish(time, C2S),
+                tcp.finish(time, S2C),
+            )
+        )

@@ -1,0 +1,128 @@
+"""Connections to the server. Opening one blocks, so it is done in a thread."""
+
+import asyncio
+import socket
+import ssl
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import TypeVar
+
+from analyzer.record.relay.addresses import ServerUrl, cause_of
+from dissectors.base.errors import InputError
+
+PATIENCE = 10  # seconds
+
+_READ_SIZE = 1 << 16
+
+T = TypeVar("T")
+
+
+class Tls:
+    """TLS over buffers, since asyncio's own cannot close one direction alone."""
+
+    def __init__(self, context: ssl.SSLContext, host: str) -> None:
+        self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
+        self._session = context.wrap_bio(self._incoming, self._outgoing, server_hostname=host)
+        self.peer_finished = False
+
+    def shake_hands(self, connection: socket.socket) -> None:
+        while True:
+            try:
+                self._session.do_handshake()
+                return
+            except ssl.SSLWantReadError:
+                pass
+            finally:
+                connection.sendall(self.unsent())
+            if not (data := connection.recv(_READ_SIZE)):
+                raise ConnectionError("it hung up during the TLS handshake")
+            self._incoming.write(data)
+
+    def decrypt(self, data: bytes) -> bytes:
+        self._incoming.write(data)
+        pieces = []
+        with suppress(ssl.SSLWantReadError):
+            with suppress(ssl.SSLZeroReturnError):
+                while piece := self._session.read(_READ_SIZE):
+                    pieces.append(piece)
+            self.peer_finished = True
+        return b"".join(pieces)
+
+    def encrypt(self, data: bytes) -> bytes:
+        self._session.write(data)
+        return self.unsent()
+
+    def close_notify(self) -> bytes:
+        with suppress(ssl.SSLError):  # it wants the peer's at once
+            self._session.unwrap()
+        return self.unsent()
+
+    def unsent(self) -> bytes:
+        return self._outgoing.read()
+
+
+class Upstream:
+    def __init__(self, url: ServerUrl, authority_file: str | None) -> None:
+        if authority_file is not None and not url.uses_tls:
+            raise InputError("--ca is for a server that speaks TLS; give --to an https or wss URL")
+        self.url = url
+        self.context = _trusting(authority_file) if url.uses_tls else None
+
+    def dial(self) -> tuple[socket.socket, Tls | None]:
+        connection = socket.create_connection((self.url.host, self.url.port), PATIENCE)
+        if self.context is None:
+            return connection, None
+        try:
+            tls = Tls(self.context, self.url.host)
+            tls.shake_hands(connection)
+        except OSError:
+            connection.close()
+            raise
+        return connection, tls
+
+
+def why_failed(error: Exception) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        cause = str(getattr(error, "verify_message", error)).rstrip(".")
+        return f"its certificate was refused ({cause}); check the host's name, or name a private authority with --ca"
+    if isinstance(error, ssl.SSLError):
+        cause = (getattr(error, "reason", None) or "no cause given").lower().replace("_", " ")
+        return f"TLS failed ({cause}); if that port has no TLS, give --to a ws:// URL"
+    return f"no answer in {PATIENCE} s" if isinstance(error, TimeoutError) else cause_of(error)
+
+
+async def in_thread(work: Callable[[], T]) -> T:
+    """Unlike a pool's, this thread makes no other wait for it, and does not hold up the exit."""
+    result: Future[T] = Future()
+    result.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            result.set_result(work())
+        except Exception as error:
+            result.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return await asyncio.wrap_future(result)
+
+
+def _trusting(authority_file: str | None) -> ssl.SSLContext:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    if authority_file is not None:
+        try:
+            context.load_verify_locations(authority_file)
+        except ssl.SSLError:
+            raise InputError(f"{authority_file}: --ca needs a certificate in PEM form, and this holds none") from None
+        except OSError as error:
+            raise InputError(f"{authority_file}: {cause_of(error)}") from None
+    elif sys.platform == "darwin" or sys.platform == "win32":  # their trust is not in files that OpenSSL reads
+        import truststore
+
+        context = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    else:
+        context.load_default_certs()
+    context.set_alpn_protocols(["http/1.1"])
+    return context
