@@ -4,10 +4,14 @@ from collections.abc import Callable, Iterator, Sequence
 
 from analyzer.audit.summary import Summary
 from analyzer.inputs.options import Options
+from analyzer.inputs.streams import is_rereadable
+from analyzer.sources.ordering import in_packet_order
 from analyzer.sources.registry import open_source
 from analyzer.sources.source import CaptureFacts
 from dissectors.base.errors import InputError
 from dissectors.core.events import ControlFrame, Event, Message, RawMessage
+from dissectors.core.exchanges import Observer
+from dissectors.core.scope import Scope
 
 
 class Analysis:
@@ -19,6 +23,7 @@ class Analysis:
         last_packet: int | None = None,
         raw: bool = False,
         keep_caches: bool = False,
+        observers: Sequence[Callable[[Scope], Observer]] = (),
     ) -> None:
         if not paths:
             raise InputError("no capture was given")
@@ -28,8 +33,9 @@ class Analysis:
         self.summary = Summary(CaptureFacts(), keep_caches)
         self.source = open_source(paths, options.engine, self.settings, self.summary.capture, self.summary.accept)
         self.settings.raw = raw
+        self.settings.observers += observers
         if last_packet is not None:
-            self.source.last_packet = last_packet
+            self.source.stop_after(last_packet)
 
     def run(self) -> Summary:
         for _ in self.source.run(()):
@@ -50,8 +56,12 @@ class Analysis:
 
     def messages(self, control: bool = False) -> Iterator[Message]:
         wanted = (RawMessage if self.settings.raw else Message, ControlFrame if control else None)
-        return (event for event in self.events() if isinstance(event, Message) and type(event) in wanted)
+        found = (event for event in self.events() if isinstance(event, Message) and type(event) in wanted)
+        if not all(map(is_rereadable, self.source.paths)):  # a live stream prints at once
+            return found
+        return in_packet_order(found, self.source.facts, self.settings.limits)
 
     def interrupt(self) -> None:
         """Stop at the next packet, as if the capture ended there."""
-        self.source.last_packet, self.source.facts.interrupted = 0, True
+        self.source.facts.interrupted = True
+        self.source.stop_after(0)

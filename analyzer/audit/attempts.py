@@ -21,6 +21,8 @@ Host = bytes  # a client's address
 
 
 def _host(connection: Connection) -> Host:
+    if connection.link.is_clients_log:
+        return b"itself"  # it logs no address of its own for an attempt that fails
     return b"loopback" if connection.client.is_loopback else connection.client.address
 
 
@@ -33,9 +35,9 @@ class Attempts:
         self._our_ports: set[int] = set()
 
     def close(self, connection: Connection, capture_end: Stamp) -> Finding | None:
-        host, tcp = _host(connection), connection.link.tcp
+        host, tcp = _host(connection), connection.link.tcp if connection.link.carrier is None else None
         answered = tcp is None or not tcp.sides[C2S].syns or tcp.sides[S2C].syns or any(connection.link.payload_bytes)
-        if not answered and tcp and (connection.ending or not tcp.established):
+        if connection.link.failure or (not answered and tcp and (connection.ending or not tcp.established)):
             self.unopened.append(connection)
             return None
         reached = self._reached[connection.server.port]
@@ -55,8 +57,9 @@ class Attempts:
         for connection in self.unopened:
             if not self._got_through(connection) and (text := _why_unopened(connection, capture_end)):
                 grade = self._grade(connection, decoded_any)
+                code = connection.link.failure.code if connection.link.failure else "connect-failed"
                 cause = connection.server, connection.ending is None
-                yield finding_on(connection, connection.opened, C2S, "connect-failed", text, graded=grade, cause=cause)
+                yield finding_on(connection, connection.opened, C2S, code, text, graded=grade, cause=cause)
 
     def regrade(self, finding: Finding, connection: Connection, decoded_any: bool) -> None:
         host = _host(connection)
@@ -101,6 +104,8 @@ class Attempts:
 
 
 def _why_unopened(connection: Connection, capture_end: Stamp) -> str | None:
+    if connection.link.failure:
+        return connection.link.failure.text
     ending, tcp = connection.ending, connection.link.tcp
     assert tcp is not None
     if ending and ending.direction == S2C:

@@ -55,7 +55,8 @@ def _judge(closed: Closed, ending: Ending) -> tuple[str, str] | None:
         )
     if ending.how is How.CLOSE_FRAME or not (all(connection.link.seen) and all(connection.frames.in_step)):
         return None  # a close frame may be among what was not read
-    return "abrupt-close", f"the {who} hung up ({ending.how}) with no close frame; {_why_abrupt(connection, ending)}"
+    how = "" if ending.how is How.DISCONNECT else f" ({ending.how})"
+    return "abrupt-close", f"the {who} hung up{how} with no close frame; {_why_abrupt(connection, ending)}"
 
 
 def _why_abrupt(connection: Connection, ending: Ending) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator
 
 from analyzer.audit.queries import sql_of
 from analyzer.audit.relevance import finding_on
-from dissectors.core.connection import C2S, Auth, Connection
+from dissectors.core.connection import C2S, Auth, Connection, Hidden
 from dissectors.core.events import Message
 from dissectors.core.findings import Finding
 from dissectors.core.states import COMMITTED, SUBSCRIBE, SetEvent
@@ -67,6 +67,8 @@ class Duplicates:
         """The older connection must still be alive: one that a reconnect has replaced may linger."""
         for connection, (older, stamp) in self._suspects.items():
             ends = [each.ending.stamp[1] for each in (connection, older) if each.ending]
+            if connection.link.hidden & Hidden.ENDINGS:  # each may have ended with its last message
+                ends += [max(each.frames.last_active) for each in (connection, older)]
             if (
                 min(ends, default=stamp[1] + _OVERLAP) - stamp[1] >= _OVERLAP
                 and max(older.frames.last_active) > stamp[1]

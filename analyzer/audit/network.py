@@ -30,7 +30,7 @@ def one_direction(closed: Closed) -> Finding | None:
 
 
 def stalled_receivers(connection: Connection) -> Iterator[Finding]:
-    tcp = connection.link.tcp
+    tcp = connection.link.tcp if connection.link.carrier is None else None  # else the carrier reports it
     for direction, side in enumerate(tcp.sides if tcp else ()):
         if (longest := side.stalls.longest) and longest.length > _LONG_STALL:
             in_all = f" ({in_seconds(side.stalls.total)} in all)" if side.stalls.total > longest.length * 1.1 else ""
@@ -42,6 +42,8 @@ def stalled_receivers(connection: Connection) -> Iterator[Finding]:
 
 
 def dead_path(connection: Connection) -> Finding | None:
+    if connection.route.carried_spacetimedb:
+        return None  # each socket that it cut off reports it
     tcp, ending = connection.link.tcp, connection.ending
     for direction, side in enumerate(tcp.sides if tcp and all(connection.link.seen) else ()):
         retry = side.retry

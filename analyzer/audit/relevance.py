@@ -16,9 +16,9 @@ def is_socket(connection: Connection) -> bool:
 
 def is_ours(connection: Connection) -> bool:
     """Known to be SpacetimeDB's, or unread and tied to it by its port or name."""
-    if connection.session.spacetimedb or connection.session.dialect:
+    if connection.session.spacetimedb or connection.session.dialect or connection.route.carried_spacetimedb:
         return True
-    name = connection.tls.server_name if connection.tls else None
+    name = connection.tls.server_name if connection.tls else connection.server.name
     return connection.protocol is None and (connection.server.port == _DEFAULT_PORT or "spacetime" in (name or ""))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from analyzer.audit.idle import Timeout
 from analyzer.audit.relevance import finding_on
 from dissectors.base.wording import shortened
-from dissectors.core.connection import C2S, S2C
+from dissectors.core.connection import C2S, S2C, Hidden
 from dissectors.core.events import Closed, Message, Reply, Request
 from dissectors.core.findings import NOTE, WARNING, Finding
 from dissectors.core.states import FAILED, REDUCER, SUBSCRIBE, Kind
@@ -56,7 +56,8 @@ def unanswered(closed: Closed, capture_end: Stamp, timeout: Timeout | None, is_c
                 connection, request.stamp, C2S, "unanswered-call", text, graded=grade, request=request, cause=advice
             )
         elif request.kind is SUBSCRIBE and not excuse:
-            end = connection.ending.stamp[1] if connection.ending else capture_end[1]
+            last_seen = closed.stamp if connection.link.hidden & Hidden.ENDINGS else capture_end
+            end = connection.ending.stamp[1] if connection.ending else last_seen[1]
             waited = end - request.stamp[1]
             if waited - connection.frames.downloads.within(request.stamp[1], end) >= _OVERDUE:
                 text = (

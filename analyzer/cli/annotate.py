@@ -11,6 +11,8 @@ from analyzer.cli.shared import capture_options
 from analyzer.inputs.streams import on_disk
 from analyzer.record.annotate import collect_comments, write_annotated
 from analyzer.report.outfiles import refuse_to_overwrite, replacing
+from analyzer.sources.pcap.readers import made_up_mark_of
+from analyzer.sources.registry import identify, require_packets
 from dissectors.base.errors import InputError
 from dissectors.base.wording import counted
 
@@ -27,8 +29,10 @@ def command(target: str, **flags: Any) -> int:
     if target == "-" and sys.stdout.isatty():
         raise InputError("-w -: standard output is a terminal")
     with tempfile.TemporaryDirectory() as scratch, replacing(target) as file:
-        paths = [on_disk(path, Path(scratch)) for path in capture_paths(flags)]  # they are read twice
-        if flags["engine"] == "tshark":
+        kind, paths = identify(capture_paths(flags), flags["engine"])
+        require_packets(kind, paths, "annotate")
+        paths = [on_disk(path, Path(scratch)) for path in paths]  # they are read twice
+        if flags["engine"] == "tshark" and not any(map(made_up_mark_of, paths)):  # mergecap would drop the mark
             from analyzer.sources.tshark import as_pcapng
 
             paths = [as_pcapng(paths, Path(scratch))]

@@ -18,16 +18,17 @@ def load_keylog(path: str | None, limits: Limits, from_environment: bool) -> Key
         return keys
     size = -1
 
-    def read() -> list[int]:
+    def read(growing: bool = False) -> list[int]:
         nonlocal size
         data = read_bytes(path, limits, "message_size")
         size = len(data)
-        return keys.add(decode_text(data, path, errors="replace"))
+        text = decode_text(data, path, errors="replace")
+        return keys.add(text[: text.rfind("\n") + 1] if growing else text)  # the last line may be half written
 
     def refresh() -> None:
         with suppress(OSError, InputError):
             if os.path.getsize(path) != size:
-                read()
+                read(growing=size >= 0)
 
     if not named:  # the variable is often set for other programs, with no file yet
         keys.refresh = refresh

@@ -9,6 +9,7 @@ import zlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
+from dissectors.base.compression import zstd_module
 from dissectors.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,6 +22,16 @@ PCAP_MAGICS = (b"\xa1\xb2\xc3\xd4", b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\x3c\x4d", b"
 _BUFFER_SIZE = 1 << 18
 _GZIP, _ZSTD, _LZ4 = b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"\x04\x22\x4d\x18"
 _SKIPPABLE_FRAME = b"\x2a\x4d\x18"  # pzstd starts with one
+
+
+class OpenedPipe(str):
+    """The path of something that can be read only once, with the stream by which its start was looked at."""
+
+    stream: "CaptureStream"
+
+
+def open_capture(path: str) -> "CaptureStream":
+    return path.stream if isinstance(path, OpenedPipe) else CaptureStream(path)
 
 
 def display_name(path: str) -> str:
@@ -44,7 +55,7 @@ def open_binary(path: str) -> BinaryIO:
 
 def on_disk(path: str, scratch: Path) -> str:
     """An absolute path that can be read more than once: the file's own, or that of a copy of the stream."""
-    with open_binary(path) as source:
+    with path.stream if isinstance(path, OpenedPipe) else open_binary(path) as source:
         if is_rereadable(path):
             return os.path.abspath(path)
         copy = scratch / f"stream{len(os.listdir(scratch))}"
@@ -69,6 +80,13 @@ class _Source(io.RawIOBase):
     def tell(self) -> int:
         return self.position
 
+    def look(self, size: int) -> bytes:
+        piece, taken = bytearray(size), 0
+        while taken < size and (count := self.readinto(memoryview(piece)[taken:])):
+            taken += count
+        self._head, self.position = bytes(piece[:taken]) + self._head, self.position - taken
+        return self._head[:size]
+
     def readinto(self, buffer: "WriteableBuffer") -> int:
         view = memoryview(buffer)
         try:
@@ -92,6 +110,10 @@ class CaptureStream(io.BufferedReader):
         self._content = _decompressed(self._on_disk, head)
         super().__init__(self._content, _BUFFER_SIZE)
 
+    def look(self, size: int) -> bytes:
+        """The first bytes of the content, before any is read. They are still there to be read."""
+        return self._content.look(size)
+
     @property
     def fault(self) -> str | None:
         return self._on_disk.fault or self._content.fault
@@ -114,11 +136,7 @@ def _decompressed(source: _Source, head: bytes) -> _Source:
 
         return _Source(gzip.GzipFile(fileobj=io.BufferedReader(stream)), errors=(zlib.error,))
     if head == _ZSTD or head[1:] == _SKIPPABLE_FRAME:
-        if sys.version_info >= (3, 14):
-            from compression import zstd
-        else:
-            from backports import zstd
-
+        zstd = zstd_module()
         return _Source(zstd.ZstdFile(stream), errors=(zstd.ZstdError,))
     if head == _LZ4:
         import lz4.frame

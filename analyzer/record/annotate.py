@@ -11,8 +11,8 @@ from analyzer.analysis import Analysis
 from analyzer.report.listings.lines import message_info
 from analyzer.report.listings.records import Records
 from analyzer.report.terminal import plain
-from analyzer.sources.lookahead import read_keys
-from analyzer.sources.pcap.readers import TLS_KEY_LOG
+from analyzer.sources.pcap.lookahead import read_keys
+from analyzer.sources.pcap.readers import SHB_USERAPPL, TLS_KEY_LOG, made_up_mark_of
 from analyzer.sources.pcap.recording import Recording
 from analyzer.sources.source import CaptureFacts
 from dissectors.base.wording import shortened
@@ -44,11 +44,15 @@ def write_annotated(file: BinaryIO, paths: Sequence[str], comments: dict[int, li
         file.write(_block(_SECRETS, struct.pack("<II", TLS_KEY_LOG, len(log)) + log))
 
     interfaces: dict[int, int] = {}  # by link type
-    file.write(_block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1)))
+    mark = made_up_mark_of(paths[0])
+    file.write(_section(mark))
     for path in paths:  # Wireshark wants keys ahead of the packets that need them
         read_keys(path, keep_keys)
     with closing(Recording(paths, CaptureFacts(), lambda log: None)) as recording:
         for number, (time, link_type, data, wire_length) in enumerate(islice(recording.packets(), packets), 1):
+            if recording.current and recording.current.made_up_mark != mark:
+                mark, interfaces = recording.current.made_up_mark, {}
+                file.write(_section(mark))
             if link_type not in interfaces:
                 interfaces[link_type] = len(interfaces)
                 file.write(
@@ -61,6 +65,11 @@ def write_annotated(file: BinaryIO, paths: Sequence[str], comments: dict[int, li
                 "<5I", interfaces[link_type], ticks >> 32, ticks & 0xFFFFFFFF, len(data), max(wire_length, len(data))
             )
             file.write(_block(_PACKET, head + _padded(data) + _options([(_COMMENT, note) for note in notes])))
+
+
+def _section(application: bytes | None) -> bytes:
+    options = _options([(SHB_USERAPPL, application)] if application else [])
+    return _block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1) + options)
 
 
 def _fitted(comments: list[str]) -> list[bytes]:

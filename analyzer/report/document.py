@@ -10,7 +10,7 @@ from analyzer.audit.summary import Summary
 from analyzer.audit.traffic import BigMessage, Subscription, TableFigures, Traffic
 from analyzer.report.units import milliseconds, rfc3339
 from analyzer.sources.source import CaptureFacts
-from dissectors.core.connection import C2S, DIRECTIONS, S2C, SENDERS, Connection, Hidden
+from dissectors.core.connection import C2S, DIRECTIONS, S2C, SENDERS, Connection, Endpoint, Hidden
 from dissectors.core.findings import Finding
 from dissectors.core.states import Kind, Outcome
 from dissectors.core.tcp_facts import TcpFacts
@@ -78,6 +78,8 @@ def finding_record(finding: Finding, show_secrets: bool) -> Json:
 def _capture(facts: CaptureFacts) -> Json:
     duration = max(0, (facts.last_time or 0) - (facts.first_time or 0))
     return {
+        "source": facts.source,
+        "hides": _hidden(facts.hidden),
         "packets": facts.packets,
         "start": rfc3339(facts.first_time),
         "duration_s": round(duration / NANOSECONDS, 6),
@@ -87,6 +89,14 @@ def _capture(facts: CaptureFacts) -> Json:
     }
 
 
+def _hidden(hidden: Hidden) -> list[str]:
+    return [str(each.name).lower() for each in hidden]
+
+
+def _address(endpoint: Endpoint) -> str | None:
+    return str(endpoint) if endpoint.is_known else None
+
+
 def _connection(connection: Connection, summary: Summary) -> Json:
     ending, session, twin = connection.ending, connection.session, summary.legs.twins.get(connection)
     hides_control = (
@@ -94,8 +104,8 @@ def _connection(connection: Connection, summary: Summary) -> Json:
     )
     return {
         "id": connection.id,
-        "client": str(connection.client),
-        "server": str(connection.server),
+        "client": _address(connection.client),
+        "server": _address(connection.server),
         "protocol": connection.protocol,
         "dialect": connection.session.dialect,
         "database": connection.session.database,
@@ -124,6 +134,8 @@ def _connection(connection: Connection, summary: Summary) -> Json:
         "spacetimedb": session.spacetimedb,
         "connection_id": session.connection_id,
         "tcp_stream": connection.link.stream,
+        "carried_by": connection.link.carrier,
+        "hides": _hidden(connection.link.hidden),
         "same_as": connection.same_as,
         "proxy_ms": twin and twin.added.in_milliseconds()["p50"],
         "auth": session.auth and session.auth.value,

@@ -30,6 +30,10 @@ class Chain:
         self._router: Router | None = None  # many connections never carry a byte
         self._deferred: list[tuple[int, Stamp, int, GapCause]] = []  # gaps, until it is known whether they matter
 
+    def report(self, code: str, text: str, side: int, stamp: Stamp) -> None:
+        """Something that the source could not read. In other programs' traffic it is only a note."""
+        self._scope.report(code, text, side, stamp, graded=None if self._is_decoded() else NOTE)
+
     def first_packet(self, side: int) -> None:
         self._connection.link.seen[side ^ self._connection.route.swapped] = True
 
@@ -43,13 +47,17 @@ class Chain:
             self._report_gaps()
 
     def gap(self, side: int, stamp: Stamp, size: int, cause: GapCause) -> None:
-        self._scope.stamp = stamp
-        (self._router or self._start()).gap(side ^ self._connection.route.swapped, size)
-        self.suspect_gap(side)
+        self.skip(side, stamp, size)
         if len(self._deferred) < _MOST_DEFERRED_GAPS:
             self._deferred.append((side, stamp, size, cause))
         if self._is_decoded():
             self._report_gaps()
+
+    def skip(self, side: int, stamp: Stamp, size: int | None) -> None:
+        """A gap that the source reports in its own words."""
+        self._scope.stamp = stamp
+        (self._router or self._start()).gap(side ^ self._connection.route.swapped, size)
+        self.suspect_gap(side)
 
     def suspect_gap(self, side: int) -> None:
         self._connection.link.lose(side ^ self._connection.route.swapped)
@@ -75,6 +83,7 @@ class Chain:
         connection = self._connection
         return (
             connection.session.spacetimedb
+            or connection.route.carried_spacetimedb
             or connection.session.dialect is not None
             or connection.protocol not in (None, "http", "http/2")
         )

@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence, Sized
+from collections.abc import Callable, Generator, Sequence, Sized
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import ClassVar
@@ -17,6 +17,9 @@ from dissectors.core.timing import Stamp
 
 @dataclass(slots=True)
 class CaptureFacts:
+    source: str = "pcap"  # the kind of recording
+    hidden: Hidden = Hidden.NOTHING  # by that kind
+    late_start: bool = False  # some connection began before the capture did
     first_time: int | None = None
     latest: Stamp = (0, 0)
     other: Counter[str] = field(default_factory=Counter)  # packets that are not TCP, by protocol
@@ -42,6 +45,8 @@ class Level(Enum):
 
 
 class Source:
+    kind: ClassVar[str]  # as the report names it
+    title: ClassVar[str]  # as a sentence does
     level: ClassVar[Level]
     hides: ClassVar[Hidden] = Hidden.NOTHING
 
@@ -54,12 +59,23 @@ class Source:
         self.facts = facts
         self.last_packet = sys.maxsize  # reading stops after this one
 
+    @classmethod
+    def recognises(cls, head: bytes) -> bool:
+        """By the start of a file, after any decompression."""
+        raise NotImplementedError
+
+    def look_ahead(self) -> None:
+        """Before the run: learn the schemas and keys that come after the traffic that needs them."""
+
+    def stop_after(self, packet: int) -> None:
+        self.last_packet = packet
+
     @property
     def progress(self) -> float | None:
         """The share that has been read, if that is known."""
         return None
 
-    def run(self, outbox: Sized) -> Iterator[None]:
+    def run(self, outbox: Sized) -> Generator[None, None, None]:
         """Read everything, pausing whenever `outbox` holds something and now and then besides."""
         raise NotImplementedError
 

@@ -1,4 +1,4 @@
-"""The second engine: Wireshark reads the file and decrypts TLS, and our dissectors do the rest."""
+"""The second engine: Wireshark reads the file and opens the ciphers that we cannot, and our dissectors do the rest."""
 
 import asyncio
 import shutil
@@ -12,10 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from analyzer.inputs.streams import display_name, on_disk
+from analyzer.sources.pcap.lookahead import read_keys
+from analyzer.sources.pcap.readers import made_up_mark_of
 from analyzer.sources.source import CaptureFacts
 from analyzer.sources.tcp.segments import Segment
 from analyzer.sources.tcp.source import PacketSource
 from dissectors.base.errors import InputError
+from dissectors.core.connection import Hidden
 from dissectors.core.events import Event
 from dissectors.core.findings import Finding
 from dissectors.core.scope import Settings
@@ -26,8 +29,6 @@ _PARAMETERS = [
     *("-J", "ip ipv6 tcp tls data udp"),
     # Every port is tried as TLS, and what it decrypts is left as plain data.
     *("-d", "tcp.port==1-65535,tls"),
-    *("--disable-protocol", "http"),
-    *("--disable-protocol", "http2"),
     *("-o", "tcp.reassemble_out_of_order:TRUE"),
     *("-o", "tcp.check_checksum:FALSE"),
 ]
@@ -49,6 +50,10 @@ class TsharkSource(PacketSource):
         self._opened: dict[bytes, bytes] = {}
         settings.keys.opened_records = self._opened
         self._cleanup = ExitStack()
+        self._hidden = Hidden.NOTHING
+
+    def hidden_now(self) -> Hidden:
+        return self._hidden
 
     def segments(self) -> Iterator[tuple[int, Segment | None]]:
         capture = self._start(Path(self._cleanup.enter_context(tempfile.TemporaryDirectory())))
@@ -66,13 +71,24 @@ class TsharkSource(PacketSource):
         self._cleanup.close()
 
     def _start(self, scratch: Path) -> Any:
+        files = [on_disk(path, scratch) for path in self.paths]
+        for file in files:
+            with suppress(InputError):  # tshark will say what is wrong with it
+                read_keys(file, self.settings.keys.add_bytes)
+        if any(map(made_up_mark_of, files)):
+            self._hidden = Hidden.TCP
         keylog = scratch / "keys"
         keylog.write_text(self.settings.keys.as_text())
         loop = asyncio.new_event_loop()  # pyshark's own set-up uses calls that Python 3.14 has removed
         self._cleanup.callback(loop.close)
         parameters = [*_PARAMETERS, "-o", f"tls.keylog_file:{keylog}"]
+        if len(self.settings.keys):
+            parameters += [word for name in _claimants() for word in ("--disable-protocol", name)]
         capture = _capture_class(self._pyshark)(
-            _one_file(self.paths, scratch), keep_packets=False, eventloop=loop, custom_parameters=parameters
+            files[0] if len(files) == 1 else as_pcapng(files, scratch),
+            keep_packets=False,
+            eventloop=loop,
+            custom_parameters=parameters,
         )
         self._cleanup.callback(capture.close)
         return capture
@@ -94,7 +110,7 @@ class TsharkSource(PacketSource):
             self.facts.other["UDP" if "udp" in packet else "other"] += 1
             return None
         if plain:  # tickets and alerts yield no data, so records and data cannot be paired one to one
-            self._opened[sealed[0]] = b"".join(plain)
+            self._opened |= dict.fromkeys(sealed[1:], b"") | {sealed[0]: b"".join(plain)}
         try:
             ports = b"".join(int(port).to_bytes(2) for port in (tcp.srcport, tcp.dstport))
             key = ip_address(network.src).packed + ip_address(network.dst).packed + ports
@@ -114,9 +130,11 @@ class TsharkSource(PacketSource):
             return None
 
 
-def _one_file(paths: Sequence[str], scratch: Path) -> str:
-    files = [on_disk(path, scratch) for path in paths]
-    return files[0] if len(files) == 1 else as_pcapng(files, scratch)
+def _claimants() -> list[str]:
+    """The dissectors that can take a decrypted record by its looks or by ALPN, which then leaves no plain data."""
+    listing = subprocess.run(["tshark", "-G", "heuristic-decodes"], capture_output=True, text=True).stdout
+    rows = (line.split("\t") for line in listing.splitlines())
+    return sorted({"http", "http2", *(row[1] for row in rows if len(row) > 1 and row[0] in ("tls", "ssl"))})
 
 
 def as_pcapng(files: Sequence[str], scratch: Path) -> str:

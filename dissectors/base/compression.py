@@ -1,6 +1,7 @@
-"""Inflates gzip, deflate and Brotli, never past the limit on inflated size."""
+"""Inflates gzip, deflate, Brotli and zstd, never past the limit on inflated size."""
 
 import io
+import sys
 import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -13,11 +14,20 @@ _STEP = 4 * MIB
 
 
 def inflate(method: str, data: bytes, limits: Limits, used: int = 0) -> bytes:
-    """`method` is "Brotli", "Gzip" or "Zlib". The stream must end exactly where the data does.
+    """`method` is "Brotli", "Gzip", "Zlib" or "Zstd". The stream must end exactly where the data does.
 
     `used` is how much of the limit other parts of the same message have taken.
     """
-    return gather(_brotli(data) if method == "Brotli" else _zlib(method, data), limits, used)
+    pieces = _brotli(data) if method == "Brotli" else _zstd(data) if method == "Zstd" else _zlib(method, data)
+    return gather(pieces, limits, used)
+
+
+def zstd_module() -> Any:
+    if sys.version_info >= (3, 14):
+        from compression import zstd
+    else:
+        from backports import zstd
+    return zstd
 
 
 def gather(pieces: Iterable[bytes], limits: Limits, used: int = 0) -> bytes:
@@ -52,6 +62,18 @@ def _zlib(method: str, data: bytes) -> Iterator[bytes]:
         raise DecodeError("bad-compression", f"the {name} stream stops before its end", len(data))
     if extra := len(inflater.unused_data):
         raise DecodeError("bad-compression", f"{bytes_left(extra)} after the {name} stream", len(data) - extra)
+
+
+def _zstd(data: bytes) -> Iterator[bytes]:
+    zstd = zstd_module()
+    try:
+        with zstd.ZstdFile(io.BytesIO(data)) as frames:
+            while piece := frames.read(_STEP):
+                yield piece
+    except EOFError:
+        raise DecodeError("bad-compression", "the zstd stream stops before its end", len(data)) from None
+    except zstd.ZstdError:
+        raise DecodeError("bad-compression", "not a zstd stream, or bytes follow its end") from None
 
 
 def _brotli(data: bytes) -> Iterator[bytes]:

@@ -16,25 +16,44 @@ IDLE_TIMEOUT = 30 * NANOSECONDS - NANOSECONDS // 10  # the default of 30 s, by a
 
 
 class Endpoint(NamedTuple):
-    address: bytes
+    address: bytes  # empty where the recording does not show it
     port: int
+    name: str = ""  # the host of a URL, in place of an address
+
+    @classmethod
+    def of(cls, host: str, port: int) -> "Endpoint":
+        try:
+            return cls(ip_address(host.strip("[]")).packed, port)
+        except ValueError:
+            return cls(b"", port, host.lower())
+
+    @property
+    def is_known(self) -> bool:
+        return bool(self.address or self.name)
 
     def __str__(self) -> str:
+        if not self.address:
+            return f"{self.name}:{self.port}" if self.name else "an unknown address"
         if len(self.address) == 4:
             return f"{'.'.join(map(str, self.address))}:{self.port}"
         return f"[{ip_address(self.address)}]:{self.port}"
 
     @property
     def is_loopback(self) -> bool:
+        if not self.address:
+            return self.name.rpartition(".")[2] == "localhost"
         address = ip_address(self.address)
         return ((isinstance(address, IPv6Address) and address.ipv4_mapped) or address).is_loopback
+
+
+UNKNOWN = Endpoint(b"", 0)
 
 
 class Hidden(Flag):
     """What a kind of recording cannot show. An audit that needs it stays silent."""
 
     NOTHING = 0
-    TCP = auto()  # acknowledgements, windows, retransmissions, and who sent a FIN or a reset
+    TCP = auto()  # acknowledgements, windows, retransmissions and the round trip
     CONTROL_FRAMES = auto()  # pings and pongs
     ENDINGS = auto()
     ADDRESSES = auto()
@@ -45,6 +64,9 @@ class How(StrEnum):
     TLS_ALERT = "TLS alert"
     FIN = "FIN"
     RST = "RST"
+    END_STREAM = "END_STREAM"  # these two are HTTP/2's
+    RST_STREAM = "RST_STREAM"
+    DISCONNECT = "disconnect"  # the recording does not say by what means
 
 
 class Ending(NamedTuple):
@@ -57,6 +79,13 @@ class Ending(NamedTuple):
     @property
     def is_orderly(self) -> bool:
         return self.how == How.CLOSE_FRAME and self.code in (None, 1000, 1001)
+
+
+class Failure(NamedTuple):
+    """Why a connection never opened, where the recording program says so."""
+
+    code: str  # of the finding
+    text: str
 
 
 class Silence(NamedTuple):
@@ -87,11 +116,14 @@ class LinkFacts(StageFacts):
     """Written by the source."""
 
     from_start: bool = False
+    is_clients_log: bool = False  # the client wrote the recording, so who it is is known even without the start
     hidden: Hidden = Hidden.NOTHING
     seen: list[bool] = field(default_factory=lambda: [False, False])  # any packet, by direction
     payload_bytes: list[int] = field(default_factory=lambda: [0, 0])
     stream: int | None = None  # Wireshark's tcp.stream
     tcp: TcpFacts | None = None
+    failure: Failure | None = None
+    carrier: int | None = None  # of a WebSocket inside HTTP/2: the id of the connection around it
 
     def reverse(self) -> None:
         if self.tcp:
@@ -106,6 +138,7 @@ class LinkFacts(StageFacts):
 class TlsFacts(StageFacts):
     version: str | None = None
     server_name: str | None = None
+    client_random: bytes | None = None
     plaintext_bytes: list[int] | None = None  # once something decrypts
     established: bool = False  # the client went on after the handshake
 
@@ -117,6 +150,7 @@ class RouteFacts(StageFacts):
     protocol: str | None = None  # "http", "http/2", a WebSocket's subprotocol, or a name given with -d
     upgraded: Stamp | None = None  # None if the handshake was not captured
     tls_reply: Stamp | None = None  # the server answered plain HTTP with a TLS alert
+    carried_spacetimedb: bool = False  # in a WebSocket inside this HTTP/2 connection
     swapped: bool = False  # content showed that the first guess of who is the client was wrong
 
 

@@ -6,11 +6,16 @@ from collections.abc import Callable
 _LINE = re.compile(r"\s*([A-Z_0-9]+)\s+([0-9a-fA-F]{64})\s+((?:[0-9a-fA-F]{2}){32,64})\s*")
 
 
+def starts_like_key_log(text: str) -> bool:
+    return any(map(_LINE.fullmatch, text.splitlines()[:10]))
+
+
 class KeyLog:
     def __init__(self) -> None:
         self._secrets: dict[bytes, dict[str, bytes]] = {}
         self.refresh: Callable[[], None] | None = None  # a live client adds to its log as it connects
-        # With the tshark engine, Wireshark decrypts: each record's plaintext, by its ciphertext.
+        self.live = False  # packets are read as they come, so a record can be ahead of its key
+        # With the tshark engine: the plaintext of each record that Wireshark decrypted, by its ciphertext.
         self.opened_records: dict[bytes, bytes] | None = None
 
     def __len__(self) -> int:
@@ -33,6 +38,10 @@ class KeyLog:
         if self.refresh and label not in self._secrets.get(client_random, ()):
             self.refresh()
         return self._secrets.get(client_random, {}).get(label)
+
+    def with_label(self, label: str) -> list[tuple[bytes, bytes]]:
+        """Each client random that has such a secret, and the secret."""
+        return [(random, held[label]) for random, held in self._secrets.items() if label in held]
 
     def as_text(self) -> str:
         entries = ((label, random, secret) for random, held in self._secrets.items() for label, secret in held.items())

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 from dissectors.base.limits import DEFAULT_LIMITS, Limits
 from dissectors.core.connection import C2S, Connection
 from dissectors.core.events import Content, Event, Message, Request
+from dissectors.core.exchanges import Observer
 from dissectors.core.findings import Finding
 from dissectors.core.keylog import KeyLog
 from dissectors.core.tcp_facts import Delivery
@@ -31,6 +32,8 @@ class Settings:
     decode_as: dict[int, DecodeAs] = field(default_factory=dict)
     raw: bool = False
     shared: dict[Any, Any] = field(default_factory=dict)
+    observers: list[Callable[["Scope"], Observer]] = field(default_factory=list)  # beside the protocols' own
+    http_only: bool = False  # WebSockets are passed over, as in a first look for schemas
 
     def part(self, kind: type[T]) -> T:
         """What was provided of this class, or an empty one."""

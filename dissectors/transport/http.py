@@ -3,16 +3,18 @@
 import re
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Protocol
 
-from dissectors.base.compression import inflate
-from dissectors.base.errors import DecodeError
 from dissectors.base.wording import counted
 from dissectors.core.connection import C2S, S2C, SENDERS
+from dissectors.core.exchanges import HttpMessage, Observer, joined_headers
 from dissectors.core.findings import WARNING
 from dissectors.core.scope import Chunk, Scope
+from dissectors.core.timing import Stamp
+from dissectors.transport.bodies import decoded_body
+
+__all__ = ["METHODS", "RESPONSE_START", "Http", "HttpMessage", "Observer", "Successor", "parse_head"]
 
 METHODS = (b"GET ", b"POST ", b"PUT ", b"HEAD ", b"DELETE ", b"OPTIONS ", b"PATCH ", b"CONNECT ", b"TRACE ")
 RESPONSE_START = b"HTTP/1."
@@ -23,50 +25,7 @@ _HEAD_END = re.compile(rb"\n\r?\n")
 _REQUEST_LINE = re.compile(r"([A-Z-]+) (\S+) HTTP/1\.\d")
 _STATUS_LINE = re.compile(r"HTTP/1\.\d +(\d{3})(?: .*)?")
 _CHUNK_SIZE = re.compile(rb"([0-9a-fA-F]{1,16})[ \t]*(?:;.*)?")
-_CODINGS = {"gzip": "Gzip", "x-gzip": "Gzip", "br": "Brotli", "deflate": "Zlib"}
 _UNTIL_CLOSE = 1 << 62
-
-
-@dataclass(slots=True, eq=False)
-class HttpMessage:
-    method: str = ""
-    target: str = ""
-    status: int = 0
-    headers: dict[str, str] = field(default_factory=dict)  # lower-case names; repeats are joined with commas
-    body: bytes | None = None  # None unless it was wanted, and whole
-    wire_size: int = 0
-
-    def listed(self, header: str) -> list[str]:
-        return [item.strip() for item in self.headers.get(header, "").split(",") if item.strip()]
-
-    @property
-    def subprotocol(self) -> str | None:
-        return next(iter(self.listed("sec-websocket-protocol")), None)
-
-    @property
-    def wants_upgrade(self) -> bool:
-        return "upgrade" in self.headers
-
-    @property
-    def names_websocket(self) -> bool:
-        return "websocket" in self.headers.get("upgrade", "").lower()
-
-
-class Observer:
-    """Watches the exchanges of one connection. This base wants nothing of them."""
-
-    def wants_body(self, request: HttpMessage, message: HttpMessage) -> bool:
-        """`message` is the request itself, or its response."""
-        return False
-
-    def request(self, request: HttpMessage) -> None:
-        pass
-
-    def response(self, request: HttpMessage, response: HttpMessage) -> None:
-        pass
-
-    def close(self) -> None:
-        pass
 
 
 class Successor(Protocol):
@@ -88,13 +47,13 @@ def parse_head(head: bytes, direction: int) -> HttpMessage | None:
     if match is None:
         return None
     message = HttpMessage(match[1], match[2]) if direction == C2S else HttpMessage(status=int(match[1]))
-    values: dict[str, list[str]] = {}
+    pairs = []
     name = ""
     for line in lines:
         if not line.startswith((" ", "\t")):  # else it continues the last header
             name, _, line = line.partition(":")
-        values.setdefault(name.strip().lower(), []).append(line.strip())
-    message.headers = {name: ", ".join(parts) for name, parts in values.items()}
+        pairs.append((name, line))
+    message.headers = joined_headers(pairs)
     message.wire_size = len(head)
     return message
 
@@ -128,6 +87,7 @@ class Http:
         self._switch: HttpMessage | None = None
         self._early: list[Chunk] = []
         self._early_size = 0
+        self._hasty: tuple[Stamp, HttpMessage] | None = None  # a reply to the request that is still being sent
         self._done = False
 
     def data(self, direction: int, data: bytes) -> None:
@@ -169,6 +129,7 @@ class Http:
     def close(self) -> None:
         if self._sides[S2C].remaining > _UNTIL_CLOSE // 2 and self._scope.connection.ending:
             self._finish(S2C, self._sides[S2C])
+        self._abandon_request()
         for direction, side in enumerate(self._sides):
             if side.body is not None and side.remaining < _UNTIL_CLOSE // 2 and not self._done:
                 ender = "connection" if self._scope.connection.ending else "capture"
@@ -266,15 +227,33 @@ class Http:
 
     def _finish(self, direction: int, side: _Side) -> None:
         message = side.message
-        message.body = None if side.body is None else self._decoded(direction, message, bytes(side.body))
+        message.body = None if side.body is None else decoded_body(self._scope, direction, message, bytes(side.body))
         side.state, side.body, side.remaining = _Expecting.HEAD, None, 0
         if direction == C2S:
             for observer in self._observers:
                 observer.request(message)
-            if (message.wants_upgrade or message.method == "CONNECT") and message in self._unanswered:
+            if self._hasty:
+                (_, response), self._hasty = self._hasty, None
+                self._answered(message, response)
+            elif (message.wants_upgrade or message.method == "CONNECT") and message in self._unanswered:
                 self._switch = message
         elif message.status >= 200 or message.status == 101:
-            self._answered(self._unanswered.popleft() if self._unanswered else None, message)
+            request, sending = self._unanswered.popleft() if self._unanswered else None, self._sides[C2S]
+            if request is sending.message and sending.state != _Expecting.HEAD and message.status != 101:
+                self._hasty = self._scope.stamp, message
+            else:
+                self._answered(request, message)
+
+    def _abandon_request(self) -> None:
+        """A client that has its answer need not send the rest."""
+        if self._hasty:
+            now, (self._scope.stamp, response), self._hasty = self._scope.stamp, self._hasty, None
+            side = self._sides[C2S]
+            side.body = None
+            for observer in self._observers:
+                observer.request(side.message)
+            self._answered(side.message, response)
+            self._scope.stamp = now
 
     def _answered(self, request: HttpMessage | None, response: HttpMessage) -> None:
         if request is not None:
@@ -302,6 +281,7 @@ class Http:
             self._successor.upgraded(request, None, self._hand_over())
 
     def _hand_over(self) -> list[Chunk]:
+        self._abandon_request()
         self._done = True
         for observer in self._observers:
             observer.close()
@@ -309,18 +289,3 @@ class Http:
             Chunk(self._scope.stamp, at, bytes(side.buffer)) for at, side in enumerate(self._sides) if side.buffer
         ]
         return [*self._early, *unread]
-
-    def _decoded(self, direction: int, message: HttpMessage, body: bytes) -> bytes | None:
-        try:
-            for coding in reversed(message.listed("content-encoding") if body else []):
-                if method := _CODINGS.get(coding.lower()):
-                    body = inflate(method, body, self._scope.limits)
-                elif coding.lower() != "identity":
-                    self._scope.report(
-                        "unsupported-protocol", f"an HTTP body in {coding} encoding was not read", direction
-                    )
-                    return None
-        except DecodeError as fault:
-            self._scope.report(fault.code, f"HTTP body: {fault.message}", direction, offset=fault.offset)
-            return None
-        return body

@@ -1,6 +1,6 @@
 """What a protocol tells the router about itself. Each method's default says "not mine"."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from dissectors.core.scope import DecodeAs, Handler, Scope, Settings
 from dissectors.core.timing import Stamp
@@ -51,6 +51,34 @@ class Protocol:
 
 def owner_of(name: str, protocols: Sequence[Protocol]) -> Protocol | None:
     return next((protocol for protocol in protocols if name in protocol.names), None)
+
+
+def choice_for(scope: Scope) -> DecodeAs | None:
+    connection, choices = scope.connection, scope.settings.decode_as
+    return choices.get(connection.server.port) or choices.get(connection.client.port)
+
+
+def observers_for(scope: Scope, protocols: Sequence[Protocol]) -> list[Observer]:
+    own = [observer for protocol in protocols for observer in protocol.watch_http(scope)]
+    return [*own, *(make(scope) for make in scope.settings.observers)]
+
+
+def first_handler(handlers: Iterable[Handler | None]) -> Handler:
+    return next(filter(None, handlers), None) or Handler()
+
+
+def start_websocket(
+    scope: Scope, protocols: Sequence[Protocol], request: HttpMessage | None, response: HttpMessage | None
+) -> Handler:
+    """Who decodes a WebSocket's messages: the protocol that the user named, or the one that recognises it."""
+    route, choice = scope.connection.route, choice_for(scope)
+    route.upgraded = scope.stamp if response else None
+    route.protocol = (response.subprotocol if response else None) or "websocket"
+    if choice and (chosen := owner_of(choice.protocol, protocols)) and chosen.over_websocket:
+        if response is None:
+            report_no_handshake(scope, "earlier messages may be missing")
+        return chosen.start_websocket(scope, choice)
+    return first_handler(each.detect_websocket(scope, request, response) for each in protocols)
 
 
 def report_no_handshake(scope: Scope, assumption: str, stamp: Stamp | None = None) -> None:

@@ -1,46 +1,53 @@
 """Decides by content what a byte stream speaks, and gives it the chain of dissectors for that."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from dissectors.core.connection import C2S, S2C
 from dissectors.core.scope import Chunk, DecodeAs, Handler, Scope, Stage
 from dissectors.core.timing import Stamp
-from dissectors.transport import http
+from dissectors.transport import http, socks
 from dissectors.transport.framing import Framing
-from dissectors.transport.protocol import Protocol, owner_of, report_no_handshake
+from dissectors.transport.http2.frames import PREFACE, is_server_preface, is_whole_frames
+from dissectors.transport.protocol import (
+    Protocol,
+    choice_for,
+    first_handler,
+    observers_for,
+    owner_of,
+    report_no_handshake,
+    start_websocket,
+)
 from dissectors.transport.tls.stage import Tls
 from dissectors.transport.websocket.resync import Found, Hunter
 from dissectors.transport.websocket.stage import Deflate, WebSocket
 
 _PROXY_V1, _PROXY_V2 = b"PROXY ", b"\r\n\r\n\x00\r\nQUIT\n"
-_HTTP_2 = b"PRI * HTTP/2.0"
-_TEXT_OPENINGS = (*http.METHODS, http.RESPONSE_START, _PROXY_V1, _PROXY_V2, _HTTP_2)
+_TEXT_OPENINGS = (*http.METHODS, http.RESPONSE_START, _PROXY_V1, _PROXY_V2, PREFACE)
 _TLS_HELLO = re.compile(rb"\x16\x03[\x00-\x04]..([\x01\x02])", re.DOTALL)
 _TLS_ALERT = re.compile(rb"\x15\x03[\x00-\x04]\x00\x02")
 _TLS_DATA = re.compile(rb"\x17\x03\x03([\x00-\x41].)", re.DOTALL)
-_MOST_NESTED_TLS = 2  # an HTTPS proxy puts one inside another
+_MOST_LAYERS = 3  # of TLS and SOCKS: an HTTPS proxy puts one TLS inside another
 
 
 class Router:
-    def __init__(self, scope: Scope, protocols: Sequence[Protocol], from_start: bool, tls_depth: int = 0) -> None:
+    def __init__(self, scope: Scope, protocols: Sequence[Protocol], from_start: bool, depth: int = 0) -> None:
         self._scope = scope
         self._facts = scope.connection.route
         self._protocols = protocols
-        self._tls_depth = tls_depth
+        self._depth = depth
         self._stage: Stage | None = None
         self._http: http.Http | None = None
         self._from_start = from_start
-        self._oriented = scope.connection.link.from_start or tls_depth > 0
+        self._oriented = scope.connection.link.from_start or scope.connection.link.is_clients_log or depth > 0
         self._ignoring = False
         self._opening: list[Chunk] = []  # too few bytes yet to tell
         self._hunters: list[Hunter | None] = [None, None]
         self._guess: Handler | None = None
         # By direction: what `data` would pass its bytes to. A busy connection's packets can go straight there.
         self.shortcuts: list[Callable[[bytes], None]] = [partial(self.data, direction) for direction in (C2S, S2C)]
-        connection, choices = scope.connection, scope.settings.decode_as
-        self._choice: DecodeAs | None = choices.get(connection.server.port) or choices.get(connection.client.port)
+        self._choice = choice_for(scope)
         self._chosen = owner_of(self._choice.protocol, protocols) if self._choice else None
 
     def data(self, direction: int, data: bytes) -> None:
@@ -82,9 +89,11 @@ class Router:
         if not handshake.names_websocket or _is_draft_websocket(handshake):
             self._facts.protocol, self._ignoring = None, True
             return
-        self._facts.upgraded = self._scope.stamp if response else None
+        if self._scope.settings.http_only:
+            self._ignoring = True
+            return
         deflate = Deflate.negotiated(handshake.listed("sec-websocket-extensions"))
-        handler = self._websocket_handler(request, response)
+        handler = start_websocket(self._scope, self._protocols, request, response)
         self._stage = WebSocket(self._scope, handler, deflate if response or not deflate else Deflate())
         self.shortcuts[:] = [side.feed for side in self._stage.sides]
         self._scope.replay(rest, self.data)
@@ -99,14 +108,6 @@ class Router:
             self._facts.tls_reply = self._scope.stamp
         for chunk in rest:
             self._hunt(chunk)
-
-    def _websocket_handler(self, request: http.HttpMessage | None, response: http.HttpMessage | None) -> Handler:
-        self._facts.protocol = (response.subprotocol if response else None) or "websocket"
-        if self._choice and self._chosen and self._chosen.over_websocket:
-            if response is None:
-                report_no_handshake(self._scope, "earlier messages may be missing")
-            return self._chosen.start_websocket(self._scope, self._choice)
-        return _first(each.detect_websocket(self._scope, request, response) for each in self._protocols)
 
     def _sniff(self, chunk: Chunk) -> None:
         self._opening.append(chunk)
@@ -123,20 +124,54 @@ class Router:
         scope = self._scope
         if opening.startswith((*http.METHODS, http.RESPONSE_START)):
             self._orient(side, S2C if opening.startswith(http.RESPONSE_START) else C2S)
-            self._http = http.Http(scope, [one for each in self._protocols for one in each.watch_http(scope)], self)
+            self._http = http.Http(scope, observers_for(scope, self._protocols), self)
         elif opening.startswith((_PROXY_V1, _PROXY_V2)):
             return self._skip_proxy_header(side, opening)
-        elif opening.startswith(_HTTP_2):
-            self._facts.protocol, self._ignoring = "http/2", True
-        elif self._tls_depth < _MOST_NESTED_TLS and (sender := self._tls_sender(side, opening)) is not None:
+        elif opening.startswith(PREFACE):
+            self._orient(side, C2S)
+            self._start_http2(from_start=True)
+        elif (wrapped := self._recognise_binary(side, opening)) is not False:
+            if wrapped is None:
+                return None
+        elif self._depth < _MOST_LAYERS and (sender := self._tls_sender(side, opening)) is not None:
             self._orient(side, sender)
-            self._stage = Tls(scope, lambda: Router(scope, self._protocols, True, self._tls_depth + 1))
+            self._stage = Tls(scope, self._inner)
         elif (opening[0] == 0x16 and len(opening) < 6) or any(known.startswith(opening) for known in _TEXT_OPENINGS):
             return None
         elif not (detected := self._choice is None and self._detect_framing(opening)):
             return detected
         self._release_opening()
         return True
+
+    def _recognise_binary(self, side: int, opening: bytes) -> bool | None:
+        """Openings that bare values could resemble, so a port that was named for those is left to them."""
+        if self._chosen and self._chosen.over_tcp and not self._chosen.over_websocket:
+            return False
+        if not self._from_start:
+            if joined := self._oriented and is_whole_frames(opening):
+                self._start_http2(from_start=False)
+            return joined
+        if side == S2C:  # an HTTP/2 server may speak before the client does
+            if found := is_server_preface(opening):
+                self._start_http2(from_start=True)
+        elif found := self._depth < _MOST_LAYERS and socks.is_greeting(opening):
+            self._stage = socks.Socks(self._scope, self._inner())
+        return found
+
+    def _inner(self) -> "Router":
+        return Router(self._scope, self._protocols, True, self._depth + 1)
+
+    def _start_http2(self, from_start: bool) -> None:
+        from dissectors.transport.http2.stage import Http2
+
+        def start_socket(scope: Scope, request: http.HttpMessage | None, response: http.HttpMessage | None) -> Stage:
+            router = Router(scope, self._protocols, False, _MOST_LAYERS)
+            if request:
+                router.upgraded(request, response, [])
+            return router
+
+        self._facts.protocol = "http/2"
+        self._stage = Http2(self._scope, partial(observers_for, protocols=self._protocols), start_socket, from_start)
 
     def _detect_framing(self, opening: bytes) -> bool | None:
         for protocol in self._protocols:
@@ -204,7 +239,7 @@ class Router:
 
     def _orient(self, side: int, role: int) -> None:
         """What arrives as direction `side` has turned out to be direction `role`."""
-        if side != role and self._tls_depth == 0:
+        if side != role and self._depth == 0:
             self._scope.connection.swap()
             self._opening = [chunk._replace(direction=1 - chunk.direction) for chunk in self._opening]
             self._hunters.reverse()
@@ -214,7 +249,9 @@ class Router:
         if self._stage is not None:
             self._scope.replay([chunk], self._stage.data)
             return
-        self._guess = self._guess or _first(each.judge_of_frames(self._scope) for each in self._protocols)
+        if self._scope.settings.http_only:
+            return
+        self._guess = self._guess or first_handler(each.judge_of_frames(self._scope) for each in self._protocols)
         hunter = self._hunters[chunk.direction] or Hunter(self._guess, self._scope.limits, None, None, deflate=True)
         self._hunters[chunk.direction] = hunter
         if found := hunter.feed(chunk.stamp, chunk.data):
@@ -235,17 +272,15 @@ class Router:
         waiting = other.undecided() if other else []
         self._facts.unread_bytes += found.skipped + (other.size - sum(len(data) for _, data in waiting) if other else 0)
         now, scope.stamp = scope.stamp, found.chunks[0][0]
-        stage = self._stage = WebSocket(scope, self._websocket_handler(None, None), Deflate(), guessed=True)
+        stage = self._stage = WebSocket(
+            scope, start_websocket(scope, self._protocols, None, None), Deflate(), guessed=True
+        )
         for each in stage.sides:
             each.hunt()
         stage.sides[direction].stop_hunting(found.masked)
         scope.stamp = now
         chunks = [*_chunks(found.chunks, direction), *_chunks(waiting, 1 - direction)]
         scope.replay(sorted(chunks, key=lambda chunk: chunk.stamp[0]), stage.data)
-
-
-def _first(handlers: Iterable[Handler | None]) -> Handler:
-    return next(filter(None, handlers), None) or Handler()
 
 
 def _chunks(pieces: list[tuple[Stamp, bytes]], direction: int) -> list[Chunk]:

@@ -28,9 +28,9 @@ def sections(report: Json) -> list[Section]:
     return [section for section in built if section.rows]
 
 
-def _ending(report: Json, ended: Json | None) -> str:
-    if ended is None:
-        return "no end in the capture"
+def _ending(report: Json, connection: Json) -> str:
+    if (ended := connection["ended"]) is None:
+        return "how it ended is not recorded" if "endings" in connection["hides"] else "no end in the capture"
     seconds = seconds_into(report, ended["time"])
     when = f"packet {ended['packet']}" + ("" if seconds is None else f", {seconds:.2f} s")
     return f"ended by the {_how_ended(ended)} at {when}"
@@ -59,9 +59,11 @@ def _connections(report: Json) -> Section:
     related = list(filter(is_related, report["connections"]))
     troubled = {cause["connection"] for cause in report["causes"] if cause["severity"] != "note"}
     if len(related) > FEW_CONNECTIONS:
-        related.sort(key=lambda each: (each["id"] not in troubled, each["protocol"] == "http"))
+        related.sort(key=lambda each: (each["id"] not in troubled, each["protocol"] in ("http", "http/2")))
         endings = Counter(
-            f"ended by the {_how_ended(each['ended'])}" if each["ended"] else "with no end in the capture"
+            f"ended by the {_how_ended(each['ended'])}"
+            if each["ended"]
+            else f"with no end {'recorded' if 'endings' in each['hides'] else 'in the capture'}"
             for each in related
         )
         section.footer.append(
@@ -71,8 +73,10 @@ def _connections(report: Json) -> Section:
         protocol = (each["dialect"] or each["protocol"] or "?").removesuffix(".spacetimedb") + (
             " (TLS)" if each["tls"] else ""
         )
-        names = (each["client"], each["server"], protocol, each["database"] or "-")
-        remarks = [("dim", _ending(report, each["ended"])), *_path(each["tcp"])]
+        names = (each["client"] or "-", each["server"] or "-", protocol, each["database"] or "-")
+        remarks = [("dim", _ending(report, each)), *_path(each["tcp"])]
+        if each["carried_by"] is not None:
+            remarks.append(("dim", f"inside HTTP/2 connection {each['carried_by']}"))
         if each["same_as"] is not None:
             remarks.append(("dim", f"the other leg of connection {each['same_as']}, and not counted again"))
         if each["unread_bytes"]:
@@ -92,8 +96,9 @@ def _other_websockets(report: Json) -> Section:
     section = Section("Other WebSockets", ["#", "client", "server", "pings", "pongs", "closes", "protocol"], "><<>>>*")
     for each in filter(is_other_websocket, report["connections"]):
         counts = map(count_cell, each["control_frames"].values()) if each["control_frames"] else [Cell("-")] * 3
-        cells = [id_cell(each["id"]), Cell(each["client"]), Cell(each["server"]), *counts, Cell(each["protocol"])]
-        section.add(cells, [("dim", _ending(report, each["ended"])), *_path(each["tcp"])])
+        ends = (Cell(each[end] or "-") for end in ("client", "server"))
+        cells = [id_cell(each["id"]), *ends, *counts, Cell(each["protocol"])]
+        section.add(cells, [("dim", _ending(report, each)), *_path(each["tcp"])])
     return section
 
 

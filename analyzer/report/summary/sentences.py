@@ -12,6 +12,10 @@ _SLOW_MS = 1000
 _TELLING_NOTES = ("module-changed", "identity-churn", "duplicate-connection")
 
 
+def has_packets(report: Json) -> bool:
+    return "tcp" not in report["capture"]["hides"]
+
+
 def is_related(connection: Json) -> bool:
     return bool(connection["dialect"] or connection["spacetimedb"])
 
@@ -27,7 +31,8 @@ def seconds_into(report: Json, time: str | None) -> float | None:
 
 def extent(report: Json) -> str:
     capture = report["capture"]
-    figures = f"{counted(capture['packets'], 'packet')}, {counted(sum(report['messages'].values()), 'message')}"
+    unit = "packet" if has_packets(report) else "event"
+    figures = f"{counted(capture['packets'], unit)}, {counted(sum(report['messages'].values()), 'message')}"
     when = (
         f" in {capture['duration_s']:,.2f} s from {capture['start'][:19].replace('T', ' ')} UTC"
         if capture["start"]
@@ -43,17 +48,19 @@ def other_traffic(report: Json) -> list[str]:
         if not (is_related(connection) or is_other_websocket(connection))
     ]
     kinds = Counter("TLS" if each["tls"] and not each["protocol"] else each["protocol"] or "unknown" for each in others)
-    ports = Counter(each["server"].rpartition(":")[2] for each in others)
+    ports = Counter((each["server"] or "unknown").rpartition(":")[2] for each in others)
     lines = []
     if others:
         size = spell_size(sum(sum(connection["bytes"].values()) for connection in others))
         listed = ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common(4))
         numbers = ", ".join(port for port, _ in ports.most_common(5)) + (", ..." if len(ports) > 5 else "")
         where = f"port{'s' if len(ports) > 1 else ''} {numbers}"
-        lines.append(f"{counted(len(others), 'other TCP connection')}, {size}: {listed} ({where})")
+        noun = "other TCP connection" if has_packets(report) else "other connection"
+        lines.append(f"{counted(len(others), noun)}, {size}: {listed} ({where})")
     if not_tcp := report["capture"]["not_tcp"]:
         listed = ", ".join(f"{count:,} {name}" for name, count in not_tcp.items())
-        lines.append(f"{counted(sum(not_tcp.values()), 'packet')} not TCP: {listed}")
+        total = sum(not_tcp.values())
+        lines.append(f"{counted(total, 'packet')} not TCP: {listed}" if has_packets(report) else f"not read: {listed}")
     return lines
 
 
@@ -66,12 +73,14 @@ def found_nothing(report: Json) -> bool:
 def what_to_try(report: Json) -> list[str]:
     """For a capture with no SpacetimeDB traffic."""
     connections, tips = report["connections"], []
-    if any(each["tls"] and not each["tls"]["decrypted"] for each in connections):
+    if has_packets(report) and any(each["tls"] and not each["tls"]["decrypted"] for each in connections):
         tips.append("If the client uses wss://, have it write a TLS key log and pass that with --keylog.")
     if any(each["protocol"] not in (None, "http", "http/2") for each in connections):
         tips.append("`analyze messages --raw` shows any WebSocket's bytes, and -d PORT=v2 forces a protocol.")
-    if any(each["protocol"] is None and not each["tls"] for each in connections):
+    if has_packets(report) and any(each["protocol"] is None and not each["tls"] for each in connections):
         tips.append("For length-prefixed values on bare TCP, name the type: -d PORT=FORMAT:TYPE.")
+    if not has_packets(report):  # the source's own finding says how to record again
+        return tips
     tips.append(
         "Start the capture before the client connects, on the interface it uses; "
         "for a local server: tcpdump -i lo -w capture.pcap port 3000"

@@ -12,6 +12,7 @@ from analyzer.report.summary.sentences import (
     cause_place,
     extent,
     found_nothing,
+    has_packets,
     lead,
     listed_causes,
     names_a_cause,
@@ -68,12 +69,12 @@ class TextReport:
 
     def _nothing_found(self) -> Iterator[str]:
         yield from self._title("The capture holds")
-        for line in other_traffic(self._report) or [
-            "WebSockets" if self._report["connections"] else "no TCP connection that carried data"
-        ]:
+        empty = "no TCP connection that carried data" if has_packets(self._report) else "no recorded data"
+        for line in other_traffic(self._report) or ["WebSockets" if self._report["connections"] else empty]:
             yield from self._wrapped(line, "  ", hanging="  ")
-        yield from self._title("What to try")
-        for tip in what_to_try(self._report):
+        tips = what_to_try(self._report)
+        yield from self._title("What to try") if tips else ()
+        for tip in tips:
             yield from self._wrapped(f"- {tip}", "  ", hanging="  ")
 
     def _section(self, section: Section) -> Iterator[str]:

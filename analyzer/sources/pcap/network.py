@@ -6,6 +6,7 @@ Checksums are never checked: with offload, a sender's own capture has wrong ones
 import struct
 
 from analyzer.sources.pcap.fragments import Defragmenter
+from analyzer.sources.pcap.links import NFLOG, WIFI, NotTcpError, UnreadableError, open_nflog, open_wifi
 from analyzer.sources.pcap.tunnels import ETHERNET_FRAME, UDP_TUNNELS, open_tunnel
 from analyzer.sources.source import CaptureFacts
 from analyzer.sources.tcp.segments import Segment
@@ -36,14 +37,6 @@ _TCP_HEADER = struct.Struct("!4sIIBBH4x").unpack_from
 _U16 = struct.Struct("!H").unpack_from
 
 
-class _NotTcpError(Exception):
-    pass
-
-
-class _UnreadableError(Exception):
-    pass
-
-
 class Network:
     def __init__(self, facts: CaptureFacts, limits: Limits) -> None:
         self._facts = facts
@@ -62,9 +55,9 @@ class Network:
         self._time, self._cut, self._layers = time, max(0, wire_length - len(data)), 0
         try:
             return time, self._link(link_type, data, 0)
-        except _NotTcpError as other:
+        except NotTcpError as other:
             self._facts.other[str(other)] += 1
-        except _UnreadableError as cause:
+        except UnreadableError as cause:
             self._facts.unread[str(cause)] += 1
         except (struct.error, IndexError):
             self._facts.unread["headers cut by the snap length" if self._cut else "damaged headers"] += 1
@@ -84,18 +77,24 @@ class Network:
             return self._carried(_ANY_IP, data, start)
         if link_type in _LOOPBACK:  # the family is in the byte order of the machine that captured
             if (data[start] or data[start + 3]) not in _LOOPBACK_IP_FAMILIES:
-                raise _NotTcpError("other")
+                raise NotTcpError("other")
             return self._carried(_ANY_IP, data, start + 4)
+        if link_type in WIFI:
+            ether_type, start = open_wifi(link_type, data, start)
+            return self._carried(ether_type, data, start)
+        if link_type == NFLOG:
+            start, end = open_nflog(data, start)
+            return self._carried(_ANY_IP, data[:end], start)
         if link_type in _PKTAP:
             size, _, inner = struct.unpack_from("<III", data, start)
             if inner not in _PKTAP:
                 return self._link(inner, data, start + size)
-        raise _UnreadableError(f"link type {link_type}, which --engine tshark may read")
+        raise UnreadableError(f"link type {link_type}, which --engine tshark may read")
 
     def _carried(self, ether_type: int, data: bytes, start: int) -> Segment | None:
         self._layers += 1
         if self._layers > _MOST_LAYERS:
-            raise _UnreadableError(f"more than {_MOST_LAYERS} layers of headers")
+            raise UnreadableError(f"more than {_MOST_LAYERS} layers of headers")
         if ether_type == _ANY_IP:
             ether_type = {4: _IPV4, 6: _IPV6}.get(data[start] >> 4, 0)
         if ether_type == _IPV4:
@@ -110,13 +109,13 @@ class Network:
             return self._carried(_ANY_IP if data[start + 2] & 1 else ether_type, data, start + 4)
         if ether_type == _PPPOE and _U16(data, start + 6)[0] in (0x21, 0x57):
             return self._carried(_ANY_IP, data, start + 8)
-        raise _NotTcpError("ARP" if ether_type == 0x0806 else "other")
+        raise NotTcpError("ARP" if ether_type == 0x0806 else "other")
 
     def _ipv4(self, data: bytes, start: int) -> Segment | None:
         first, length, identification, fragment, protocol, addresses = _IPV4_HEADER(data, start)
         size = (first & 0x0F) * 4
         if first >> 4 != 4 or size < 20 or 0 < length < size:
-            raise _UnreadableError("damaged headers")
+            raise UnreadableError("damaged headers")
         end = start + length if length else len(data) + self._cut  # offload leaves the length 0
         if fragment & 0x3FFF:
             key = (addresses, protocol, identification)
@@ -134,9 +133,9 @@ class Network:
         self, key: tuple[bytes, int, int], protocol: int, offset: int, more: bool, data: bytes, start: int, end: int
     ) -> Segment | None:
         if protocol in _OTHER_PROTOCOLS and protocol != _UDP:
-            raise _NotTcpError(_OTHER_PROTOCOLS[protocol])
+            raise NotTcpError(_OTHER_PROTOCOLS[protocol])
         if end > len(data):
-            raise _UnreadableError("IP fragments cut by the snap length")
+            raise UnreadableError("IP fragments cut by the snap length")
         whole = self._fragments.add(key, self._time, offset, more, data[start:end])
         return None if whole is None else self._transport(protocol, key[0], whole, 0, len(whole))
 
@@ -148,7 +147,7 @@ class Network:
             ports, sequence, ack, offset, flags, window = _TCP_HEADER(data, start)
             payload_start = start + (offset >> 4) * 4
             if not start + 20 <= payload_start <= end:
-                raise _UnreadableError("damaged headers")
+                raise UnreadableError("damaged headers")
             payload = data[payload_start:end]
             return addresses + ports, sequence, ack, flags, payload, end - payload_start - len(payload), window
         if protocol == _IPV6_FRAGMENT and self._layers < _MOST_LAYERS:
@@ -165,5 +164,5 @@ class Network:
         elif protocol == _UDP and (kind := UDP_TUNNELS.get(_U16(data, start + 2)[0])):
             inner = open_tunnel(kind, data, start + 8)
         if inner is None:
-            raise _NotTcpError(_OTHER_PROTOCOLS.get(protocol, "other"))
+            raise NotTcpError(_OTHER_PROTOCOLS.get(protocol, "other"))
         return self._carried(inner[0], data[:end], inner[1])

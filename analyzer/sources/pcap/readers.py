@@ -3,18 +3,21 @@
 import logging
 import struct
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import scapy.utils
 from scapy.error import Scapy_Exception
 from scapy.utils import RawPcapNgReader, RawPcapReader
 
-from analyzer.inputs.streams import PCAP_MAGICS, PCAPNG_MAGIC, CaptureStream, display_name
+from analyzer.inputs.streams import PCAP_MAGICS, PCAPNG_MAGIC, CaptureStream, display_name, open_capture
 from analyzer.sources.tcp.segments import Packet
 from dissectors.base.errors import InputError
 from dissectors.core.timing import NANOSECONDS
 
 TLS_KEY_LOG = 0x544C534B
+SHB_USERAPPL = 4
+MADE_UP_TCP = b"analyze (made-up TCP)"  # so starts the application's name where only payloads, FINs and resets are real
 
 _LARGEST_PACKET = 1 << 24
 _LARGEST_BLOCK = 1 << 28
@@ -49,10 +52,19 @@ class _BoundedReads:
 
 class _PcapNg(RawPcapNgReader):
     on_keys: Callable[[bytes], None]
+    application = b""
 
     def _read_block_shb(self) -> None:
         self.interfaces = []  # each section numbers its own
-        super()._read_block_shb()
+        vars(self)["_read_options"] = self._read_section_options  # Scapy reads them only to drop them
+        try:
+            super()._read_block_shb()
+        finally:
+            del vars(self)["_read_options"]
+
+    def _read_section_options(self, options: bytes) -> None:
+        application = super()._read_options(options).get(SHB_USERAPPL)
+        self.application = application if isinstance(application, bytes) else b""
 
     def _read_block_idb(self, block: bytes, size: int) -> None:
         super()._read_block_idb(block, size)
@@ -88,10 +100,18 @@ def _start(reader_class: Any, name: str, stream: Any, magic: bytes) -> Any:
     return reader
 
 
+def made_up_mark_of(path: str) -> bytes | None:
+    """For a file in any format."""
+    with suppress(InputError), (file := CaptureFile(path)).stream:
+        return file.made_up_mark
+    return None
+
+
 class CaptureFile:
     def __init__(self, path: str, on_keys: Callable[[bytes], None] = lambda keys: None) -> None:
         self.name = display_name(path)
-        self.stream = CaptureStream(path)
+        self.stream = open_capture(path)
+        self._sections: _PcapNg | None = None
         self.problem: str | None = None  # why the packets ended before the file did
         self.comments: list[bytes] = []  # of the last packet
         try:
@@ -105,17 +125,16 @@ class CaptureFile:
             return self._pcap_packets(_start(RawPcapReader, self.name, self.stream, magic))
         if magic == PCAPNG_MAGIC:
             reads = _BoundedReads(self.stream)
-            reader = _start(_PcapNg, self.name, reads, magic)
+            reader = self._sections = _start(_PcapNg, self.name, reads, magic)
             reader.on_keys = on_keys
             return self._pcapng_packets(reader, reads)
-        if not magic:
-            raise InputError(f"{self.name}: {self.stream.fault or 'the file is empty'}")
-        hint = "if Wireshark opens it, try --engine tshark"
-        if magic.startswith((b"\xff\xfe", b"\xef\xbb\xbf")):
-            hint = "it is text; if a shell's > saved a capture, take it again with -w FILE"
-        elif magic.lstrip().startswith(b"{"):
-            hint = "it looks like JSON; a schema goes after --schema"
-        raise InputError(f"{self.name}: not a pcap or pcapng capture ({hint})")
+        raise InputError(f"{self.name}: {self.stream.fault or 'not a pcap or pcapng capture'}")
+
+    @property
+    def made_up_mark(self) -> bytes | None:
+        """The application of the current section, if that says that its TCP is made up."""
+        application = self._sections.application if self._sections else b""
+        return application if application.startswith(MADE_UP_TCP) else None
 
     def _pcap_packets(self, reader: Any) -> Iterator[Packet]:
         read, link_type, scale = (reader._read_packet, reader.linktype & _LINK_TYPE_BITS, 1 if reader.nano else 1000)

@@ -3,10 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from itertools import starmap
 
+from analyzer.inputs.streams import PCAP_MAGICS, PCAPNG_MAGIC, is_rereadable
+from analyzer.sources.pcap.lookahead import find_late_schemas, read_keys
 from analyzer.sources.pcap.network import Network
 from analyzer.sources.source import CaptureFacts
 from analyzer.sources.tcp.segments import Segment
 from analyzer.sources.tcp.source import PacketSource
+from dissectors.core.connection import Hidden
 from dissectors.core.events import Event
 from dissectors.core.scope import Settings
 
@@ -20,6 +23,22 @@ class PcapSource(PacketSource):
         super().__init__(paths, settings, facts, emit)
         self._recording = Recording(paths, self.facts, settings.keys.add_bytes)
         self._network = Network(self.facts, settings.limits)
+
+    @classmethod
+    def recognises(cls, head: bytes) -> bool:
+        return head.startswith((*PCAP_MAGICS, PCAPNG_MAGIC))
+
+    def look_ahead(self) -> None:
+        if not all(map(is_rereadable, self.paths)):
+            self.settings.keys.live = True
+            return
+        for path in self.paths:
+            read_keys(path, self.settings.keys.add_bytes)
+        find_late_schemas(self.paths, self.settings, PcapSource)
+
+    def hidden_now(self) -> Hidden:
+        file = self._recording.current
+        return Hidden.TCP if file and file.made_up_mark else Hidden.NOTHING
 
     @property
     def progress(self) -> float | None:

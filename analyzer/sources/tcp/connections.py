@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from analyzer.sources.tcp.reassembly import REORDERING, Flow, Receiver, Stream
 from analyzer.sources.tcp.segments import ACK, SYN, FlowKey, Segment
-from dissectors.core.connection import Connection, Endpoint, LinkFacts
+from dissectors.core.connection import Connection, Endpoint, Hidden, LinkFacts
+from dissectors.core.numbering import Numbering
 from dissectors.core.tcp_facts import TcpFacts
 from dissectors.core.timing import Stamp
 
@@ -15,7 +16,16 @@ _USUAL_SERVER_PORTS = (3000, 443, 80)
 
 
 class Connections:
-    def __init__(self, make_receiver: Callable[[Connection], Receiver], buffer_limit: int) -> None:
+    def __init__(
+        self,
+        make_receiver: Callable[[Connection], Receiver],
+        buffer_limit: int,
+        numbering: Numbering | None = None,
+        hidden: Callable[[], Hidden] = lambda: Hidden.NOTHING,
+    ) -> None:
+        """`hidden` says what the file that is being read cannot show."""
+        self._numbering = numbering or Numbering()
+        self._hidden = hidden
         self.flows: dict[FlowKey, Flow] = {}
         self.waiting: set[Stream] = set()
         self._make_receiver = make_receiver
@@ -53,9 +63,10 @@ class Connections:
         destination = Endpoint(key[size:-4], int.from_bytes(key[-2:]))
         from_server = bool(flags & ACK) if flags & SYN else _rank(source.port) < _rank(destination.port)
         client, server = (destination, source) if from_server else (source, destination)
-        facts = TcpFacts()
-        link = LinkFacts(from_start=bool(flags & SYN), stream=self._count, tcp=facts)
-        connection = Connection(self._count, client, server, stamp, link)
+        facts, hidden = TcpFacts(), self._hidden()
+        link = LinkFacts(from_start=bool(flags & SYN), hidden=hidden, stream=self._count)
+        link.tcp = None if hidden & Hidden.TCP else facts
+        connection = Connection(self._numbering.next(), client, server, stamp, link)
         self._count += 1
         stream = Stream(self._make_receiver(connection), facts, stamp, self._buffer_limit, self.waiting, self._retire)
         self._streams[stream] = (connection, key, reverse)

@@ -49,7 +49,7 @@ class _Held(NamedTuple):
     start: int
     stamp: Stamp
     payload: bytes
-    missing: int
+    cut: int  # the snap length cut off this many bytes just before `start`
     fin: bool
     needs: int | None  # the peer's bytes up to here came first
 
@@ -204,10 +204,15 @@ class Stream:
         if (end > start or flags & FIN) and is_news and not flow.finished:
             if self._reset and self._reset[0] == flow.side and payload and start >= self._reset_at:
                 self._reset = None  # it goes on talking, so the reset was not its own
-            heapq.heappush(flow.held, _Held(start, stamp, payload, missing, bool(flags & FIN), needs))
-            self._held_bytes += len(payload) + _SEGMENT_OVERHEAD
+            self._hold(flow, _Held(start, stamp, payload, 0, bool(flags & FIN) and not missing, needs))
+            if missing:  # it leaves a hole, which a whole copy may yet fill
+                self._hold(flow, _Held(end, stamp, b"", missing, bool(flags & FIN), needs))
         self._settle(stamp, self._drain())
         self.expire(stamp[1])
+
+    def _hold(self, flow: Flow, held: _Held) -> None:
+        heapq.heappush(flow.held, held)
+        self._held_bytes += len(held.payload) + _SEGMENT_OVERHEAD
 
     def _observe(
         self, flow: Flow, stamp: Stamp, flags: int, start: int, end: int, ack: int | None, window: int
@@ -257,7 +262,7 @@ class Stream:
     def _patience(self) -> int:
         holders = [flow for flow in self.flows if flow.held]
         holes = [flow for flow in holders if flow.next is not None and flow.held[0].start > max(flow.next, flow.acked)]
-        if self._reset or not holders or len(holes) < len(holders):
+        if self._reset or not holders or len(holes) < len(holders) or any(flow.held[0].cut for flow in holes):
             return -1 if sum(len(flow.held) for flow in holders) > _REORDERED_SEGMENTS else REORDERING
         return _RETRANSMISSION_PATIENCE if holes[0].peer.seen else _UNSEEN_PEER_PATIENCE
 
@@ -300,17 +305,15 @@ class Stream:
 
     def _deliver(self, flow: Flow) -> None:
         assert flow.next is not None
-        start, stamp, payload, missing, fin, _ = heapq.heappop(flow.held)
+        start, stamp, payload, _, fin, _ = heapq.heappop(flow.held)
         self._held_bytes -= len(payload) + _SEGMENT_OVERHEAD
-        end = start + len(payload) + missing
+        end = start + len(payload)
         if flow.finished or end + fin <= flow.next:
             return
         stamp = flow.stamp = max(stamp, flow.stamp)  # a message is completed by its last packet to arrive
         reached, flow.next = flow.next, end + fin
         if fresh := payload[reached - start :]:
             self.receiver.data(flow.side, stamp, fresh)
-        if (unseen := end - max(reached, start + len(payload))) > 0:
-            self.receiver.gap(flow.side, stamp, unseen, GapCause.SNAP_LENGTH)
         if fin:
             flow.finished = True
             if self._reset and self._reset[1] < stamp:
@@ -332,7 +335,9 @@ class Stream:
         assert flow.next is not None
         head = flow.held[0]
         if head.start > flow.next:
-            self.receiver.gap(flow.side, head.stamp, head.start - flow.next, cause)
+            self.receiver.gap(
+                flow.side, head.stamp, head.start - flow.next, GapCause.SNAP_LENGTH if head.cut else cause
+            )
             flow.next = head.start
         elif head.needs is not None:
             flow.peer.excused = head.needs

@@ -1,16 +1,19 @@
 """Drives packets through TCP reassembly into each connection's dissectors."""
 
-from collections.abc import Iterator, Sized
+from collections.abc import Generator, Iterator, Sized
 
 from analyzer.sources.chain import Chain
 from analyzer.sources.source import Level, Source
 from analyzer.sources.tcp.connections import Connections
 from analyzer.sources.tcp.segments import Segment
+from dissectors.core.connection import Connection, Hidden
+from dissectors.core.numbering import Numbering
 
 _PAUSE_EVERY = 1024  # packets
 
 
 class PacketSource(Source):
+    kind, title = "pcap", "a packet capture"
     level = Level.PACKETS
 
     def segments(self) -> Iterator[tuple[int, Segment | None]]:
@@ -20,9 +23,17 @@ class PacketSource(Source):
     def close(self) -> None:
         raise NotImplementedError
 
-    def run(self, outbox: Sized) -> Iterator[None]:
+    def hidden_now(self) -> Hidden:
+        """What the latest packet's file cannot show."""
+        return self.hides
+
+    def _chain(self, connection: Connection) -> Chain:
+        self.facts.late_start |= not connection.link.from_start
+        return Chain(connection, self.settings, self.emit)
+
+    def run(self, outbox: Sized) -> Generator[None, None, None]:
         facts, settings = self.facts, self.settings
-        connections = Connections(lambda each: Chain(each, settings, self.emit), settings.limits.reassembly)
+        connections = Connections(self._chain, settings.limits.reassembly, Numbering.of(settings), self.hidden_now)
         flows, waiting = connections.flows, connections.waiting
         try:
             for number, (time, segment) in enumerate(self.segments(), 1):

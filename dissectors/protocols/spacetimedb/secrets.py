@@ -26,7 +26,7 @@ def plaintext_token(connection: Connection, place: str) -> Finding | None:
 
 def _exposed(connection: Connection, what: str, cause: Hashable, secret: str) -> Finding:
     text = f"{what}; whoever has this capture can use it"
-    if connection.client.is_loopback and connection.server.is_loopback:
+    if connection.server.is_loopback and (connection.client.is_loopback or not connection.client.is_known):
         return Finding(
             "plaintext-token", f"{text}, though loopback traffic never left the machine", graded=NOTE, cause=cause
         )

@@ -9,20 +9,23 @@ from typing import Any
 from dissectors.base.wording import counted
 from dissectors.core.connection import C2S, S2C, SENDERS, Ending, How, TlsFacts
 from dissectors.core.findings import NOTE, WARNING
-from dissectors.core.scope import Scope, Stage
+from dissectors.core.scope import Chunk, Scope, Stage
+from dissectors.core.timing import NANOSECONDS
 from dissectors.transport.tls import alerts
-from dissectors.transport.tls.hello import TLS_1_2, TLS_1_3, Hello, parse_hello, spell_version
-from dissectors.transport.tls.keys import SUITES, RecordKey, TrafficKey, key_from_master
+from dissectors.transport.tls.hello import TLS_1_3, Hello, accepts_early_data, parse_hello, spell_version
+from dissectors.transport.tls.keys import RecordKey, TrafficKey
 from dissectors.transport.tls.records import RecordSplitter
+from dissectors.transport.tls.secrets import Secrets
 
 _CHANGE_CIPHER_SPEC, _ALERT, _HANDSHAKE, _APPLICATION_DATA = 20, 21, 22, 23
-_CLIENT_HELLO, _SERVER_HELLO = 1, 2
+_CLIENT_HELLO, _SERVER_HELLO, _END_OF_EARLY_DATA, _ENCRYPTED_EXTENSIONS = 1, 2, 5, 8
 _LARGEST_HANDSHAKE_MESSAGE = 1 << 20
 _SEALED_ALERT_SIZE = 24  # a header, two bytes, their type and a tag
 _LARGEST_PLAINTEXT = 1 << 15
 _MOST_LOST_RECORDS = 20_000  # bounds the search for a record's sequence number after a gap
 _MOST_FAILURES = 16  # in a row, before a direction is given up
-_HOW_TO_LOG = "have the client write a key log (SSLKEYLOGFILE, or node --tls-keylog) and pass it with --keylog"
+_KEY_PATIENCE = 30 * NANOSECONDS  # past the next ping, since a quiet socket has no earlier record to look again at
+_MOST_HELD = 1 << 20  # bytes that wait for their key, or for the verdict on early data
 
 
 class _Side:
@@ -33,6 +36,7 @@ class _Side:
         self.key: RecordKey | None = None
         self.tried: set[str] = set()  # the key log labels already in use or used up
         self.carries_data = False  # the current key is for application data
+        self.is_early = False  # it is for early data
         self.failures = 0
         self.inflater: Any = None  # TLS 1.2 can compress its records (RFC 3749)
 
@@ -45,6 +49,13 @@ class Tls:
         self._inner: Stage | None = None
         self._sides = [_Side(partial(self._record, direction)) for direction in (C2S, S2C)]
         self._hellos: list[Hello | None] = [None, None]
+        self._secrets = Secrets(scope.settings, self._hellos)
+        self._keyless: list[Chunk] | None = [] if self._keys.live else None  # None once nothing waits any more
+        self._keyless_size = 0
+        self._early: list[Chunk] = []
+        self._early_size = 0
+        self._early_accepted = False
+        self._client_sent_data = False
         self._started = scope.stamp
         self._early_gaps: list[int] = []
         self._failed = False
@@ -64,11 +75,13 @@ class Tls:
             self._lose(direction)
 
     def gap(self, direction: int, size: int | None) -> None:
+        self._stop_waiting()
         self._sides[direction].records.gap(size)
         self._sides[direction].handshake.clear()
         self._lose(direction)
 
     def close(self) -> None:
+        self._stop_waiting()
         for side in self._sides:
             side.records.close()
         if self._inner is not None:
@@ -82,7 +95,9 @@ class Tls:
         hung_up = link.ending and link.ending.direction == S2C and not link.lost and not link.payload_bytes[S2C]
         if hung_up and self._hellos[C2S]:
             self._fail(S2C, alerts.NO_REPLY)
-        if any(self._unopened) and not (self._failed and self._inner is None):
+        # Browsers open spare connections and drop them, some before they have keys. Those hold nothing to decrypt.
+        is_spare = self._hellos[C2S] and not (self._client_sent_data or link.lost)
+        if any(self._unopened) and (self._inner is not None or not (self._failed or is_spare)):
             self._report_unopened()
 
     def _fail(self, direction: int, text: str) -> None:
@@ -95,6 +110,10 @@ class Tls:
         self._sealed_by_client += 1
         self._facts.established = self._sealed_by_client > 1
         server = self._hellos[S2C]
+        if server and server.version != TLS_1_3:
+            self._client_sent_data = record[0] == _APPLICATION_DATA
+        else:
+            self._client_sent_data = self._facts.established and len(record) != _SEALED_ALERT_SIZE
         is_first = self._sealed_by_client == 1 and not self._early_gaps and server and server.version == TLS_1_3
         if is_first and not opened and len(record) == _SEALED_ALERT_SIZE:
             self._fail(C2S, alerts.SEALED_ALERT)
@@ -109,16 +128,74 @@ class Tls:
         side, kind = self._sides[direction], record[0]
         if kind == _CHANGE_CIPHER_SPEC and not side.sealed and len(record) == 6:
             self._change_cipher(direction)
-        elif kind == _APPLICATION_DATA or side.sealed:
-            opened = self._open(direction, record, min(lost_before, _MOST_LOST_RECORDS))
-            if direction == C2S and not self._facts.established:
-                self._count_sealed(record, opened is not None)
-            if opened is None:
-                return not (lost_before and side.key and side.failures < _MOST_FAILURES)
-            self._deliver(direction, *opened)
-        else:
+        elif kind != _APPLICATION_DATA and not side.sealed:
             self._deliver(direction, kind, record[5:])
+        elif self._keyless is None or not self._waits_for_key(direction, record):
+            return self._sealed(direction, record, lost_before)
         return True
+
+    def _sealed(self, direction: int, record: bytes, lost_before: int = 0) -> bool:
+        side = self._sides[direction]
+        opened = self._open(direction, record, min(lost_before, _MOST_LOST_RECORDS))
+        if direction == C2S and not self._client_sent_data:
+            self._count_sealed(record, opened is not None)
+        if opened is None:
+            return not (lost_before and side.key and side.failures < _MOST_FAILURES)
+        if side.is_early and opened[0] == _APPLICATION_DATA:
+            self._take_early(opened[1])
+        else:
+            self._deliver(direction, *opened)
+        return True
+
+    def _waits_for_key(self, direction: int, record: bytes) -> bool:
+        """On a live stream, a client may log a secret only after it has used it."""
+        assert self._keyless is not None
+        for held in self._keyless[:2]:
+            self._secrets.identify(held.direction, held.data)
+        self._keyless_size += len(record)
+        waited = self._scope.stamp[1] - self._keyless[0].stamp[1] if self._keyless else 0
+        if self._secrets.are_all_logged() or waited > _KEY_PATIENCE or self._keyless_size > _MOST_HELD:
+            self._stop_waiting()
+            return False
+        self._keyless.append(Chunk(self._scope.stamp, direction, record))
+        return True
+
+    def _stop_waiting(self) -> None:
+        held, self._keyless = self._keyless or [], None
+        now = self._scope.stamp
+        for self._scope.stamp, direction, record in held:
+            self._sealed(direction, record)
+        self._scope.stamp = now
+
+    def _take_early(self, content: bytes) -> None:
+        """Early data counts only if the server accepts it. Otherwise the client sends it again."""
+        if self._early_accepted:
+            self._deliver(C2S, _APPLICATION_DATA, content)
+        elif self._early_size + len(content) <= _MOST_HELD:
+            self._early_size += len(content)
+            self._early.append(Chunk(self._scope.stamp, C2S, content))
+        else:
+            self._lose(C2S)
+
+    def _accept_early(self) -> None:
+        early, self._early, self._early_accepted = self._early, [], True
+        self._scope.replay(early, lambda direction, content: self._deliver(direction, _APPLICATION_DATA, content))
+
+    def _take_wiresharks(self, direction: int, record: bytes, plaintext: bytes | None) -> tuple[int, bytes] | None:
+        if plaintext is not None:
+            if self._inner is None:
+                self._unopened = [0, 0]
+            return _APPLICATION_DATA, plaintext
+        # In TLS 1.3 tickets and alerts look like data and yield none, so there only a gap shows a loss.
+        server = self._hellos[S2C]
+        if self._inner is None:
+            self._unopened[direction] += 1
+        elif record[0] == _APPLICATION_DATA and (
+            (server and server.version != TLS_1_3) or self._scope.connection.lossy(direction)
+        ):
+            self._unopened[direction] += 1
+            self._lose(direction)
+        return None
 
     def _deliver(self, direction: int, kind: int, content: bytes) -> None:
         if kind == _APPLICATION_DATA and content:
@@ -145,6 +222,10 @@ class Tls:
         while len(pending) >= 4 and len(pending) >= (end := 4 + int.from_bytes(pending[1:4])):
             if pending[0] == (_CLIENT_HELLO if direction == C2S else _SERVER_HELLO):
                 self._hello(direction, parse_hello(bytes(pending[4:end]), direction == C2S))
+            elif pending[0] == _END_OF_EARLY_DATA or (
+                pending[0] == _ENCRYPTED_EXTENSIONS and accepts_early_data(bytes(pending[4:end]))
+            ):
+                self._accept_early()
             del pending[:end]
         if len(pending) > _LARGEST_HANDSHAKE_MESSAGE:
             pending.clear()
@@ -154,7 +235,7 @@ class Tls:
             return
         self._hellos[direction] = hello
         if direction == C2S:
-            self._facts.server_name = hello.server_name
+            self._facts.server_name, self._facts.client_random = hello.server_name, hello.random
         else:
             self._facts.version = spell_version(hello.version)
 
@@ -170,9 +251,8 @@ class Tls:
         side = self._sides[direction]
         if (by_wireshark := self._keys.opened_records) is not None:
             plaintext = by_wireshark.pop(record[5:], None)
-            # Handshake records and tickets have no entry, so only the absence of all data shows a failure.
-            self._unopened = [int(self._inner is None and not plaintext)] * 2
-            return None if plaintext is None else (_APPLICATION_DATA, plaintext)
+            if not self._secrets.is_supported or (plaintext and not self._secrets.is_logged):
+                return self._take_wiresharks(direction, record, plaintext)
         if side.failures < _MOST_FAILURES:
             opened = side.key.open(record, lost_before) if side.key else None
             opened = opened or self._open_with_next_key(direction, record, lost_before)
@@ -201,33 +281,20 @@ class Tls:
     def _open_with_next_key(self, direction: int, record: bytes, lost_before: int) -> tuple[int, bytes] | None:
         """Keys are tried rather than tracked, so a lost Finished or KeyUpdate costs nothing."""
         side = self._sides[direction]
-        for label, key in self._next_keys(direction):
+        for label, key in self._next_keys(direction, record):
             if opened := key.open(record, lost_before):
                 side.key, side.carries_data = key, "HANDSHAKE" not in label and "EARLY" not in label
+                side.is_early = "EARLY" in label
                 side.tried.add(label)
                 return opened
         return None
 
-    def _next_keys(self, direction: int) -> list[tuple[str, RecordKey]]:
-        side, (client, server) = self._sides[direction], self._hellos
+    def _next_keys(self, direction: int, record: bytes) -> list[tuple[str, RecordKey]]:
+        side = self._sides[direction]
         if side.carries_data and isinstance(side.key, TrafficKey):
             return [("update", side.key.updated())]
-        if client is None:
-            return []
-        suite = SUITES.get(server.suite or 0) if server else None
-        if server and server.version != TLS_1_3:
-            master = self._keys.secret(client.random, "CLIENT_RANDOM")
-            if server.version != TLS_1_2 or side.key or not (suite and master):
-                return []
-            return [("CLIENT_RANDOM", key_from_master(suite, master, client.random, server.random, direction))]
-        # Early data comes before the server has named a suite.
-        suites = [suite] if suite else [] if server else [SUITES[number] for number in (0x1301, 0x1302, 0x1303)]
-        sender = SENDERS[direction].upper()
-        labels = (
-            f"{sender}_{epoch}" for epoch in ("EARLY_TRAFFIC_SECRET", "HANDSHAKE_TRAFFIC_SECRET", "TRAFFIC_SECRET_0")
-        )
-        secrets = [(label, self._keys.secret(client.random, label)) for label in labels if label not in side.tried]
-        return [(label, TrafficKey(each, secret)) for label, secret in secrets if secret for each in suites]
+        self._secrets.identify(direction, record)
+        return self._secrets.keys(direction, side.tried)
 
     def _report_unopened(self) -> None:
         scope, connection = self._scope, self._scope.connection
@@ -238,30 +305,16 @@ class Tls:
                 if count:
                     self._facts.lose(direction)
                     text = f"{counted(count, 'TLS record')} from the {SENDERS[direction]} did not decrypt"
-                    scope.report(
-                        "tls-no-key", f"{text}; the key log lacks a secret or the bytes are damaged", direction
+                    cause = (
+                        "the key log lacks a secret or the bytes are damaged"
+                        if self._secrets.is_supported
+                        else "only Wireshark reads this cipher, and it stops at a lost packet or a missing secret"
                     )
+                    scope.report("tls-no-key", f"{text}; {cause}", direction)
             return
-        cause, keyed = self._cause()
+        cause, keyed = self._secrets.explain_failure(), self._secrets.is_logged
         # A capture usually holds other programs' TLS too, which is nothing to warn of.
         is_local = connection.server.is_loopback or connection.server.port in (3000, *scope.settings.decode_as)
         expected = keyed or is_local or "spacetime" in name
         text = f"cannot decrypt TLS to {name} ({sent:,} bytes sent, {received:,} received): {cause}"
         scope.report("tls-no-key", text, stamp=self._started, graded=WARNING if expected else NOTE)
-
-    def _cause(self) -> tuple[str, bool]:
-        """Why nothing decrypts, and whether the key log has an entry for this connection."""
-        client, server = self._hellos
-        if client is None or server is None:
-            return "its handshake was not captured; start the capture before the client connects", False
-        keyed = self._keys.knows(client.random)
-        if self._keys.opened_records is None and (
-            server.version not in (TLS_1_2, TLS_1_3) or server.suite not in SUITES
-        ):
-            cipher = f"cipher suite {server.suite or 0:#06x} (TLS {spell_version(server.version)})"
-            return f"unsupported {cipher}; use --engine tshark{'' if keyed else ' with a key log'}", keyed
-        if keyed:
-            return ("wrong key: the key log's secrets for this connection do not open it, or one is missing", True)
-        if len(self._keys):
-            return "the key log has no entry for it; log keys in the same run as the capture", False
-        return _HOW_TO_LOG, False

@@ -1,6 +1,7 @@
 """permessage-deflate (RFC 7692), for one direction."""
 
 import zlib
+from collections.abc import Iterator
 
 from dissectors.base.compression import gather, zlib_pieces
 from dissectors.base.errors import DecodeError
@@ -8,6 +9,7 @@ from dissectors.base.limits import Limits
 
 _WINDOW = 1 << zlib.MAX_WBITS  # the largest window also reads streams made with a smaller one
 _TAIL = b"\x00\x00\xff\xff"
+_STEP_AFTER_FINAL = 4096  # zlib copies what follows a final block, and there may be many
 
 
 class Inflater:
@@ -37,14 +39,29 @@ class Inflater:
         return results[0] if results[0] == results[-1] else None
 
     def _inflate_over(self, history: bytes, payload: bytes) -> bytes:
-        inflater = zlib.decompressobj(-zlib.MAX_WBITS, history)
         try:
-            data = gather(zlib_pieces(inflater, payload + _TAIL), self._limits)
-            # A whole message ends between blocks, where an empty final block can follow.
-            if not inflater.eof and (inflater.decompress(b"\x01" + _TAIL) or not inflater.eof):
-                raise DecodeError("bad-compression", "the permessage-deflate data stops inside a block", len(payload))
+            return gather(_pieces(history, payload + _TAIL), self._limits)
         except zlib.error as error:
             raise DecodeError(
                 "bad-compression", f"not permessage-deflate data: {str(error).rpartition(': ')[2]}"
             ) from None
-        return data
+
+
+def _pieces(history: bytes, data: bytes) -> Iterator[bytes]:
+    """A final block ends zlib's stream but not the message, which goes on over the same history (7.2.3.4)."""
+    inflater, position, step = zlib.decompressobj(-zlib.MAX_WBITS, history), 0, len(data)
+    recent = [history]
+    while position < len(data):
+        part = data[position : position + step]
+        for piece in zlib_pieces(inflater, part):
+            recent.append(piece[-_WINDOW:])
+            yield piece
+        position += len(part) - len(inflater.unused_data)
+        if inflater.eof:
+            if len(data) - position <= len(_TAIL):
+                return
+            recent, step = [b"".join(recent)[-_WINDOW:]], _STEP_AFTER_FINAL
+            inflater = zlib.decompressobj(-zlib.MAX_WBITS, recent[0])
+    # A whole message ends between blocks, where an empty final block can follow.
+    if inflater.decompress(b"\x01" + _TAIL) or not inflater.eof:
+        raise DecodeError("bad-compression", "the permessage-deflate data stops inside a block", len(data) - len(_TAIL))

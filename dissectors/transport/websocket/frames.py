@@ -7,6 +7,9 @@ CONTINUATION, TEXT, BINARY, CLOSE, PING, PONG = 0, 1, 2, 8, 9, 10
 MASKED = 0x80  # in the second byte
 LONGEST_HEADER = 14
 
+_OPCODES = (CONTINUATION, TEXT, BINARY, CLOSE, PING, PONG)
+_LONGEST_RESERVED = 1 << 20
+
 
 class Header(NamedTuple):
     first: int  # FIN, reserved bits and opcode
@@ -32,7 +35,7 @@ def parse_header(data: bytes | bytearray, start: int) -> Header | None:
 
 def header_fault(header: Header, in_message: bool, deflate: bool) -> str | None:
     opcode, reserved = header.first & OPCODE, header.first & RESERVED_BITS
-    if opcode not in (CONTINUATION, TEXT, BINARY, CLOSE, PING, PONG):
+    if opcode not in _OPCODES:
         return f"opcode {opcode} is reserved"
     if reserved and not (deflate and reserved == COMPRESSED and opcode in (TEXT, BINARY)):
         return f"reserved bits {reserved:#04x} are set, and no extension allows them here"
@@ -47,6 +50,15 @@ def header_fault(header: Header, in_message: bool, deflate: bool) -> str | None:
             "a new message starts before the last one has ended" if in_message else "a continuation continues nothing"
         )
     return None
+
+
+def is_only_reserved(header: Header, masked: bool, in_message: bool) -> bool:
+    """Whether the opcode is this header's one fault, so that its length can be trusted."""
+    opcode = header.first & OPCODE
+    if opcode in _OPCODES or masked != (header.mask is not None) or header.length > _LONGEST_RESERVED:
+        return False
+    usual = header._replace(first=header.first & ~OPCODE | (BINARY if opcode < CLOSE else PING))
+    return header_fault(usual, in_message, deflate=False) is None
 
 
 def unmask(payload: bytes | bytearray, mask: bytes) -> bytes:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from dissectors.base.errors import DecodeError
 from dissectors.base.wording import counted
-from dissectors.core.connection import C2S, IDLE_TIMEOUT, S2C, SENDERS, Ending, How, Silence
-from dissectors.core.events import Content, ControlFrame, RawMessage
+from dissectors.core.connection import C2S, IDLE_TIMEOUT, S2C, SENDERS, Silence
 from dissectors.core.findings import NOTE, Excerpt
 from dissectors.core.scope import Handler, Scope
 from dissectors.core.timing import Stamp
 from dissectors.core.tokens import mask as mask_tokens
 from dissectors.transport.websocket.deflate import Inflater
+from dissectors.transport.websocket.events import emit_control, emit_raw, report_oversized
 from dissectors.transport.websocket.frames import (
     BINARY,
     CLOSE,
@@ -20,11 +20,10 @@ from dissectors.transport.websocket.frames import (
     FIN,
     MASKED,
     OPCODE,
-    PING,
-    PONG,
     TEXT,
     Header,
     header_fault,
+    is_only_reserved,
     parse_header,
     unmask,
 )
@@ -126,8 +125,12 @@ class _Side:
                 self._head = data[position:]
                 return
             if fault := header_fault(header, bool(self._first), self._inflater is not None):
-                self._bad_frame(fault, data[position:])
-                return
+                if self._guessed or not is_only_reserved(header, bool(self._mask_bit), bool(self._first)):
+                    self._bad_frame(fault, data[position:])
+                    return
+                self._report_frame(f"{fault}; the frame is passed over", data[position : position + 256])
+                if header.first & OPCODE < CLOSE:
+                    self._skip_message()
             self._start_frame(header)
             position = self._continue_frame(data, position + header.size)
 
@@ -193,16 +196,13 @@ class _Side:
                 self._hunter = None
             self._take_up(found)
 
+    def _report_frame(self, text: str, start: bytes) -> None:
+        excerpt = Excerpt.around(0, start, mask_tokens(start))
+        self._scope.report("bad-frame", text, self._direction, offset=0, excerpt=excerpt)
+
     def _bad_frame(self, cause: str, data: bytes) -> None:
         if not self._guessed:
-            excerpt = Excerpt.around(0, data[:256], mask_tokens(data[:256]))
-            self._scope.report(
-                "bad-frame",
-                f"{cause}; reading resumes at the next sound frame",
-                self._direction,
-                offset=0,
-                excerpt=excerpt,
-            )
+            self._report_frame(f"{cause}; reading resumes at the next sound frame", data[:256])
         starts_anew = self._first and data[0] & OPCODE in (TEXT, BINARY)
         self.hunt()
         self.feed(data if starts_anew else data[1:])
@@ -227,8 +227,7 @@ class _Side:
             text = (
                 f"the client began a message of {'' if header.first & FIN else 'at least '}{self._message_size:,} bytes"
             )
-            advice = f"the server drops the connection above {refused_above:,}, so send it in smaller calls"
-            self._scope.report("oversized-message", f"{text}; {advice}", C2S)
+            report_oversized(self._scope, text, refused_above)
         if before <= limits.message_size < self._message_size:
             self._scope.report("limit-exceeded", limits.explain("message_size"), self._direction)
             self._skip_message()
@@ -254,7 +253,7 @@ class _Side:
             payload = unmask(self._payload, mask) if mask else bytes(self._payload)
             self._frame, self._payload = None, bytearray()
             if first & OPCODE >= CLOSE:
-                self._control(first & OPCODE, payload)
+                emit_control(self._scope, self._direction, first & OPCODE, payload)
             else:
                 self._fragment(first, payload)
         return end
@@ -303,22 +302,5 @@ class _Side:
         if self._direction == S2C:
             self._facts.server_spoke = True
         if scope.settings.raw:
-            content = Content("text" if text else "binary", None, payload)
-            scope.emit(RawMessage(scope.stamp, scope.connection, self._direction, content, wire_size))
+            emit_raw(scope, self._direction, text, payload, wire_size)
         self._handler.message(self._direction, text, payload, wire_size)
-
-    def _control(self, opcode: int, payload: bytes) -> None:
-        scope, (pings, pongs, closes) = self._scope, self._facts.control
-        self._facts.control = (pings + (opcode == PING), pongs + (opcode == PONG), closes + (opcode == CLOSE))
-        if opcode == CLOSE:
-            code, reason = (
-                int.from_bytes(payload[:2]) if len(payload) >= 2 else None,
-                payload[2:].decode(errors="replace"),
-            )
-            self._facts.end(Ending(self._direction, How.CLOSE_FRAME, scope.stamp, code, reason))
-            content = Content("Close", {"code": code, "reason": reason}, payload)
-        else:
-            if opcode == PING and self._direction == S2C:
-                self._facts.open_ping = self._facts.open_ping or scope.stamp
-            content = Content("Ping" if opcode == PING else "Pong", {"payload": payload.hex()}, payload)
-        scope.emit(ControlFrame(scope.stamp, scope.connection, self._direction, content, len(payload)))

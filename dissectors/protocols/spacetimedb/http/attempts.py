@@ -56,7 +56,9 @@ class Attempts(Observer):
         route, facts, status = route_of(request.target), self._facts, response.status
         if route.purpose is None:
             return
-        asked, facts.awaiting = facts.awaiting, None
+        asked = facts.awaiting
+        if asked and asked[0] is route.purpose:  # HTTP/2 answers in any order
+            facts.awaiting = None
         is_upgrade = route.purpose is Purpose.SUBSCRIBE and request.method != "OPTIONS"
         if status == 101 if is_upgrade else status < 300 or status == 304 or status in _REDUCER_FAILED:
             if request.method != "OPTIONS":

@@ -1,0 +1,158 @@
+"""mitmproxy's flow files: one tnetstring for each flow, written as it ends."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from analyzer.inputs.streams import CaptureStream
+from analyzer.sources.logs.messages import Ends, Entry, MessageSource
+from analyzer.sources.logs.timeline import Step
+from analyzer.sources.logs.tnetstrings import TnetStream
+from analyzer.sources.logs.values import BrokenFileError, TooLargeError, field, nanoseconds, text_of
+from dissectors.base.limits import MIB
+from dissectors.base.wording import shortened
+from dissectors.core.connection import C2S, S2C, UNKNOWN, Endpoint, Hidden, TlsFacts
+from dissectors.core.exchanges import HttpMessage, joined_headers
+from dissectors.transport.websocket.frames import CLOSE, TEXT
+
+_START = re.compile(rb"[0-9]{2,12}:[0-9]{1,2}:[a-z_]+[;,]")
+_KEPT = ("type", "version", "request", "response", "error", "client_conn", "server_conn")
+_NO_CODE, _NO_CLOSE_FRAME = 1005, 1006
+_OLDEST_VERSION = 12  # before mitmproxy 7, a socket's messages were a flow of their own
+
+
+class FlowSource(MessageSource):
+    kind, title = "mitmproxy", "a mitmproxy flow file"
+    hides = Hidden.TCP | Hidden.CONTROL_FRAMES
+    bodies_are_encoded = True
+
+    _is_old = False
+
+    @classmethod
+    def recognises(cls, head: bytes) -> bool:
+        return bool(_START.match(head))
+
+    def why_empty(self) -> str:
+        if self._is_old:
+            return "these flows are from before mitmproxy 7; convert them with a later `mitmdump -nr OLD -w NEW`"
+        return (
+            "the flows hold no SpacetimeDB message; point the client at mitmproxy, and stop mitmproxy before you read "
+            "its file, since it writes a socket only when that ends"
+        )
+
+    def read(self, stream: CaptureStream) -> Iterator[object]:
+        file = TnetStream(stream)
+        while file.has_more:
+            entry, flow, start = self.new_entry(), dict[str, Any](), file.position
+            try:
+                for key in file.members():
+                    if key == "websocket":
+                        yield from self._read_socket(file, entry)
+                    elif key in _KEPT:
+                        flow[key] = self._value(file)
+                    else:
+                        file.skip()
+            except BrokenFileError:
+                if entry.channel:  # its messages so far are sound
+                    self.add_loss(entry, None, [S2C], "", "")
+                    _describe(entry, flow)
+                    self.add_entry(entry)
+                raise
+            self._finish_flow(entry, flow, start)
+            yield None
+
+    def _value(self, file: TnetStream) -> Any:
+        try:
+            return file.value(self.settings.limits.message_size + MIB)
+        except TooLargeError:
+            self.add_fault("limit-exceeded", self.settings.limits.explain("message_size"))
+            return None
+
+    def _finish_flow(self, entry: Entry, flow: dict[str, Any], start: int) -> None:
+        self._is_old |= (field(flow, "version", int) or _OLDEST_VERSION) < _OLDEST_VERSION
+        if (kind := text_of(flow, "type")) not in ("http", ""):
+            self.facts.other[f"{shortened(kind, 20)} flows"] += 1
+        elif not _describe(entry, flow):
+            self.add_fault("unread-packets", f"the flow at byte {start:,} has no request with a path and a time")
+        elif entry.response and not self.wants_bodies(entry.request):
+            entry.response.body = None
+        self.add_entry(entry)
+
+    def _read_socket(self, file: TnetStream, entry: Entry) -> Iterator[None]:
+        socket: dict[str, Any] = {}
+        for key in file.members():
+            if key == "messages":
+                for _ in file.items():
+                    self._read_message(file, entry)
+                    yield
+            else:
+                socket[key] = self._value(file)
+        code, by_client = field(socket, "close_code", int), field(socket, "closed_by_client", bool)
+        time = nanoseconds(socket.get("timestamp_end"))
+        if code is None or by_client is None or not 0 <= code <= 0xFFFF:
+            entry.still_open = bool(entry.channel or socket)
+        elif code == _NO_CLOSE_FRAME:
+            self.add_event(entry, time, Step.HANG_UP, C2S if by_client else S2C, b"")
+        else:
+            payload = b"" if code == _NO_CODE else code.to_bytes(2) + text_of(socket, "close_reason").encode()
+            self.add_event(entry, time, Step.CONTROL, C2S if by_client else S2C, bytes([CLOSE]) + payload)
+
+    def _read_message(self, file: TnetStream, entry: Entry) -> None:
+        start, limits = file.position, self.settings.limits
+        try:
+            message = file.value(limits.message_size + MIB)
+        except TooLargeError:
+            self.add_loss(entry, None, [C2S, S2C], "limit-exceeded", limits.explain("message_size"))
+            return
+        match message:
+            case [1 | 2 as opcode, bool(from_client), bytes() | str() as data, at, *marks] if time := nanoseconds(at):
+                direction = C2S if from_client else S2C
+                if marks and marks[0] is True:
+                    text = "mitmproxy dropped a message, which never reached the other side and is left out"
+                    self.add_loss(entry, time, [direction], "capture-gap", text)
+                else:
+                    payload = data if isinstance(data, bytes) else data.encode()
+                    self.add_message(entry, time, direction, opcode == TEXT, payload)
+            case _:
+                text = f"{self.name}: the message at byte {start:,} was left out: it lacks a sound opcode, time or data"
+                self.add_loss(entry, None, [C2S, S2C], "capture-gap", text)
+
+
+def _describe(entry: Entry, flow: dict[str, Any]) -> bool:
+    keys = ("request", "response", "client_conn", "server_conn")
+    request, response, client, server = (field(flow, key, dict) or {} for key in keys)
+    is_secure = text_of(request, "scheme") in ("https", "wss")
+    version = text_of(server, "tls_version").removeprefix("TLSv") or None
+    tls = TlsFacts(version=version, server_name=text_of(request, "host") or None) if is_secure else None
+    entry.ends = Ends(_endpoint(client), _endpoint(server), tls)
+    entry.asked = nanoseconds(request.get("timestamp_start")) if text_of(request, "path") else None
+    if entry.asked is None:
+        return False
+    entry.request = _http_message(request)
+    entry.request.method, entry.request.target = text_of(request, "method"), text_of(request, "path")
+    if status := field(response, "status_code", int):
+        entry.response = _http_message(response)
+        entry.response.status = 101 if entry.channel and status // 100 == 2 else status
+        entry.answered = nanoseconds(response.get("timestamp_end"))
+    elif not entry.channel:
+        entry.error = text_of(flow.get("error"), "msg")
+    return True
+
+
+def _endpoint(connection: Any) -> Endpoint:
+    for key in ("peername", "address"):
+        match field(connection, key, list):
+            case [str(host), int(port), *_]:
+                return Endpoint.of(host.removeprefix("::ffff:") if "." in host else host, port)
+    return UNKNOWN
+
+
+def _http_message(record: Any) -> HttpMessage:
+    pairs = [
+        (pair[0].decode("latin-1"), pair[1].decode("latin-1"))
+        for pair in field(record, "headers", list) or ()
+        if isinstance(pair, list) and list(map(type, pair)) == [bytes, bytes]
+    ]
+    message = HttpMessage(headers=joined_headers(pairs), body=field(record, "content", bytes))
+    message.wire_size = sum(len(name + value) + 4 for name, value in pairs) + len(message.body or b"")
+    return message

@@ -1,0 +1,223 @@
+"""HAR files. Chromium and mitmproxy put a socket's messages in its entry, as `_webSocketMessages`."""
+
+import base64
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any
+from urllib.parse import urlsplit
+
+from analyzer.inputs.streams import CaptureStream
+from analyzer.sources.logs.json_stream import JsonStream, first_key, head_text
+from analyzer.sources.logs.messages import Ends, Entry, MessageSource
+from analyzer.sources.logs.timeline import Step
+from analyzer.sources.logs.values import BrokenFileError, ItemError, TooLargeError, field, nanoseconds, text_of
+from dissectors.base.limits import MIB
+from dissectors.core.connection import C2S, S2C, UNKNOWN, Endpoint, Hidden, Purpose, TlsFacts
+from dissectors.core.exchanges import HttpMessage, joined_headers
+from dissectors.protocols.spacetimedb.http.routes import route_of
+from dissectors.transport.websocket.frames import BINARY, TEXT
+
+_LOG = re.compile(r'"log"\s*:\s*\{')
+_STATUS_IN_ERROR = re.compile(r"Unexpected response code: (\d{3})")
+_PORTS = {"http": 80, "ws": 80, "https": 443, "wss": 443}
+_DIRECTIONS = {"send": C2S, "receive": S2C}
+_WITHOUT_MESSAGES = {"Firefox": "Firefox", "WebKit Web Inspector": "Safari"}
+_ESCAPE_SIZE = 6  # the most characters that one byte takes in JSON
+_INSTEAD = "export a HAR from Chrome or Edge instead, or record with `analyze record`"
+
+
+class HarSource(MessageSource):
+    kind, title = "har", "a HAR file"
+    hides = Hidden.TCP | Hidden.CONTROL_FRAMES | Hidden.ENDINGS | Hidden.ADDRESSES
+
+    _creator = ""
+    _has_our_socket = False
+
+    @classmethod
+    def recognises(cls, head: bytes) -> bool:
+        key = first_key(head)
+        return key == "log" or (key not in (None, "constants", "events") and bool(_LOG.search(head_text(head))))
+
+    def why_empty(self) -> str:
+        if browser := _WITHOUT_MESSAGES.get(self._creator):
+            return f"{browser} leaves WebSocket messages out of its HAR files; {_INSTEAD}"
+        if self.lacks_messages:
+            return f"the program that wrote this HAR lists the socket but leaves out its messages; {_INSTEAD}"
+        if self._has_our_socket:
+            return "the HAR lists a SpacetimeDB socket, but no message on it; export again once the game has loaded"
+        if self._creator.startswith("mitmproxy"):
+            return (
+                "the HAR has no SpacetimeDB socket, and mitmproxy leaves out those that are still open; close the "
+                "client before the export, or save flows with -w FILE"
+            )
+        return (
+            "the HAR has no SpacetimeDB socket, and DevTools lists only those that open after it does; open its "
+            "Network panel, tick Preserve log, reload the page, and export again with no filter set"
+        )
+
+    def read(self, stream: CaptureStream) -> Iterator[object]:
+        json = JsonStream(stream)
+        for outer in json.members():
+            for key in json.members() if outer == "log" else [""]:
+                if key == "entries":
+                    for number in json.items():
+                        yield from self._read_entry(json, number)
+                elif key == "creator":
+                    with suppress(TooLargeError):
+                        self._creator = text_of(json.value(MIB), "name")
+                else:
+                    json.skip()
+        json.finish()
+
+    @property
+    def _largest(self) -> int:
+        return self.settings.limits.message_size * _ESCAPE_SIZE + MIB
+
+    def _read_entry(self, json: JsonStream, number: int) -> Iterator[None]:
+        entry, record = self.new_entry(), dict[str, Any]()
+        try:
+            for key in json.members():
+                if key == "_webSocketMessages":
+                    record[key] = []  # keeps only errors
+                    for index in json.items():
+                        self._read_message(json, entry, record[key], f"entry {number}, message {index}")
+                        yield
+                elif key == "response":
+                    self._read_response(json, record)
+                elif key in ("request", "startedDateTime", "time", "_resourceType"):
+                    record[key] = self._value(json)
+                else:
+                    json.skip()
+        except BrokenFileError:
+            if entry.channel:  # its messages so far are sound
+                self.add_loss(entry, None, [S2C], "", "")
+                self._finish_entry(entry, record, None)
+            raise
+        self._finish_entry(entry, record, number)
+        yield
+
+    def _value(self, json: JsonStream) -> Any:
+        try:
+            return json.value(self._largest)
+        except TooLargeError:
+            self.add_fault("limit-exceeded", self.settings.limits.explain("message_size"))
+            return None
+
+    def _read_response(self, json: JsonStream, record: dict[str, Any]) -> None:
+        """The page's other downloads can be large, and are passed over."""
+        url = text_of(record.get("request"), "url")
+        wanted = self.wants_bodies(HttpMessage(target=url) if url else None)
+        response = record["response"] = {}
+        for key in json.members():
+            if key == "content" and not wanted:
+                json.skip()
+            else:
+                response[key] = self._value(json)
+
+    def _read_message(self, json: JsonStream, entry: Entry, errors: list[str], place: str) -> None:
+        try:
+            message = json.value(self._largest)
+        except TooLargeError:
+            self.add_loss(entry, None, [C2S, S2C], "limit-exceeded", self.settings.limits.explain("message_size"))
+            return
+        kind, data = field(message, "type", str), field(message, "data", str)
+        time = nanoseconds(message.get("time")) if kind else None
+        if kind == "error":
+            if entry.channel:
+                self.add_event(entry, time, Step.FAILURE, S2C, text_of(message, "data").encode())
+            elif not errors:
+                errors.append(text_of(message, "data"))
+            return
+        direction = _DIRECTIONS.get(kind or "")
+        try:
+            if direction is None or data is None or time is None:
+                raise ItemError("it lacks a sound type, time or data")
+            if (opcode := field(message, "opcode", int)) not in (TEXT, BINARY):
+                raise ItemError("its opcode is neither 1 nor 2")
+            payload = data.encode(errors="replace") if opcode == TEXT else _from_base64(data)
+            self.add_message(entry, time, direction, opcode == TEXT, payload)
+        except ItemError as error:
+            directions = [C2S, S2C] if direction is None else [direction]
+            self.add_loss(entry, time, directions, "capture-gap", f"{self.name}: {place} was left out: {error}")
+
+    def _finish_entry(self, entry: Entry, record: dict[str, Any], number: int | None) -> None:
+        try:
+            _describe(entry, record)
+        except ItemError as error:
+            if number is not None:
+                self.add_fault("unread-packets", f"entry {number} cannot be read: {error}")
+        if entry.request and entry.response and entry.response.status == 101:
+            is_ours = route_of(entry.request.target).purpose is Purpose.SUBSCRIBE
+            self._has_our_socket |= is_ours
+            self.lacks_messages |= is_ours and "_webSocketMessages" not in record
+        if entry.request or entry.channel:
+            self.add_entry(entry)
+
+
+def _from_base64(text: str) -> bytes:
+    try:
+        return base64.b64decode(text, validate=True)
+    except ValueError:
+        raise ItemError("its data is not base64") from None
+
+
+def _describe(entry: Entry, record: dict[str, Any]) -> None:
+    request, response = record.get("request"), record.get("response")
+    try:
+        url = urlsplit(text_of(request, "url"))
+        port = url.port
+    except ValueError:
+        raise ItemError("its URL is malformed") from None
+    if not url.scheme:
+        raise ItemError("it has no request with a URL")
+    if url.scheme not in _PORTS or not url.hostname:  # such as data: and blob:, which use no network
+        return
+    entry.asked = _start_of(record) or entry.first_event
+    if entry.asked is None:
+        raise ItemError("its startedDateTime is not a time in ISO 8601")
+    tls = TlsFacts(server_name=url.hostname) if url.scheme in ("https", "wss") else None
+    entry.ends = Ends(UNKNOWN, Endpoint.of(url.hostname, port or _PORTS[url.scheme]), tls)
+    asking = entry.request = _http_message(request, "postData")
+    asking.method, asking.target = text_of(request, "method"), url.path + (f"?{url.query}" if url.query else "")
+    is_socket = url.scheme in ("ws", "wss") or "_webSocketMessages" in record
+    if is_socket:
+        asking.method = "GET"
+        asking.headers.setdefault("upgrade", "websocket")
+    error = next(iter(record.get("_webSocketMessages", ())), "") or text_of(response, "_error")
+    answer, refusal = _http_message(response, "content"), _STATUS_IN_ERROR.search(error)
+    answer.status = int(refusal[1]) if refusal else field(response, "status", int) or 0
+    if is_socket and not refusal and answer.status // 100 == 2:  # over HTTP/2
+        answer.status, answer.headers["upgrade"] = 101, "websocket"
+    if answer.status < 100 or (answer.status == 101 and error and not entry.channel):
+        entry.error = "" if entry.channel else error
+    else:
+        entry.response = answer
+    if answer.status != 101 and type(record.get("time")) in (int, float):  # a socket's covers its whole life
+        with suppress(OverflowError):
+            entry.answered = nanoseconds(entry.asked / 1e9 + record["time"] / 1000)
+
+
+def _start_of(record: dict[str, Any]) -> int | None:
+    try:
+        start = datetime.fromisoformat(text_of(record, "startedDateTime"))
+        return nanoseconds((start if start.tzinfo else start.replace(tzinfo=UTC)).timestamp())
+    except (ValueError, OverflowError):
+        return None
+
+
+def _http_message(record: Any, body_key: str) -> HttpMessage:
+    pairs = [(text_of(each, "name"), text_of(each, "value")) for each in field(record, "headers", list) or ()]
+    message = HttpMessage(headers=joined_headers(pair for pair in pairs if not pair[0].startswith(":")))
+    content = field(record, body_key, dict)
+    if (text := field(content, "text", str)) is not None:
+        with suppress(ItemError):
+            message.body = (
+                _from_base64(text) if text_of(content, "encoding") == "base64" else text.encode(errors="replace")
+            )
+    elif field(record, "bodySize", int) == 0 and body_key == "postData":
+        message.body = b""
+    head_size = max(0, field(record, "headersSize", int) or 0) or sum(len(name + value) + 4 for name, value in pairs)
+    message.wire_size = head_size + (max(0, field(record, "bodySize", int) or 0) or len(message.body or b""))
+    return message
