@@ -10,8 +10,10 @@ from dissectors.core.connection import C2S, S2C, Endpoint
 MARK = "analyze (made-up TCP)"  # readers take no evidence from the TCP of a file whose application starts so
 
 _PUSH = 8
-_TCP, _HOPS, _DONT_FRAGMENT = 6, 64, 0x4000
+_TCP, _NO_NEXT_HEADER = 6, 59
+_HOPS, _DONT_FRAGMENT = 64, 0x4000
 _TCP_HEADER = struct.Struct("!HHIIBBHHH")
+_LONGEST_COMMENT = 2000
 _LARGEST_SEGMENT = 65_000
 # With a window of 1 GiB, and an acknowledgement now and then, Wireshark never finds the window full.
 _WINDOW, _WINDOW_SCALE = 0xFFFF, b"\x01\x03\x03\x0e"
@@ -24,6 +26,11 @@ def file_header(application: str) -> bytes:
     return pcapng.section(application) + pcapng.interface(pcapng.RAW_IP)
 
 
+def empty_packet(time: int, comment: str) -> bytes:
+    """Belongs to no connection, and only marks a time."""
+    return pcapng.packet(time, _ip_header(bytes(8), 0, _NO_NEXT_HEADER), [comment.encode()])
+
+
 class MadeUpTcp:
     """One connection. Each method returns pcapng blocks."""
 
@@ -32,7 +39,7 @@ class MadeUpTcp:
         self._ends = client, server
         self._next = [(2 * serial + side) * _SEQUENCE_STRIDE & _SEQUENCE_MASK for side in (C2S, S2C)]
         self._acknowledged = list(self._next)
-        self._comments = [each.encode() for each in comments]
+        self._comments = [each.encode(errors="replace")[:_LONGEST_COMMENT] for each in comments]
 
     def connect(self, time: int) -> bytes:
         syn = self._packet(time, C2S, SYN, options=_WINDOW_SCALE)
@@ -72,9 +79,9 @@ class MadeUpTcp:
         return pcapng.packet(time, b"".join((ip, tcp, options, payload)), comments)
 
 
-def _ip_header(addresses: bytes, size: int) -> bytes:
+def _ip_header(addresses: bytes, size: int, protocol: int = _TCP) -> bytes:
     if len(addresses) > 8:
-        return struct.pack("!IHBB", 6 << 28, size, _TCP, _HOPS) + addresses
-    start = struct.pack("!BBHHHBB", 0x45, 0, 20 + size, 0, _DONT_FRAGMENT, _HOPS, _TCP)
+        return struct.pack("!IHBB", 6 << 28, size, protocol, _HOPS) + addresses
+    start = struct.pack("!BBHHHBB", 0x45, 0, 20 + size, 0, _DONT_FRAGMENT, _HOPS, protocol)
     checksum = -int.from_bytes(start + addresses) % 0xFFFF  # the ones' complement sum of 16-bit words, negated
     return start + checksum.to_bytes(2) + addresses

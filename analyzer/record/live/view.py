@@ -23,6 +23,7 @@ from dissectors.core.tokens import redact_text
 _POLL_SECONDS, _STATUS_SECONDS = 0.05, 0.25
 _READ_SIZE = 1 << 16
 _NICENESS = 10
+_PRINTING = threading.Lock()
 
 
 class LiveView:
@@ -88,14 +89,12 @@ def _follow(path: str, pipe: BinaryIO) -> None:
                 time.sleep(_POLL_SECONDS)
 
 
-def _leave_with_parent(descriptor: int) -> None:
-    os.read(descriptor, 1)
-    os._exit(0)
-
-
 def _print(kind: Line, text: str) -> None:
-    sys.stdout.write(f"{kind}{plain(redact_text(text))}\n")
-    sys.stdout.flush()
+    try:
+        with _PRINTING:
+            print(kind + plain(redact_text(text)), flush=True)
+    except OSError:  # the relay has been killed
+        os._exit(0)
 
 
 def _print_status(view: LiveView) -> None:
@@ -111,12 +110,11 @@ def _in_background(work: Callable[[], None]) -> None:
 def main(path: str) -> None:
     if sys.platform != "win32":
         os.nice(_NICENESS)
-    lifeline, (reading, writing) = os.dup(sys.stdin.fileno()), os.pipe()
+    reading, writing = os.pipe()
     with open(reading) as sys.stdin, open(writing, "wb") as pipe:  # to the analysis, this is a live capture
         _in_background(lambda: _follow(path, pipe))
         analysis = Analysis([STANDARD_INPUT], Options(keylog_from_environment=False))
         view = LiveView(analysis, _print)
-        _in_background(lambda: _leave_with_parent(lifeline))
         _in_background(lambda: _print_status(view))
         for event in analysis.events():
             view.accept(event)

@@ -56,7 +56,7 @@ class Watcher:
 
 
 def _start_view(path: str) -> "subprocess.Popen[str]":
-    """In a process group of its own, which Ctrl-C does not reach. It ends when its standard input does."""
+    """In a process group of its own, which Ctrl-C does not reach. It ends when nobody reads its output."""
     flags, group = 0, None
     if sys.platform == "win32":
         flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.BELOW_NORMAL_PRIORITY_CLASS
@@ -64,7 +64,7 @@ def _start_view(path: str) -> "subprocess.Popen[str]":
         group = 0
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "analyzer.record.live.view", os.path.abspath(path)],
-        stdin=subprocess.PIPE,
+        stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         encoding="utf-8",

@@ -1,14 +1,15 @@
 """How one WebSocket message becomes a dialect's messages."""
 
 import re
+from dataclasses import replace
 
 from dissectors.base.compression import inflate
 from dissectors.base.errors import DecodeError
 from dissectors.base.limits import Limits
 from dissectors.core.connection import C2S
 from dissectors.core.events import Content, Packing
-from dissectors.core.explain import fault_finding
-from dissectors.core.tokens import may_hold_token
+from dissectors.core.explain import fault_finding, masked_bytes
+from dissectors.core.tokens import may_hold_token, suspect_ranges
 from dissectors.formats.satn_json import JsonCodec
 from dissectors.protocols.spacetimedb.dialects.catalog import QS_BRIDGE, Dialect
 from dissectors.wire.codec import BinaryCodec
@@ -126,6 +127,39 @@ class Splitter:
 def unreadable(data: bytes, fault: DecodeError) -> Content:
     content = Content(None, None, data)
     return content.add_fault(fault_finding(content, fault), incomplete=True)
+
+
+def guard_greeting(contents: list[Content]) -> None:
+    """For the server's first message. If it is malformed, its token may lie outside the field, or in the next."""
+    if not any(content.faults for content in contents):
+        return
+    data, start = b"".join(content.data for content in contents), 0
+    suspects = [(1, len(data))] if is_sealed(contents[0]) else suspect_ranges(data)
+    for content in contents:
+        size = len(content.data)
+        ranges = [(max(low - start, 0), min(high - start, size)) for low, high in suspects]
+        if ranges := [(low, high) for low, high in ranges if low < high and not content.changes]:
+            _widen_token(content, ranges)
+            contents[0].packing = contents[0].packing and replace(contents[0].packing, as_sent=b"")
+        start += size
+
+
+def is_sealed(content: Content) -> bool:
+    """It is compressed, and did not inflate."""
+    is_unread = content.codec is None and content.packing is None and content.data[:1] in (b"\x01", b"\x02")
+    return is_unread and any(fault.code in ("bad-compression", "limit-exceeded") for fault in content.faults)
+
+
+def _widen_token(content: Content, ranges: list[tuple[int, int]]) -> None:
+    field = content.token_range
+    starts, ends = zip(*ranges, *([field] if field else []), strict=True)
+    content.token_range = min(starts), max(ends)
+    if content.type == "IdentityToken" and content.body and field and max(ends) > field[1]:
+        content.body["connection_id"] = ""  # it follows the token, and was read from the rest of it
+    masked = masked_bytes(content)
+    for fault in content.faults:
+        if excerpt := fault.excerpt:
+            fault.excerpt = replace(excerpt, masked=masked[excerpt.start : excerpt.start + len(excerpt.data)])
 
 
 def _find_token(content: Content) -> Content:

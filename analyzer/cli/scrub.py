@@ -1,0 +1,51 @@
+import sys
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import click
+
+from analyzer.cli import output
+from analyzer.cli.session import Session, input_files
+from analyzer.cli.shared import capture_options
+from analyzer.cli.status import INTERRUPTED
+from analyzer.record.pcapng import is_written_by
+from analyzer.record.scrub.collector import Collector
+from analyzer.record.scrub.secrets import Secrets
+from analyzer.record.scrub.steps import Spool
+from analyzer.record.scrub.tally import Tally
+from analyzer.record.scrub.writer import APPLICATION, Cleaners, scrubbed
+from analyzer.report.outfiles import refuse_to_overwrite, replacing
+from dissectors.base.errors import InputError
+
+
+@click.command("scrub")
+@click.option("-w", "target", required=True, metavar="FILE", help="The pcapng to write.")
+@capture_options
+def command(target: str, **flags: Any) -> int:
+    """Write the decoded connections as a plain pcapng, with no tokens, cookies, keys or TLS.
+
+    Rows, arguments, identities and addresses are kept.
+    """
+    if flags["show_secrets"]:
+        raise click.UsageError("scrub never keeps secrets, so it takes no --show-secrets.")
+    refuse_to_overwrite(target, input_files(flags), partial(is_written_by, APPLICATION))
+    if target == "-" and sys.stdout.isatty():
+        raise InputError("-w -: standard output is a terminal")
+    session, secrets, tally = Session(flags), Secrets(), Tally()
+    analysis = session.analysis
+    with closing(Spool()) as spool:
+        collector = Collector(spool, secrets)
+        analysis.settings.raw, analysis.summary.listener = True, collector.accept
+        analysis.settings.observers.append(collector.watch)
+        with session.running():
+            analysis.run()
+        if analysis.source.facts.interrupted and not session.live:
+            return INTERRUPTED
+        cleaners = Cleaners(secrets, tally, analysis.settings.limits)
+        with replacing(target) as file:
+            file.writelines(scrubbed(spool, collector.trails, cleaners, analysis.source.facts))
+    session.mention_gaps()
+    for sentence in tally.sentences(target, secrets.counts, analysis.summary.log.counts):
+        output.tell(sentence)
+    return session.status
