@@ -22,7 +22,7 @@ Host = bytes  # a client's address
 
 def _host(connection: Connection) -> Host:
     if connection.link.is_clients_log:
-        return b"itself"  # it logs no address of its own for an attempt that fails
+        return b"itself"  # whichever of its addresses it used
     return b"loopback" if connection.client.is_loopback else connection.client.address
 
 
@@ -33,6 +33,8 @@ class Attempts:
         self._secured: dict[tuple[Host, Endpoint], int] = {}  # when the last TLS handshake that ended well began
         self._succeeded: dict[tuple[Host, Purpose, str | None], int] = {}  # the last packet
         self._our_ports: set[int] = set()
+        self._served: defaultdict[int, dict[Endpoint, Stamp]] = defaultdict(dict)  # as `_reached`, but by server
+        self._our_servers: set[Endpoint] = set()
 
     def close(self, connection: Connection, capture_end: Stamp) -> Finding | None:
         host, tcp = _host(connection), connection.link.tcp if connection.link.carrier is None else None
@@ -42,8 +44,12 @@ class Attempts:
             return None
         reached = self._reached[connection.server.port]
         reached[host] = max(connection.opened, reached.get(host, (0, 0)))
+        if connection.link.hidden:
+            served = self._served[connection.server.port]
+            served[connection.server] = max(connection.opened, served.get(connection.server, (0, 0)))
         if connection.session.spacetimedb:
             self._our_ports.add(connection.server.port)
+            self._our_servers.add(connection.server)
         if connection.tls and connection.tls.established:
             self._secured[host, connection.server] = max(
                 connection.opened[1], self._secured.get((host, connection.server), 0)
@@ -89,17 +95,30 @@ class Attempts:
         finding.cause = refusal, outcome is None
 
     def _grade(self, connection: Connection, decoded_any: bool) -> Severity:
-        if is_ours(connection) or connection.server.port in self._our_ports:
+        # A program's own log covers every site, so there a port in common is no tie.
+        server = connection.server
+        if is_ours(connection) or (
+            server in self._our_servers if connection.link.failure else server.port in self._our_ports
+        ):
             return ERROR
         return NOTE if decoded_any else WARNING
 
     def _got_through(self, connection: Connection) -> bool:
         """A client that tries IPv6 and then IPv4 has another address for each."""
+        if connection.link.failure:
+            return self._was_served(connection.server, connection.opened)
         own, size = _host(connection), len(connection.client.address)
         reached = self._reached.get(connection.server.port, {})
         others = (stamp for host, stamp in islice(reached.items(), 64) if len(host) in (4, 16) and len(host) != size)
         return reached.get(own, (0, 0)) > connection.opened or any(
             abs(stamp[1] - connection.opened[1]) < _SILENCE for stamp in others
+        )
+
+    def _was_served(self, server: Endpoint, failed: Stamp) -> bool:
+        return any(
+            stamp > failed if other == server else abs(stamp[1] - failed[1]) < _SILENCE
+            for other, stamp in self._served[server.port].items()
+            if other == server or {len(other.address), len(server.address)} == {4, 16}
         )
 
 

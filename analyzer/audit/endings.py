@@ -5,7 +5,7 @@ from analyzer.audit.relevance import finding_on
 from dissectors.base.wording import shortened
 from dissectors.core.connection import C2S, S2C, SENDERS, Connection, Ending, How
 from dissectors.core.events import Closed
-from dissectors.core.findings import Finding
+from dissectors.core.findings import NOTE, Finding
 from dissectors.core.states import SUBSCRIBE
 from dissectors.core.timing import NANOSECONDS
 from dissectors.protocols.spacetimedb.versions import BATCHES_SINCE
@@ -27,7 +27,12 @@ def check_ending(closed: Closed, timeout: Timeout | None) -> Finding | None:
     if ending is None or (verdict := _judge(closed, ending)) is None:
         return None
     cause = (ending.direction, ending.code) if verdict[0] == "error-close" and not ending.reason else None
-    return finding_on(connection, ending.stamp, ending.direction, *verdict, cause=cause)
+    grade = NOTE if _is_cancelled(ending) else None
+    return finding_on(connection, ending.stamp, ending.direction, *verdict, cause=cause, graded=grade)
+
+
+def _is_cancelled(ending: Ending) -> bool:
+    return ending.how is How.RST_STREAM and ending.direction == C2S
 
 
 def _judge(closed: Closed, ending: Ending) -> tuple[str, str] | None:
@@ -60,6 +65,8 @@ def _judge(closed: Closed, ending: Ending) -> tuple[str, str] | None:
 
 
 def _why_abrupt(connection: Connection, ending: Ending) -> str:
+    if _is_cancelled(ending):
+        return "a browser does so over HTTP/2 when the page is reloaded or left"
     if ending.direction == C2S:
         return "it crashed, was killed or skipped closing"
     tcp, end = connection.link.tcp, ending.stamp[1]

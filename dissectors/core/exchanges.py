@@ -45,6 +45,9 @@ class Observer:
     def response(self, request: HttpMessage, response: HttpMessage) -> None:
         pass
 
+    def abandoned(self, request: HttpMessage) -> None:
+        """No response will come to this one, though the connection may go on."""
+
     def close(self) -> None:
         pass
 

@@ -28,7 +28,7 @@ _TEXT_OPENINGS = (*http.METHODS, http.RESPONSE_START, _PROXY_V1, _PROXY_V2, PREF
 _TLS_HELLO = re.compile(rb"\x16\x03[\x00-\x04]..([\x01\x02])", re.DOTALL)
 _TLS_ALERT = re.compile(rb"\x15\x03[\x00-\x04]\x00\x02")
 _TLS_DATA = re.compile(rb"\x17\x03\x03([\x00-\x41].)", re.DOTALL)
-_MOST_LAYERS = 3  # of TLS and SOCKS: an HTTPS proxy puts one TLS inside another
+_MOST_LAYERS = 3  # of TLS, SOCKS and HTTP/2, as through an HTTPS proxy
 
 
 class Router:
@@ -127,7 +127,7 @@ class Router:
             self._http = http.Http(scope, observers_for(scope, self._protocols), self)
         elif opening.startswith((_PROXY_V1, _PROXY_V2)):
             return self._skip_proxy_header(side, opening)
-        elif opening.startswith(PREFACE):
+        elif opening.startswith(PREFACE) and self._depth < _MOST_LAYERS:
             self._orient(side, C2S)
             self._start_http2(from_start=True)
         elif (wrapped := self._recognise_binary(side, opening)) is not False:
@@ -145,7 +145,7 @@ class Router:
 
     def _recognise_binary(self, side: int, opening: bytes) -> bool | None:
         """Openings that bare values could resemble, so a port that was named for those is left to them."""
-        if self._chosen and self._chosen.over_tcp and not self._chosen.over_websocket:
+        if self._depth >= _MOST_LAYERS or (self._chosen and self._chosen.over_tcp and not self._chosen.over_websocket):
             return False
         if not self._from_start:
             if joined := self._oriented and is_whole_frames(opening):
@@ -154,7 +154,7 @@ class Router:
         if side == S2C:  # an HTTP/2 server may speak before the client does
             if found := is_server_preface(opening):
                 self._start_http2(from_start=True)
-        elif found := self._depth < _MOST_LAYERS and socks.is_greeting(opening):
+        elif found := socks.is_greeting(opening):
             self._stage = socks.Socks(self._scope, self._inner())
         return found
 

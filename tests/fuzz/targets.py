@@ -39,9 +39,10 @@ from dissectors.protocols.spacetimedb.dialects.catalog import BY_NAME
 from dissectors.protocols.spacetimedb.session import Session
 from dissectors.wire.codec import BinaryCodec
 from dissectors.wire.tree import Buffer
-from tests.support import pets
+from tests.support import http2, logs, pets
 from tests.support.agreement import assert_fast_path_agrees
-from tests.support.packets import Tcp, pcapng
+from tests.support.conversation import through_socks
+from tests.support.packets import Tcp, nflog, pcap, pcapng, wifi
 from tests.support.paths import ARENA, ARENA_V9, CAPTURES, GAME, PETS, SENSORS_LT, SENSORS_SBS
 
 # Low, so that a run reaches them often and stays quick.
@@ -124,7 +125,7 @@ def _connection(port=3000, database=None, **more):
 
 
 def capture(data):
-    """File formats, links, IP and tunnels, with all that follows."""
+    """Every kind of recording, links, IP and tunnels, with all that follows."""
     with contextlib.suppress(InputError):
         summary = Analysis([_file("capture", data)], Options(limits=LIMITS)).run()
         list(TextReport(report_document(summary, False), PAINT, 80).lines(["fuzz"]))
@@ -165,7 +166,7 @@ _CUT = b"\xfe\xed"
 
 
 def stream(data):
-    """TLS, HTTP, WebSocket and bare framing. Chunks end in a marker and start with direction and gap bits."""
+    """Everything between TCP and messages. Chunks end in a marker and start with direction and gap bits."""
     with _audited() as (settings, emit):
         opening = data[0] if data else 0
         chain = Chain(
@@ -244,13 +245,35 @@ def display_filter(data):
 
 
 def _capture_seeds():
-    stored = [Path(path).read_bytes() for path in captures_under(str(CAPTURES))]
+    stored = [Path(path).read_bytes() for path in captures_under(str(CAPTURES)) if ".pcap" in path]
     files = [gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data for data in stored]
     return [
         *(data[:5000] for data in files),
         pcapng(_sound_segments()),
         gzip.compress(pcapng(_sound_segments()), mtime=0),
     ]
+
+
+def _link_seeds():
+    return [pcap(_sound_segments()[:8], link_type, frame) for link_type, frame in ((127, wifi), (239, nflog))]
+
+
+def _log_seeds(write):
+    return [write(logs.game(calls=2)), write(logs.refused())]
+
+
+def _chunked(link):
+    return b"\0" + _CUT.join(bytes([each.source[1] < 50000]) + each.payload for each in link.segments if each.payload)
+
+
+def _http2_seeds():
+    peers = http2.Peers().exchange("POST", "/v1/identity/websocket-token", b'{"token":"abc"}')
+    pets.busy(peers.stream(padding=3), calls=2).close()
+    return [_chunked(peers.link)]
+
+
+def _socks_seeds():
+    return [_chunked(pets.busy(through_socks(Tcp().connect(), password=each), calls=1).link) for each in (True, False)]
 
 
 def _stream_seeds(*folders):
@@ -312,6 +335,12 @@ FILTERS = [
 # Each name's function, and a function that gives its starting inputs.
 TARGETS = {
     "capture": (capture, _capture_seeds),
+    "links": (capture, _link_seeds),
+    "har": (capture, lambda: _log_seeds(logs.har)),
+    "netlog": (capture, lambda: [logs.netlog(pets.busy(calls=2).close().segments, tls=each) for each in (False, True)]),
+    "flows": (capture, lambda: _log_seeds(logs.flows)),
+    "http2": (stream, _http2_seeds),
+    "socks": (stream, _socks_seeds),
     "tcp": (tcp, lambda: [b"".join(bytes([index, 0, 0, 1]) for index in range(len(_sound_segments())))]),
     "tls": (stream, lambda: _stream_seeds("tls")),
     "http-websocket": (stream, lambda: _stream_seeds("dialects", "incidents", "damaged", "formats")),

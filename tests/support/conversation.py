@@ -45,6 +45,13 @@ def http_response(status, body=b"", extra=""):
     return f"HTTP/1.1 {status} X\r\nContent-Length: {len(body)}\r\n{extra}\r\n".encode() + body
 
 
+def through_socks(link, password=False, reply=0):
+    link.send(C2S, b"\5\2\0\2").send(S2C, bytes([5, 2 * password]))
+    if password:
+        link.send(C2S, b"\1\3ada\6sesame").send(S2C, b"\1\0")
+    return link.send(C2S, b"\5\1\0\3\x09localhost\x0b\xb8").send(S2C, bytes([5, reply, 0, 1]) + bytes(6))
+
+
 class Conversation:
     def __init__(self, protocol="v2.bsatn.spacetimedb", link=None, target="/v1/database/pets/subscribe", extra=""):
         self.link = link or Tcp().connect()

@@ -51,6 +51,19 @@ def ethernet(packet):
     return bytes(12) + ether_type(packet) + packet
 
 
+def wifi(segment, flags=0x01, radio_flags=0):
+    """Radiotap with a timer and flags, then a QoS data frame."""
+    radiotap = struct.pack("<HHIQB", 0, 17, 3, 0, radio_flags)
+    return radiotap + bytes([0x88, flags]) + bytes(24) + b"\xaa\xaa\x03\0\0\0" + segment.frame()[12:]
+
+
+def nflog(segment, order="<"):
+    attributes = ((10, b"prefix\0"), (9, segment.ip()))
+    return b"\2\0\0\0" + b"".join(
+        struct.pack(order + "HH", len(value) + 4, kind) + value + bytes(-len(value) % 4) for kind, value in attributes
+    )
+
+
 @dataclass
 class Tcp:
     """Both ends of a TCP connection."""
@@ -122,8 +135,11 @@ def block(kind, body, order="<"):
     return struct.pack(order + "I", kind) + size + body + size
 
 
-def section(order="<"):
-    return block(0x0A0D0D0A, struct.pack(order + "IHHq", 0x1A2B3C4D, 1, 0, -1), order)
+def section(order="<", application=b""):
+    option = struct.pack(order + "HH", 4, len(application)) + application + bytes(-len(application) % 4 + 4)
+    return block(
+        0x0A0D0D0A, struct.pack(order + "IHHq", 0x1A2B3C4D, 1, 0, -1) + (option if application else b""), order
+    )
 
 
 def interface(link_type=1, order="<", options=b""):
@@ -139,5 +155,9 @@ def secrets(log):
     return block(10, struct.pack("<II", 0x544C534B, len(log)) + log)
 
 
-def pcapng(segments):
-    return section() + interface() + b"".join(enhanced(each.time, each.frame()) for each in segments)
+def pcapng(segments, application=b""):
+    return (
+        section(application=application)
+        + interface()
+        + b"".join(enhanced(each.time, each.frame()) for each in segments)
+    )

@@ -10,6 +10,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from tests.support.packets import C2S, S2C, Tcp
 
+_NO_ENCRYPT_THEN_MAC = 1 << 19  # OpenSSL's option, which `ssl` does not name
+
 
 @functools.cache
 def _certificate():
@@ -23,7 +25,7 @@ def _certificate():
 
 
 class Peers:
-    def __init__(self, folder, version="1.3", ciphers=None, server_curve=None):
+    def __init__(self, folder, version="1.3", ciphers=None, server_curve=None, encrypt_then_mac=True):
         self.keylog = folder / "keys.log"
         (folder / "server.pem").write_bytes(_certificate())
         self.server, self.client = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
@@ -31,6 +33,8 @@ class Peers:
         self.client.check_hostname, self.client.verify_mode = False, ssl.CERT_NONE
         self.client.keylog_filename = self.keylog
         self.client.maximum_version = ssl.TLSVersion.TLSv1_3 if version == "1.3" else ssl.TLSVersion.TLSv1_2
+        if not encrypt_then_mac:
+            self.client.options |= _NO_ENCRYPT_THEN_MAC
         if ciphers:
             self.client.set_ciphers(ciphers)
             self.server.set_ciphers(ciphers)

@@ -135,7 +135,8 @@ def _describe(entry: Entry, flow: dict[str, Any]) -> bool:
         entry.response.status = 101 if entry.channel and status // 100 == 2 else status
         entry.answered = nanoseconds(response.get("timestamp_end"))
     elif not entry.channel:
-        entry.error = text_of(flow.get("error"), "msg")
+        error = field(flow, "error", dict) or {}
+        entry.error, entry.answered = text_of(error, "msg"), nanoseconds(error.get("timestamp"))
     return True
 
 

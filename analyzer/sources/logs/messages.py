@@ -107,6 +107,8 @@ class MessageSource(LogSource):
         if asked is None:
             return
         answered = max(asked, min(time for time in (entry.answered or asked, first) if time is not None))
+        if request and route_of(request.target).purpose is None:
+            entry.error = ""  # a page's blocked downloads are many, and none of our concern
         is_alone = bool(entry.channel or entry.error or (request and request.wants_upgrade)) or is_socket
         channel = entry.channel or (self.new_channel() if is_alone else self._channel_between(entry.ends))
         self._ends[channel] = entry.ends
@@ -229,6 +231,9 @@ class _Conversation:
 
     def _fail(self, error: str) -> None:
         scope, connection, said = self._scope, self._scope.connection, shortened(error, 200)
+        if self._request:
+            for observer in self._observers:
+                observer.abandoned(self._request)
         if not connection.session.spacetimedb or _CANCELLED.search(error):
             return
         if self._handler:

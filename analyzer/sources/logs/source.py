@@ -10,6 +10,7 @@ from analyzer.sources.logs.timeline import Step, Timeline
 from analyzer.sources.logs.values import BrokenFileError
 from analyzer.sources.schema_search import first_look, needs_schemas
 from analyzer.sources.source import CaptureFacts, Source
+from dissectors.core.connection import Connection
 from dissectors.core.events import Closed, Event, Message
 from dissectors.core.findings import NOTE, Finding, Group
 from dissectors.core.scope import Settings
@@ -42,6 +43,7 @@ class LogSource(Source):
         self._size = sum(map(os.path.getsize, paths)) if all(map(is_rereadable, paths)) else None
         self._played = 0
         self._decoded = self._explained = False
+        self._failed_ports: set[int] = set()
 
     def read(self, stream: CaptureStream) -> Iterator[object]:
         """Add one file's events to the timeline, pausing after each."""
@@ -95,7 +97,7 @@ class LogSource(Source):
         for channel in channels.values():
             channel.close(facts.latest)
             yield
-        if self.lacks_messages or not (self._decoded or self._explained):
+        if self.lacks_messages or not (self._decoded or self._explained or self._failed_ports):
             self.emit(Finding("no-traffic", self.why_empty()))
 
     def _load(self) -> Generator[None, None, None]:
@@ -148,7 +150,16 @@ class LogSource(Source):
             is_cause = event.group is Group.PROTOCOL or event.code == "unsupported-protocol"
             self._explained |= is_cause and event.severity is not NOTE
         elif isinstance(event, Closed):
-            session, link = event.connection.session, event.connection.link
-            # The audits have their own words for a socket that was opened, or failed, and carried nothing.
-            self._explained |= bool(link.failure or (session.dialect and event.connection.ending))
+            self._note_end(event.connection)
         self.emit(event)
+
+    def _note_end(self, connection: Connection) -> None:
+        """The audits have their own words for a socket that failed, or opened and then carried nothing."""
+        server, session = connection.server, connection.session
+        self._explained |= bool(session.dialect and connection.ending)
+        if not connection.link.failure:
+            self._failed_ports.discard(server.port)
+        elif session.spacetimedb:
+            self._explained = True
+        elif server.is_loopback:
+            self._failed_ports.add(server.port)

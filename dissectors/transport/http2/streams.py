@@ -59,7 +59,10 @@ class Exchange:
                 observer.response(self._request, response)
 
     def reset(self, direction: int) -> None:
-        self._bodies[S2C] = None  # a client may cancel a download, which is no loss
+        self._bodies = [None, None]  # a client may cancel a download, which is no loss
+        self.end(C2S)
+        for observer in () if self._messages[S2C] else self._observers:
+            observer.abandoned(self._request)
 
     def close(self) -> None:
         if self._bodies[S2C] is not None and not self._ended[S2C]:

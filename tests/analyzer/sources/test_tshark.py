@@ -7,11 +7,13 @@ import pytest
 from analyzer.analysis import Analysis
 from analyzer.corpus.baseline import SUFFIX, read_baseline
 from analyzer.corpus.discovery import captures_under
+from analyzer.inputs.options import Options
 from analyzer.report.listings.records import Records
 from tests.support import pets
-from tests.support.packets import pcap
+from tests.support.conversation import frame
+from tests.support.packets import S2C, pcap
 from tests.support.paths import CAPTURES, GAME
-from tests.support.reading import codes, contents
+from tests.support.reading import codes, contents, finding
 from tests.support.tls import Peers, TlsLink
 
 SOUND = [
@@ -33,10 +35,33 @@ def test_both_engines_give_the_same_messages(capture):
 
 @pytest.mark.needs("tshark")
 def test_a_cipher_and_a_format_that_only_wireshark_reads(tmp_path, save):
-    peers = Peers(tmp_path, "1.2", "ECDHE-ECDSA-AES128-SHA256")
+    peers = Peers(tmp_path, "1.2", "ECDHE-ECDSA-AES128-CCM")
     subprocess.run(["editcap", "-F", "snoop", save(pets.busy(TlsLink(peers))), tmp_path / "old.snoop"], check=True)
     assert contents(tmp_path / "old.snoop", keylog=peers.keylog, engine="tshark") == contents(save(pets.busy()))
     assert codes(tmp_path / "old.snoop", engine="tshark") == {"tls-no-key": 1}
+
+
+@pytest.mark.needs("tshark")
+def test_no_heuristic_dissector_takes_a_decrypted_record(tmp_path, save):
+    peers = Peers(tmp_path, "1.2", "ECDHE-ECDSA-AES128-CCM")
+    talk = pets.subscribed(TlsLink(peers))
+    payload = b"\x02\x04\x00\x04" + bytes(4)  # as a record of its own, it looks like RDP's multitransport
+    talk.link.send(S2C, frame(payload)[:2]).send(S2C, payload)
+    path = save(talk.server(pets.update()))
+    found = Analysis([str(path)], Options(keylog=str(peers.keylog), engine="tshark"), raw=True).messages()
+    assert [each.content.data for each in found][-2:] == [payload, pets.update()]
+
+
+@pytest.mark.needs("tshark")
+@pytest.mark.parametrize("ciphers", ["ECDHE-ECDSA-AES128-GCM-SHA256", "ECDHE-ECDSA-AES128-CCM"])
+def test_what_follows_a_lost_tls_packet_is_read_or_reported(tmp_path, save, ciphers):
+    peers = Peers(tmp_path, "1.2", ciphers)
+    segments = pets.busy(TlsLink(peers)).segments
+    path, options = save(segments[:-9] + segments[-8:]), {"keylog": peers.keylog, "engine": "tshark"}
+    if "GCM" in ciphers:
+        assert contents(path, **options) == contents(path, keylog=peers.keylog)
+    else:
+        assert "4 TLS records from the server did not decrypt" in finding(path, "tls-no-key", **options)["message"]
 
 
 @pytest.mark.needs("tshark")

@@ -23,6 +23,10 @@ def expected(save):
         {"version": "1.2", "ciphers": "ECDHE-ECDSA-AES128-GCM-SHA256"},
         {"version": "1.2", "ciphers": "ECDHE-ECDSA-AES256-GCM-SHA384"},
         {"version": "1.2", "ciphers": "ECDHE-ECDSA-CHACHA20-POLY1305"},
+        {"version": "1.2", "ciphers": "ECDHE-ECDSA-AES128-SHA"},
+        {"version": "1.2", "ciphers": "ECDHE-ECDSA-AES256-SHA384"},
+        {"version": "1.2", "ciphers": "ECDHE-ECDSA-AES256-SHA", "encrypt_then_mac": False},
+        {"version": "1.2", "ciphers": "ECDHE-ECDSA-AES128-SHA256", "encrypt_then_mac": False},
         {"version": "1.3"},
         {"version": "1.3", "server_curve": "secp384r1"},
     ],
@@ -108,5 +112,5 @@ def test_each_reason_for_not_decrypting_is_named(tmp_path, save):
         "no entry"
         in finding(path, "tls-no-key", keylog=save(f"CLIENT_RANDOM {'0' * 64} {'0' * 96}", "other"))["message"]
     )
-    old = save(pets.busy(TlsLink(Peers(tmp_path, "1.2", "ECDHE-ECDSA-AES128-SHA256"))))
-    assert "unsupported cipher suite 0xc023" in finding(old, "tls-no-key", keylog=peers.keylog)["message"]
+    old = save(pets.busy(TlsLink(Peers(tmp_path, "1.2", "ECDHE-ECDSA-AES128-CCM"))))
+    assert "unsupported cipher suite 0xc0ac" in finding(old, "tls-no-key", keylog=peers.keylog)["message"]

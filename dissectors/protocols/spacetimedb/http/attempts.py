@@ -81,6 +81,11 @@ class Attempts(Observer):
             cause=Refusal(route.purpose, route.database, status, negotiates),
         )
 
+    def abandoned(self, request: HttpMessage) -> None:
+        asked = self._facts.awaiting
+        if asked and asked[0] is route_of(request.target).purpose and self._scope.stamp[1] - asked[1][1] < PATIENCE:
+            self._facts.awaiting = None
+
     def _succeed(self, purpose: Purpose, database: str | None) -> None:
         others = [each for each in self._facts.succeeded[-15:] if each[:2] != (purpose, database)]
         self._facts.succeeded = (*others, (purpose, database, self._scope.stamp[0]))

@@ -48,10 +48,16 @@ def explain_refusal(subject: str, request: HttpMessage, response: HttpMessage) -
     name = shortened(response.headers.get("server", ""), 40)
     by_proxy = _is_page(response) or response.status in (502, 504)
     who = (f"a proxy or web server ({name})" if name else "a proxy or web server") if by_proxy else "the server"
+    who += " or a proxy" if _is_bare_status(response) and not by_proxy else ""
     return (
         f"{who} answered {subject} with HTTP {response.status}{f' ({said})' if said else ''}: "
         f"{_advice(request, response, by_proxy)}"
     )
+
+
+def _is_bare_status(response: HttpMessage) -> bool:
+    """As a HAR has it for a refused upgrade, with nothing to show who sent it."""
+    return not response.wire_size
 
 
 def _is_page(response: HttpMessage) -> bool:
@@ -88,6 +94,8 @@ def _advice(request: HttpMessage, response: HttpMessage, by_proxy: bool) -> str:
         return _BAD_TOKEN
     if status == 403:
         return "this identity may not do that; check the client's credentials"
+    if status == 404 and _is_bare_status(response):
+        return f"there is no such database as {route.database} on this server, or a proxy does not pass its path"
     if status == 404 and route.purpose not in (Purpose.CALL, Purpose.OTHER):
         return f"there is no such database as {route.database}; check its name, and that it is published to this server"
     if status == 429:
