@@ -63,7 +63,11 @@ class Attempts:
         for connection in self.unopened:
             if not self._got_through(connection) and (text := _why_unopened(connection, capture_end)):
                 grade = self._grade(connection, decoded_any)
-                code = connection.link.failure.code if connection.link.failure else "connect-failed"
+                failure = connection.link.failure
+                if failure and not failure.is_dated and connection.server in self._served[connection.server.port]:
+                    grade = NOTE if decoded_any else WARNING
+                    text += "; another attempt got through, and the recording does not say which came first"
+                code = failure.code if failure else "connect-failed"
                 cause = connection.server, connection.ending is None
                 yield finding_on(connection, connection.opened, C2S, code, text, graded=grade, cause=cause)
 

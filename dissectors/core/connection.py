@@ -86,6 +86,7 @@ class Failure(NamedTuple):
 
     code: str  # of the finding
     text: str
+    is_dated: bool = True  # else it is not known what came before or after it
 
 
 class Silence(NamedTuple):

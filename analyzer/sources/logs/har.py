@@ -11,7 +11,6 @@ from urllib.parse import urlsplit
 from analyzer.inputs.streams import CaptureStream
 from analyzer.sources.logs.json_stream import JsonStream, first_key, head_text
 from analyzer.sources.logs.messages import Ends, Entry, MessageSource
-from analyzer.sources.logs.timeline import Step
 from analyzer.sources.logs.values import BrokenFileError, ItemError, TooLargeError, field, nanoseconds, text_of
 from dissectors.base.limits import MIB
 from dissectors.core.connection import C2S, S2C, UNKNOWN, Endpoint, Hidden, Purpose, TlsFacts
@@ -58,7 +57,15 @@ class HarSource(MessageSource):
         )
 
     def read(self, stream: CaptureStream) -> Iterator[object]:
-        json = JsonStream(stream)
+        self._undated: list[Entry] = []
+        try:
+            yield from self._read_log(JsonStream(stream))
+        finally:
+            for entry in self._undated:
+                entry.place, entry.asked = self.new_entry().place, self.timeline.latest
+                self.add_entry(entry)
+
+    def _read_log(self, json: JsonStream) -> Iterator[None]:
         for outer in json.members():
             for key in json.members() if outer == "log" else [""]:
                 if key == "entries":
@@ -126,7 +133,7 @@ class HarSource(MessageSource):
         time = nanoseconds(message.get("time")) if kind else None
         if kind == "error":
             if entry.channel:
-                self.add_event(entry, time, Step.FAILURE, S2C, text_of(message, "data").encode())
+                self.add_failure(entry, time, text_of(message, "data"))
             elif not errors:
                 errors.append(text_of(message, "data"))
             return
@@ -152,7 +159,9 @@ class HarSource(MessageSource):
             is_ours = route_of(entry.request.target).purpose is Purpose.SUBSCRIBE
             self._has_our_socket |= is_ours
             self.lacks_messages |= is_ours and "_webSocketMessages" not in record
-        if entry.request or entry.channel:
+        if not entry.is_dated:
+            self._undated.append(entry)
+        elif entry.request or entry.channel:
             self.add_entry(entry)
 
 
@@ -174,8 +183,11 @@ def _describe(entry: Entry, record: dict[str, Any]) -> None:
         raise ItemError("it has no request with a URL")
     if url.scheme not in _PORTS or not url.hostname:  # such as data: and blob:, which use no network
         return
-    entry.asked = _start_of(record) or entry.first_event
-    if entry.asked is None:
+    start = _start_of(record)
+    entry.asked = nanoseconds(start) or entry.first_event
+    # Chromium dates a socket by its upgrade request, and one that never got that far to the last second of 1969.
+    entry.is_dated = entry.asked is not None or start is None or start > 0
+    if entry.asked is None and entry.is_dated:
         raise ItemError("its startedDateTime is not a time in ISO 8601")
     tls = TlsFacts(server_name=url.hostname) if url.scheme in ("https", "wss") else None
     entry.ends = Ends(UNKNOWN, Endpoint.of(url.hostname, port or _PORTS[url.scheme]), tls)
@@ -194,15 +206,17 @@ def _describe(entry: Entry, record: dict[str, Any]) -> None:
         entry.error = "" if entry.channel else error
     else:
         entry.response = answer
-    if answer.status != 101 and type(record.get("time")) in (int, float):  # a socket's covers its whole life
+    if (
+        entry.asked and answer.status != 101 and type(record.get("time")) in (int, float)
+    ):  # a socket's covers its whole life
         with suppress(OverflowError):
             entry.answered = nanoseconds(entry.asked / 1e9 + record["time"] / 1000)
 
 
-def _start_of(record: dict[str, Any]) -> int | None:
+def _start_of(record: dict[str, Any]) -> float | None:
     try:
         start = datetime.fromisoformat(text_of(record, "startedDateTime"))
-        return nanoseconds((start if start.tzinfo else start.replace(tzinfo=UTC)).timestamp())
+        return (start if start.tzinfo else start.replace(tzinfo=UTC)).timestamp()
     except (ValueError, OverflowError):
         return None
 

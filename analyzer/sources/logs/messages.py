@@ -61,6 +61,7 @@ class Entry:
     error: str = ""  # why there is no response
     first_event: int | None = None
     last_event: int = 0
+    is_dated: bool = True
     still_open: bool = False  # when the recording ended
 
 
@@ -99,6 +100,10 @@ class MessageSource(LogSource):
         """With no code, something else reports it."""
         self.add_event(entry, time, Step.LOSS, directions[0], pickle.dumps((directions, code, text)))
 
+    def add_failure(self, entry: Entry, time: int | None, error: str) -> None:
+        """Of a socket that was open."""
+        self.add_event(entry, time, Step.FAILURE, S2C, pickle.dumps((error, True)))
+
     def add_entry(self, entry: Entry) -> None:
         """After its messages, which may come first in the file."""
         request, response, first = entry.request, entry.response, entry.first_event
@@ -120,7 +125,7 @@ class MessageSource(LogSource):
         if response:
             add(answered, channel, Step.RESPONSE, S2C, pickle.dumps((place, response)), place=place + 1)
         elif entry.error:
-            add(answered, channel, Step.FAILURE, S2C, entry.error.encode(), place=place + 1)
+            add(answered, channel, Step.FAILURE, S2C, pickle.dumps((entry.error, entry.is_dated)), place=place + 1)
         if is_socket and not entry.error:
             add(answered, channel, Step.UPGRADE, weight=0, place=place + 2)
         if is_alone and not entry.still_open:
@@ -170,7 +175,7 @@ class _Conversation:
         elif step is Step.LOSS:
             self._lose(*pickle.loads(data))
         else:
-            self._fail(data.decode())
+            self._fail(*pickle.loads(data))
 
     def close(self, stamp: Stamp) -> None:
         scope = self._scope
@@ -229,7 +234,7 @@ class _Conversation:
             grade = None if self._scope.connection.session.spacetimedb or code == "limit-exceeded" else NOTE
             self._scope.report(code, text, directions[0] if len(directions) == 1 else None, graded=grade)
 
-    def _fail(self, error: str) -> None:
+    def _fail(self, error: str, is_dated: bool) -> None:
         scope, connection, said = self._scope, self._scope.connection, shortened(error, 200)
         if self._request:
             for observer in self._observers:
@@ -240,7 +245,7 @@ class _Conversation:
             self._link.lose(S2C)
             scope.report("abrupt-close", f"the browser failed the socket ({said}); see the logs of server and proxy")
         elif failure := failure_of(error, connection.server):
-            self._link.failure = failure
+            self._link.failure = failure._replace(is_dated=is_dated)
         elif self._request and self._request.names_websocket:
             scope.report("upgrade-refused", f"the upgrade failed ({said}); see the server's log, and any proxy's")
         elif self._request:

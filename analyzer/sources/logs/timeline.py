@@ -49,6 +49,7 @@ class Timeline:
         import sqlite3
 
         self.size = 0
+        self.latest = 0
         self._places = 0
         self._batch: list[Row] = []
         self._batch_bytes = 0
@@ -76,7 +77,7 @@ class Timeline:
     ) -> None:
         place = self.reserve() if place is None else place
         self._batch.append((time, place, weight, channel, int(step), direction, data))
-        self.size += 1
+        self.size, self.latest = self.size + 1, max(self.latest, time)
         self._batch_bytes += len(data)
         if len(self._batch) >= _BATCH_ROWS or self._batch_bytes >= _BATCH_BYTES:
             self._flush()

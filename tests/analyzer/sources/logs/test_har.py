@@ -71,6 +71,14 @@ def test_an_attempt_that_the_page_gave_up_or_repeated_is_no_alarm(save):
         assert codes(save(logs.har([*logs.refused(error), later]))) == {}
 
 
+def test_chromium_gives_no_date_to_a_socket_that_never_connected(save):
+    (failed,) = logs.refused("Error in connection establishment: net::ERR_CONNECTION_REFUSED")
+    failed.time = -1
+    assert finding(save(logs.har([failed])), "connect-failed")["severity"] == "error"
+    path = save(logs.har([failed, *logs.game()]))
+    assert finding(path, "connect-failed")["severity"] == "note" and report(path)["capture"]["duration_s"] < 2
+
+
 def test_calls_and_refusals_over_http(save):
     call = logs.Exchange("http://localhost:3000/v1/database/pets/call/name_pet", method="POST", sent=b"[]", status=530)
     token = logs.Exchange(logs.game()[0].url, method="POST", status=401, body=b"Invalid token")
@@ -100,4 +108,4 @@ def test_values_far_larger_than_one_read(save):
     path = save(
         logs.har([download, logs.Exchange("ws://localhost:5173/", status=101, messages=[(0, C2S, text)]), *logs.game()])
     )
-    assert codes(path) == {} and report(path)["connections"][2]["bytes"]["c2s"] > len(text)
+    assert codes(path) == {} and max(each["bytes"]["c2s"] for each in report(path)["connections"]) == len(text)
