@@ -3,7 +3,6 @@
 import base64
 import json
 import pickle
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -100,7 +99,7 @@ class NetLogSource(LogSource):
         return first_key(head) in _TOP_KEYS
 
     def why_empty(self) -> str:
-        if self._lacks_bytes and not self._has_bytes:
+        if self.lacks_messages:
             return (
                 f"the NetLog was taken without raw bytes; {_HOW_TO_LOG}, or start the browser with "
                 "--net-log-capture-mode=Everything"
@@ -117,6 +116,8 @@ class NetLogSource(LogSource):
         return _Stream(connection, Chain(connection, settings, emit))
 
     def read(self, stream: CaptureStream) -> Iterator[object]:
+        import tempfile
+
         file, constants, self._open, self._latest = JsonStream(stream), None, {}, 0
         with tempfile.TemporaryFile("w+") as early:  # events that come before the constants, as in a re-sorted file
             try:
@@ -138,6 +139,7 @@ class NetLogSource(LogSource):
                         file.skip()
                 file.finish()
             finally:
+                self.lacks_messages = self._lacks_bytes and not self._has_bytes
                 if self._unused and not self.facts.interrupted:
                     self._add(self._latest, 0, Step.OPEN)
         if constants is None:

@@ -36,7 +36,7 @@ class LogSource(Source):
         self.timeline = Timeline()
         self.name = ""  # of the file that is being read
         self.schema_channels: set[int] = set()  # those that may fetch one
-        self.lacks_messages = False  # a SpacetimeDB socket is listed, but what it carried is not
+        self.lacks_messages = False  # sockets are listed, but what they carried is not
         self._channel_count = 0
         self._streams: list[CaptureStream] = []
         self._loading = self._load()
@@ -81,7 +81,10 @@ class LogSource(Source):
     def run(self, outbox: Sized) -> Generator[None, None, None]:
         facts, channels = self.facts, dict[int, Channel]()
         with closing(self.timeline), closing(self._loading):
+            asked_for = self.last_packet
             yield from self._loading
+            if self._size is None:  # Ctrl-C is how a pipe ends, and what came before it is wanted
+                self.last_packet = asked_for
             for time, _, weight, number, step, direction, data in self.timeline.rows():
                 if facts.latest[0] + weight > self.last_packet:
                     break
@@ -97,7 +100,8 @@ class LogSource(Source):
         for channel in channels.values():
             channel.close(facts.latest)
             yield
-        if self.lacks_messages or not (self._decoded or self._explained or self._failed_ports):
+        is_whole = self._played == self.timeline.size and not (facts.faults or facts.interrupted)
+        if self.lacks_messages or (is_whole and not (self._decoded or self._explained or self._failed_ports)):
             self.emit(Finding("no-traffic", self.why_empty()))
 
     def _load(self) -> Generator[None, None, None]:
@@ -109,7 +113,7 @@ class LogSource(Source):
                     for count, _ in enumerate(self.read(stream)):
                         if not count % _PAUSE_EVERY:
                             yield
-                        if self.facts.interrupted:
+                        if self.facts.interrupted and self._size is not None:
                             return
                 except BrokenFileError as error:
                     self.facts.faults.append(Finding("capture-cut", f"{self.name} {error}; all before that was read"))

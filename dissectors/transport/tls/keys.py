@@ -85,7 +85,7 @@ class _CbcKey(RecordKey):
     def _unsealed(self, sealed: bytes) -> bytes:
         if len(sealed) < 2 * _BLOCK or len(sealed) % _BLOCK:
             raise ValueError("not whole blocks")
-        padded = self._decryptor(sealed[:_BLOCK]).update(sealed[_BLOCK:])
+        padded: bytes = self._decryptor(sealed[:_BLOCK]).update(sealed[_BLOCK:])
         return padded[: -padded[-1] - 1]
 
 

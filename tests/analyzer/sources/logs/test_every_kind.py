@@ -110,7 +110,7 @@ def test_a_file_cut_anywhere_gives_what_it_holds_and_says_so(save, expected, kin
         found = contents(path)
         assert all(part == full[: len(part)] for part, full in zip(found, expected, strict=True))
         assert str(path) in finding(path, "capture-cut")["message"]
-        assert set(codes(path)) <= {"capture-cut", "no-traffic", "no-handshake", "unanswered-call", "partial-message"}
+        assert set(codes(path)) <= {"capture-cut", "no-handshake", "unanswered-call", "partial-message"}
         counts.append(sum(map(len, found)))
     assert counts == sorted(counts) and counts[-1] > 15
 
