@@ -1,12 +1,10 @@
 """Picks the source that reads a recording, by its content."""
 
 from collections.abc import Callable, Generator, Sequence, Sized
+from pkgutil import resolve_name
 
 from analyzer.inputs.streams import CaptureStream, OpenedPipe, display_name, is_rereadable
 from analyzer.inputs.text import encoding_of
-from analyzer.sources.logs.flows import FlowSource
-from analyzer.sources.logs.har import HarSource
-from analyzer.sources.logs.netlog import NetLogSource
 from analyzer.sources.pcap.source import PcapSource
 from analyzer.sources.source import CaptureFacts, Level, Source
 from dissectors.base.errors import InputError
@@ -14,18 +12,20 @@ from dissectors.core.events import Event
 from dissectors.core.keylog import starts_like_key_log
 from dissectors.core.scope import Settings
 
-SOURCES: list[type[Source]] = [
-    PcapSource,
-    HarSource,
-    NetLogSource,
-    FlowSource,
+# By name, so that reading a pcap imports none of the others.
+SOURCES = [
+    "analyzer.sources.pcap.source:PcapSource",
+    "analyzer.sources.logs.har:HarSource",
+    "analyzer.sources.logs.netlog:NetLogSource",
+    "analyzer.sources.logs.flows:FlowSource",
 ]
 
 _LOOKS = (4, 1 << 16)  # a live capture is known by its first bytes, and may be slow to send more
 
 
 def kind_of(stream: CaptureStream) -> type[Source] | None:
-    return next((kind for size in _LOOKS for kind in SOURCES if kind.recognises(stream.look(size))), None)
+    kinds = (kind for size in _LOOKS for kind in map(resolve_name, SOURCES) if kind.recognises(stream.look(size)))
+    return next(kinds, None)
 
 
 def identify(paths: Sequence[str], engine: str | None) -> tuple[type[Source], list[str]]:

@@ -49,7 +49,7 @@ class FlowSource(MessageSource):
                     if key == "websocket":
                         yield from self._read_socket(file, entry)
                     elif key in _KEPT:
-                        flow[key] = self._value(file)
+                        flow[key] = self.within_limit(file.value, self.settings.limits.message_size + MIB)
                     else:
                         file.skip()
             except BrokenFileError:
@@ -60,13 +60,6 @@ class FlowSource(MessageSource):
                 raise
             self._finish_flow(entry, flow, start)
             yield None
-
-    def _value(self, file: TnetStream) -> Any:
-        try:
-            return file.value(self.settings.limits.message_size + MIB)
-        except TooLargeError:
-            self.add_fault("limit-exceeded", self.settings.limits.explain("message_size"))
-            return None
 
     def _finish_flow(self, entry: Entry, flow: dict[str, Any], start: int) -> None:
         self._is_old |= (field(flow, "version", int) or _OLDEST_VERSION) < _OLDEST_VERSION
@@ -86,7 +79,7 @@ class FlowSource(MessageSource):
                     self._read_message(file, entry)
                     yield
             else:
-                socket[key] = self._value(file)
+                socket[key] = self.within_limit(file.value, self.settings.limits.message_size + MIB)
         code, by_client = field(socket, "close_code", int), field(socket, "closed_by_client", bool)
         time = nanoseconds(socket.get("timestamp_end"))
         if code is None or by_client is None or not 0 <= code <= 0xFFFF:

@@ -94,7 +94,7 @@ class HarSource(MessageSource):
                 elif key == "response":
                     self._read_response(json, record)
                 elif key in ("request", "startedDateTime", "time", "_resourceType"):
-                    record[key] = self._value(json)
+                    record[key] = self.within_limit(json.value, self._largest)
                 else:
                     json.skip()
         except BrokenFileError:
@@ -105,13 +105,6 @@ class HarSource(MessageSource):
         self._finish_entry(entry, record, number)
         yield
 
-    def _value(self, json: JsonStream) -> Any:
-        try:
-            return json.value(self._largest)
-        except TooLargeError:
-            self.add_fault("limit-exceeded", self.settings.limits.explain("message_size"))
-            return None
-
     def _read_response(self, json: JsonStream, record: dict[str, Any]) -> None:
         """The page's other downloads can be large, and are passed over."""
         url = text_of(record.get("request"), "url")
@@ -121,7 +114,7 @@ class HarSource(MessageSource):
             if key == "content" and not wanted:
                 json.skip()
             else:
-                response[key] = self._value(json)
+                response[key] = self.within_limit(json.value, self._largest)
 
     def _read_message(self, json: JsonStream, entry: Entry, errors: list[str], place: str) -> None:
         try:

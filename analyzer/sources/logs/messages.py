@@ -4,11 +4,12 @@ import pickle
 import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from analyzer.sources.logs.failures import failure_of
 from analyzer.sources.logs.source import Channel, LogSource
 from analyzer.sources.logs.timeline import Step
+from analyzer.sources.logs.values import TooLargeError
 from analyzer.sources.source import CaptureFacts, Level
 from dissectors.base.wording import shortened
 from dissectors.core.connection import (
@@ -81,6 +82,14 @@ class MessageSource(LogSource):
 
     def wants_bodies(self, request: HttpMessage | None) -> bool:
         return request is None or route_of(request.target).purpose is not None or bool(self.settings.observers)
+
+    def within_limit(self, read: Callable[[int], Any], largest: int) -> Any:
+        """The value that is read or, after a finding, None."""
+        try:
+            return read(largest)
+        except TooLargeError:
+            self.add_fault("limit-exceeded", self.settings.limits.explain("message_size"))
+            return None
 
     def add_event(self, entry: Entry, time: int | None, step: Step, direction: int, data: bytes) -> None:
         """A socket's events keep the order of the file, whatever its clock did."""
