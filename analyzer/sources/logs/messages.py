@@ -4,11 +4,12 @@ import pickle
 import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from analyzer.sources.logs.failures import failure_of
 from analyzer.sources.logs.source import Channel, LogSource
 from analyzer.sources.logs.timeline import Step
+from analyzer.sources.logs.values import TooLargeError
 from analyzer.sources.source import CaptureFacts, Level
 from dissectors.base.wording import shortened
 from dissectors.core.connection import (
@@ -61,6 +62,7 @@ class Entry:
     error: str = ""  # why there is no response
     first_event: int | None = None
     last_event: int = 0
+    is_dated: bool = True
     still_open: bool = False  # when the recording ended
 
 
@@ -81,6 +83,14 @@ class MessageSource(LogSource):
     def wants_bodies(self, request: HttpMessage | None) -> bool:
         return request is None or route_of(request.target).purpose is not None or bool(self.settings.observers)
 
+    def within_limit(self, read: Callable[[int], Any], largest: int) -> Any:
+        """The value that is read or, after a finding, None."""
+        try:
+            return read(largest)
+        except TooLargeError:
+            self.add_fault("limit-exceeded", self.settings.limits.explain("message_size"))
+            return None
+
     def add_event(self, entry: Entry, time: int | None, step: Step, direction: int, data: bytes) -> None:
         """A socket's events keep the order of the file, whatever its clock did."""
         entry.channel = entry.channel or self.new_channel()
@@ -99,6 +109,10 @@ class MessageSource(LogSource):
         """With no code, something else reports it."""
         self.add_event(entry, time, Step.LOSS, directions[0], pickle.dumps((directions, code, text)))
 
+    def add_failure(self, entry: Entry, time: int | None, error: str) -> None:
+        """Of a socket that was open."""
+        self.add_event(entry, time, Step.FAILURE, S2C, pickle.dumps((error, True)))
+
     def add_entry(self, entry: Entry) -> None:
         """After its messages, which may come first in the file."""
         request, response, first = entry.request, entry.response, entry.first_event
@@ -107,6 +121,8 @@ class MessageSource(LogSource):
         if asked is None:
             return
         answered = max(asked, min(time for time in (entry.answered or asked, first) if time is not None))
+        if request and route_of(request.target).purpose is None:
+            entry.error = ""  # a page's blocked downloads are many, and none of our concern
         is_alone = bool(entry.channel or entry.error or (request and request.wants_upgrade)) or is_socket
         channel = entry.channel or (self.new_channel() if is_alone else self._channel_between(entry.ends))
         self._ends[channel] = entry.ends
@@ -118,7 +134,7 @@ class MessageSource(LogSource):
         if response:
             add(answered, channel, Step.RESPONSE, S2C, pickle.dumps((place, response)), place=place + 1)
         elif entry.error:
-            add(answered, channel, Step.FAILURE, S2C, entry.error.encode(), place=place + 1)
+            add(answered, channel, Step.FAILURE, S2C, pickle.dumps((entry.error, entry.is_dated)), place=place + 1)
         if is_socket and not entry.error:
             add(answered, channel, Step.UPGRADE, weight=0, place=place + 2)
         if is_alone and not entry.still_open:
@@ -168,7 +184,7 @@ class _Conversation:
         elif step is Step.LOSS:
             self._lose(*pickle.loads(data))
         else:
-            self._fail(data.decode())
+            self._fail(*pickle.loads(data))
 
     def close(self, stamp: Stamp) -> None:
         scope = self._scope
@@ -227,15 +243,18 @@ class _Conversation:
             grade = None if self._scope.connection.session.spacetimedb or code == "limit-exceeded" else NOTE
             self._scope.report(code, text, directions[0] if len(directions) == 1 else None, graded=grade)
 
-    def _fail(self, error: str) -> None:
+    def _fail(self, error: str, is_dated: bool) -> None:
         scope, connection, said = self._scope, self._scope.connection, shortened(error, 200)
+        if self._request:
+            for observer in self._observers:
+                observer.abandoned(self._request)
         if not connection.session.spacetimedb or _CANCELLED.search(error):
             return
         if self._handler:
             self._link.lose(S2C)
             scope.report("abrupt-close", f"the browser failed the socket ({said}); see the logs of server and proxy")
         elif failure := failure_of(error, connection.server):
-            self._link.failure = failure
+            self._link.failure = failure._replace(is_dated=is_dated)
         elif self._request and self._request.names_websocket:
             scope.report("upgrade-refused", f"the upgrade failed ({said}); see the server's log, and any proxy's")
         elif self._request:

@@ -10,6 +10,7 @@ from analyzer.sources.logs.timeline import Step, Timeline
 from analyzer.sources.logs.values import BrokenFileError
 from analyzer.sources.schema_search import first_look, needs_schemas
 from analyzer.sources.source import CaptureFacts, Source
+from dissectors.core.connection import Connection
 from dissectors.core.events import Closed, Event, Message
 from dissectors.core.findings import NOTE, Finding, Group
 from dissectors.core.scope import Settings
@@ -35,13 +36,14 @@ class LogSource(Source):
         self.timeline = Timeline()
         self.name = ""  # of the file that is being read
         self.schema_channels: set[int] = set()  # those that may fetch one
-        self.lacks_messages = False  # a SpacetimeDB socket is listed, but what it carried is not
+        self.lacks_messages = False  # sockets are listed, but what they carried is not
         self._channel_count = 0
         self._streams: list[CaptureStream] = []
         self._loading = self._load()
         self._size = sum(map(os.path.getsize, paths)) if all(map(is_rereadable, paths)) else None
         self._played = 0
         self._decoded = self._explained = False
+        self._failed_ports: set[int] = set()
 
     def read(self, stream: CaptureStream) -> Iterator[object]:
         """Add one file's events to the timeline, pausing after each."""
@@ -79,7 +81,10 @@ class LogSource(Source):
     def run(self, outbox: Sized) -> Generator[None, None, None]:
         facts, channels = self.facts, dict[int, Channel]()
         with closing(self.timeline), closing(self._loading):
+            asked_for = self.last_packet
             yield from self._loading
+            if self._size is None:  # Ctrl-C is how a pipe ends, and what came before it is wanted
+                self.last_packet = asked_for
             for time, _, weight, number, step, direction, data in self.timeline.rows():
                 if facts.latest[0] + weight > self.last_packet:
                     break
@@ -95,7 +100,8 @@ class LogSource(Source):
         for channel in channels.values():
             channel.close(facts.latest)
             yield
-        if self.lacks_messages or not (self._decoded or self._explained):
+        is_whole = self._played == self.timeline.size and not (facts.faults or facts.interrupted)
+        if self.lacks_messages or (is_whole and not (self._decoded or self._explained or self._failed_ports)):
             self.emit(Finding("no-traffic", self.why_empty()))
 
     def _load(self) -> Generator[None, None, None]:
@@ -107,7 +113,7 @@ class LogSource(Source):
                     for count, _ in enumerate(self.read(stream)):
                         if not count % _PAUSE_EVERY:
                             yield
-                        if self.facts.interrupted:
+                        if self.facts.interrupted and self._size is not None:
                             return
                 except BrokenFileError as error:
                     self.facts.faults.append(Finding("capture-cut", f"{self.name} {error}; all before that was read"))
@@ -148,7 +154,16 @@ class LogSource(Source):
             is_cause = event.group is Group.PROTOCOL or event.code == "unsupported-protocol"
             self._explained |= is_cause and event.severity is not NOTE
         elif isinstance(event, Closed):
-            session, link = event.connection.session, event.connection.link
-            # The audits have their own words for a socket that was opened, or failed, and carried nothing.
-            self._explained |= bool(link.failure or (session.dialect and event.connection.ending))
+            self._note_end(event.connection)
         self.emit(event)
+
+    def _note_end(self, connection: Connection) -> None:
+        """The audits have their own words for a socket that failed, or opened and then carried nothing."""
+        server, session = connection.server, connection.session
+        self._explained |= bool(session.dialect and connection.ending)
+        if not connection.link.failure:
+            self._failed_ports.discard(server.port)
+        elif session.spacetimedb:
+            self._explained = True
+        elif server.is_loopback:
+            self._failed_ports.add(server.port)
