@@ -11,6 +11,7 @@ from analyzer.corpus.baseline import SUFFIX, Recipe
 from analyzer.corpus.checking import Job, Result, Status, in_processes, on_cluster
 from analyzer.corpus.discovery import captures_under
 from analyzer.corpus.junit import junit_xml
+from analyzer.corpus.schema_copies import fetch_all
 from analyzer.report.outfiles import refuse_to_overwrite, replacing
 from analyzer.report.terminal import plain
 
@@ -47,7 +48,8 @@ def command(
     names = {os.path.abspath(capture): capture for captures in found.values() for capture in captures}
     if junit:
         refuse_to_overwrite(junit, [*names, *(name + SUFFIX for name in names)])
-    work = [Job(capture, given, update, flags["fail_on"]) for capture in names]
+    fetched = fetch_all(given)
+    work = [Job(capture, given, update, flags["fail_on"], fetched=fetched) for capture in names]
     results = [
         (path, Result(Status.ERROR, ["no capture was found in this folder"]))
         for path, captures in found.items()

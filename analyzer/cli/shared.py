@@ -62,7 +62,11 @@ def limits_from(flags: dict[str, Any]) -> dict[str, int]:
 
 
 schema_option = click.option(
-    "--schema", "schemas", multiple=True, metavar="[DATABASE=]FILE", help="Module schema JSON, .sbs or .lt. Repeatable."
+    "--schema",
+    "schemas",
+    multiple=True,
+    metavar="[DATABASE=]FILE",
+    help="Module schema JSON, a folder of bindings, a database's URL, .sbs or .lt. Repeatable.",
 )
 secrets_option = click.option("--show-secrets", is_flag=True, help="Print tokens instead of <redacted>.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

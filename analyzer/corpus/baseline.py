@@ -8,6 +8,7 @@ from typing import Any
 
 from analyzer.corpus.compare import DIGESTS, RECORD_SECTIONS
 from analyzer.inputs.options import Options
+from analyzer.inputs.schema_urls import is_url
 from analyzer.inputs.schemas import split_schema_option
 from analyzer.inputs.text import decode_text, read_bytes
 from analyzer.report.document import Json
@@ -46,7 +47,10 @@ class Recipe:
         engine: str | None,
         limits: dict[str, int],
     ) -> "Recipe":
-        named = tuple((database, os.path.abspath(path)) for database, path in map(split_schema_option, schemas))
+        named = tuple(
+            (database, path if is_url(path) else os.path.abspath(path))
+            for database, path in map(split_schema_option, schemas)
+        )
         return cls(named, keylog and os.path.abspath(keylog), decode_as, engine, limits)
 
     def overridden_by(self, given: "Recipe") -> "Recipe":
@@ -105,7 +109,10 @@ def write_baseline(path: str, recipe: Recipe, snapshot: Json) -> bool:
         "options": {name: value for name, value in options.items() if value},
         "expected": snapshot,
     }
-    data = (to_json(document, indent=1) + "\n").encode()
+    return write_if_changed(path, (to_json(document, indent=1) + "\n").encode())
+
+
+def write_if_changed(path: str, data: bytes) -> bool:
     if os.path.isfile(path) and Path(path).read_bytes() == data:
         return False
     with replacing(path) as file:
@@ -121,6 +128,8 @@ def _recipe(options: Json, folder: Path) -> Recipe:
         (member(entry, "database", str, (), default="") or None, absolute(member(entry, "path", str, ())))
         for entry in member(options, "schemas", list, (), default=[])
     )
+    if any(database and is_url(database) for database, _ in schemas):  # `options()` would make it one to fetch
+        raise ShapeError("the name of a database cannot be a URL", ())
     keylog = member(options, "keylog", str, (), default="")
     decode_as = tuple(map(str, member(options, "decode_as", list, (), default=[])))
     engine = member(options, "engine", str, (), default="") or None

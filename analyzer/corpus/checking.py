@@ -2,17 +2,22 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from analyzer.analysis import Analysis
 from analyzer.corpus.baseline import SUFFIX, Recipe, TooNewError, read_baseline, write_baseline
 from analyzer.corpus.compare import differences
+from analyzer.corpus.schema_copies import with_copies
 from analyzer.corpus.snapshot import take_snapshot
+from analyzer.inputs.options import Options
+from analyzer.report.document import Json
 from analyzer.version import VERSION
 from dissectors.base.errors import InputError
 from dissectors.core.findings import SEVERITIES
+from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
@@ -24,6 +29,7 @@ class Job(NamedTuple):
     update: bool
     fail_on: str | None
     version: str = VERSION
+    fetched: Mapping[str, bytes] = {}  # the schema at each URL of `given`, so that no worker needs the network
 
 
 class Status(Enum):
@@ -62,11 +68,17 @@ def _check(job: Job) -> Result:
                 raise
             details.append("the old baseline was corrupt, so only the options given now were used")
     recipe = stored.overridden_by(job.given)
-    analysis = Analysis([job.capture], recipe.options())
-    snapshot = take_snapshot(analysis)
-    details += differences(expected, snapshot) if expected else []
+    with tempfile.TemporaryDirectory() as scratch:
+        options = with_copies(recipe, job.fetched, os.path.join(scratch, "fetched"))[0].options()
+        analysis = Analysis([job.capture], options)
+        snapshot = take_snapshot(analysis)
+        changes = differences(expected, snapshot) if expected else []
+        if expected and changes and not job.update and _matches_without_inferences(analysis, job, options, expected):
+            changes = []
+    details += changes
     if job.update:
-        status = Status.UPDATED if write_baseline(path, recipe, snapshot) else Status.PASSED
+        recipe, copied = with_copies(recipe, job.fetched, job.capture)
+        status = Status.UPDATED if write_baseline(path, recipe, snapshot) or copied else Status.PASSED
     else:
         details += [] if expected else ["there is no baseline; write one with --update"]
         status = Status.FAILED if details else Status.PASSED
@@ -74,6 +86,15 @@ def _check(job: Job) -> Result:
         codes = sorted({each.code for each in analysis.summary.findings if each.rank >= least})
         return Result(Status.FAILED, [*details, f"--fail-on {job.fail_on}: {', '.join(codes)}"])
     return Result(status, details)
+
+
+def _matches_without_inferences(first: Analysis, job: Job, options: Options, expected: Json) -> bool:
+    """The first release left system tables raw and some views without a key, and its baselines must still pass."""
+    if not first.settings.part(ModuleSchemas).infers_any(expected["tables"]):
+        return False
+    analysis = Analysis([job.capture], options)
+    analysis.settings.part(ModuleSchemas).drop_inferences()
+    return not differences(expected, take_snapshot(analysis))
 
 
 def in_processes(jobs: Sequence[Job], processes: int) -> Iterator[Result]:

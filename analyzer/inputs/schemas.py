@@ -1,97 +1,104 @@
-"""Loads `--schema` files of every kind."""
+"""Loads `--schema` files, folders and URLs of every kind."""
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from enum import Enum
 from pathlib import Path
 
+from analyzer.inputs.bindings import is_bindings_source, load_bindings
+from analyzer.inputs.lutra_files import LUTRA_ROOT, LutraFile, lutra_files
+from analyzer.inputs.schema_urls import fetch_schema, is_url
 from analyzer.inputs.streams import display_name
-from analyzer.inputs.text import decode_text, read_bytes
+from analyzer.inputs.text import read_schema_text
 from dissectors.base.errors import InputError
 from dissectors.base.limits import Limits
 from dissectors.protocols.schemas import Schemas
 from dissectors.protocols.spacetimedb.schema.json_reader import read_module_schema
+from dissectors.protocols.spacetimedb.schema.model import ModuleSchema
 
 _COMMENTS = r"(?:[\s,]|#[^\n]*+)*+"
 _SBS_OPENING = re.compile(_COMMENTS + r"module\s+\w++(?!\s*\{)")
 _LUTRA_OPENING = re.compile(_COMMENTS + r"(?:(?:type|module|import|submodule|func|const|external)\b|@)")
-_SUBMODULE = re.compile(_COMMENTS + r"submodule\b")
-_LUTRA_ROOT = "module.lt"
+_SBS_REPOSITORY = re.compile(r'\s*\[\s*\{\s*"(?:name|type_defs)"')  # hat's sbs_repo.json
 
-LutraFile = tuple[str, tuple[str, ...], str]
+
+class _Language(Enum):
+    """By the suffix of its files."""
+
+    MODULE_JSON = ".json"
+    SBS = ".sbs"
+    LUTRA = ".lt"
 
 
 def split_schema_option(option: str) -> tuple[str | None, str]:
-    """The database, if one is named, and the path."""
+    """The database, if one is named, and the path or URL."""
     database, equals, path = option.partition("=")
     named = equals and database and not os.path.exists(option) and not {"/", "\\"} & set(database)
     return (database, path) if named else (None, option)
 
 
 def load_schemas(options: Iterable[str], limits: Limits) -> Schemas:
-    schemas, sources = Schemas(), dict[str | None, str]()
+    schemas = Schemas()
     sbs_files: list[tuple[str, str]] = []
-    lutra_files: dict[Path, LutraFile] = {}
+    lutra: dict[Path, LutraFile] = {}
     limits.make_room()
     for option in dict.fromkeys(options):
         database, path = split_schema_option(option)
-        if os.path.isfile(os.path.join(path, _LUTRA_ROOT)):
-            path = os.path.join(path, _LUTRA_ROOT)
-        source, text = display_name(path), _read(path, limits)
+        if os.path.isfile(os.path.join(path, LUTRA_ROOT)):
+            path = os.path.join(path, LUTRA_ROOT)
+        if is_url(path):
+            _add_module(schemas, database, fetch_schema(path, limits).schema)
+            continue
+        if is_bindings_source(path):
+            _add_module(schemas, database, load_bindings(path, limits))
+            continue
+        source, text = display_name(path), read_schema_text(path, limits)
         language = _language(path, text)
-        if language == "sbs":
+        if language is _Language.LUTRA:
+            for file in lutra_files(Path(path), text, limits):
+                lutra.setdefault(Path(os.path.abspath(file.source)), file)
+        elif not text.strip():
+            raise InputError(f"{source}: the file is empty")
+        elif language is _Language.SBS:
             sbs_files.append((source, text))
-        elif language == "lt":
-            for file in _lutra_files(Path(path), text, limits):
-                lutra_files.setdefault(Path(file[0]).absolute(), file)
-        elif database in sources:
-            advice = "name each one's database, as --schema DATABASE=FILE" if database is None else "give one for each"
-            raise InputError(
-                f"{source}: {sources[database]} is already the schema of {database or 'all databases'}; {advice}"
-            )
         else:
-            schemas.modules.given[database], sources[database] = read_module_schema(text, source, limits), source
+            _add_module(schemas, database, read_module_schema(text, source, limits))
     if sbs_files:
         from dissectors.formats.sbs.schema import Repository
 
-        schemas.sbs = Repository(sbs_files)
-    if lutra_files:
+        schemas.sbs = Repository(sbs_files, limits)
+    if lutra:
         from dissectors.formats.lutra.schema import Project
 
-        schemas.lutra = Project(lutra_files.values())
+        schemas.lutra = Project(lutra.values())
     return schemas
 
 
-def _read(path: str, limits: Limits) -> str:
-    text = decode_text(read_bytes(path, limits, "schema_size"), display_name(path))
-    if not text.strip() and Path(path).suffix != ".lt":
-        raise InputError(f"{display_name(path)}: the file is empty")
-    return text
+def load_module_schema(option: str, limits: Limits) -> ModuleSchema:
+    """The module that one file, folder or URL describes."""
+    for module in load_schemas([option], limits).modules.given.values():
+        if module.bare_type is None:
+            return module
+    name = display_name(split_schema_option(option)[1])
+    raise InputError(f"{name}: not the schema of a SpacetimeDB module; give its JSON, its bindings or its URL")
 
 
-def _language(path: str, text: str) -> str:
-    suffix = Path(path).suffix.lower().lstrip(".")
-    if suffix in ("sbs", "lt", "json"):
-        return suffix
-    return "sbs" if _SBS_OPENING.match(text) else "lt" if _LUTRA_OPENING.match(text) else "json"
+def _add_module(schemas: Schemas, database: str | None, module: ModuleSchema) -> None:
+    if earlier := schemas.modules.given.get(database):
+        advice = "name each one's database, as --schema DATABASE=FILE" if database is None else "give one for each"
+        raise InputError(
+            f"{module.source}: {earlier.source} is already the schema of {database or 'all databases'}; {advice}"
+        )
+    schemas.modules.given[database] = module
 
 
-def _lutra_files(path: Path, text: str, limits: Limits) -> Iterator[LutraFile]:
-    if _SUBMODULE.match(text):
-        yield str(path), (path.absolute().parent.name if path.name == _LUTRA_ROOT else path.stem,), text
-        return
-    yield str(path), (), text
-    if path.name == _LUTRA_ROOT:
-        yield from _submodules(path.parent, (), limits)
-
-
-def _submodules(folder: Path, module_path: tuple[str, ...], limits: Limits) -> Iterator[LutraFile]:
-    for entry in sorted(folder.iterdir()):
-        is_folder = entry.is_dir() and not entry.is_symlink()
-        file = entry / _LUTRA_ROOT if is_folder else entry
-        if file.suffix == ".lt" and entry.name != _LUTRA_ROOT and file.is_file():
-            text = _read(str(file), limits)
-            if _SUBMODULE.match(text):
-                yield str(file), (*module_path, entry.stem), text
-                if is_folder:
-                    yield from _submodules(entry, (*module_path, entry.stem), limits)
+def _language(path: str, text: str) -> _Language:
+    if _SBS_REPOSITORY.match(text):
+        return _Language.SBS
+    for language in _Language:
+        if Path(path).suffix.lower() == language.value:
+            return language
+    if _SBS_OPENING.match(text):
+        return _Language.SBS
+    return _Language.LUTRA if _LUTRA_OPENING.match(text) else _Language.MODULE_JSON

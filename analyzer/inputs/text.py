@@ -47,3 +47,7 @@ def decode_text(data: bytes, source: str, errors: str = "strict", keep_line_ends
         raise SchemaError(cause, source, before.count("\n") + 1, len(before) - before.rfind("\n")) from None
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return text if keep_line_ends else text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_schema_text(path: str, limits: Limits) -> str:
+    return decode_text(read_bytes(path, limits, "schema_size"), display_name(path))

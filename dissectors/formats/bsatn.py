@@ -103,6 +103,22 @@ class Map(Array):
         self.key = key
 
 
+class BareNumber(Spelled):
+    """A special type whose JSON is the number, with no product around it."""
+
+
+class RespelledStruct(Struct):
+    """Its JSON may spell the names of its fields in another case."""
+
+
+class RespelledSum(Sum):
+    """Its JSON may spell the names of its variants in another case."""
+
+
+def _has_names_of(kind: sats.Product | sats.Sum, spelling: type[str]) -> bool:
+    return any(isinstance(name, spelling) for name, _ in kind.members)
+
+
 class Builder:
     """Makes Constructs from SATS types. A referenced type is built once, when a value first needs it."""
 
@@ -124,14 +140,19 @@ class Builder:
         if special := sats.special_name(kind):
             if special == "Timestamp" and self._qs_bridge:
                 return Spelled(Timestamp.marker, U64, Timestamp.spell, Timestamp.unspell)
-            return _BY_NAME[special]
+            field = _BY_NAME[special]
+            if isinstance(field, Spelled) and _has_names_of(kind, sats.Unwrapped):
+                return BareNumber(field.marker, field.number, field.spell, field.unspell)
+            return field
         if (item := sats.option_item(kind)) is not None:
             return Option(self.construct(item), none_first=self._qs_bridge)
-        return self.product(kind) if isinstance(kind, sats.Product) else Sum(*self._members(kind))
+        if isinstance(kind, sats.Product):
+            return self.product(kind)
+        return (RespelledSum if _has_names_of(kind, sats.Respelled) else Sum)(*self._members(kind))
 
     def product(self, kind: sats.Product) -> Struct:
         """A row or an argument list, which is never a special type."""
-        return Struct(*self._members(kind))
+        return (RespelledStruct if _has_names_of(kind, sats.Respelled) else Struct)(*self._members(kind))
 
     def _members(self, kind: sats.Product | sats.Sum) -> list[Construct]:
-        return [named(name, self.construct(member)) for name, member in kind.members]
+        return [named(name and str(name), self.construct(member)) for name, member in kind.members]

@@ -7,6 +7,7 @@ can tell. Writing uses the named style.
 import json
 import re
 import struct
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 
@@ -15,8 +16,9 @@ from construct import BytesInteger, Construct, FormatField
 from dissectors.base.errors import DecodeError, Step
 from dissectors.base.limits import DEFAULT_LIMITS, Limits
 from dissectors.base.wording import counted, shortened
-from dissectors.formats.bsatn import Map
+from dissectors.formats.bsatn import BareNumber, Map, RespelledStruct, RespelledSum
 from dissectors.formats.json_text import Spans, parse_json
+from dissectors.formats.sats import folded
 from dissectors.wire.codec import BinaryCodec
 from dissectors.wire.composites import Array, Option, Struct, Sum, resolved
 from dissectors.wire.scalars import Bool, Enum, Float, Hex, Spelled, Text, unknown_tag
@@ -71,6 +73,8 @@ class JsonReader:
                 return [self.child(index, index, field.item, item) for index, item in enumerate(value)]
             case Float():
                 return _float(field, value)
+            case BareNumber():
+                return field.spell(_integer(field.number, value))
             case Spelled():
                 match value:
                     case [number] | {field.marker: number} if len(value) == 1:
@@ -103,13 +107,18 @@ class JsonReader:
             )
         if not isinstance(value, dict) or (members and not field.keyed):
             raise misfit(f"a product of {counted(len(members), 'field')}", value)
-        for label, _ in members:
-            if label not in value:
-                raise DecodeError("schema-mismatch", f"the field {label} is missing")
+        keys = [label for label, _ in members]
+        if isinstance(field, RespelledStruct):
+            keys = [_as_spelled_in(value, str(key)) for key in keys]
+        for key in keys:
+            if key not in value:
+                raise DecodeError("schema-mismatch", f"the field {key} is missing")
         if len(value) > len(members):
-            extra = next(key for key in value if key not in dict(members))
+            extra = next(key for key in value if key not in keys)
             raise DecodeError("schema-mismatch", f"the type has no field {shortened(extra, 60)}")
-        return field.assemble([self.child(label, label, member, value[label]) for label, member in members])
+        return field.assemble(
+            [self.child(label, key, member, value[key]) for key, (label, member) in zip(keys, members, strict=True)]
+        )
 
     def _sum(self, field: Sum, value: Any) -> Any:
         key: Step
@@ -123,6 +132,8 @@ class JsonReader:
         else:
             raise misfit('a variant, as {"name": value} or [tag, value]', value)
         if isinstance(tag, str):
+            if isinstance(field, RespelledSum):
+                tag = _as_spelled_in(field.indexes, tag)
             if tag not in field.indexes and not (tag.isascii() and tag.isdigit() and len(tag) < 9):
                 raise DecodeError("unknown-tag", f"the type has no variant {shortened(tag, 60)}")
             tag = field.indexes[tag] if tag in field.indexes else int(tag)
@@ -141,6 +152,10 @@ class JsonReader:
                     key = json.loads(text)
             pairs.append(self.child(index, text, field.item, [key, item]))
         return pairs
+
+
+def _as_spelled_in(names: Collection[str], name: str) -> str:
+    return name if name in names else next((each for each in names if folded(each) == folded(name)), name)
 
 
 class _TracingReader(JsonReader):
@@ -228,6 +243,8 @@ def to_json(construct: Construct, value: Any) -> Any:
             return [to_json(field.item, item) for item in value]
         case Float():
             return None if isinstance(value, str) else value
+        case BareNumber():
+            return to_json(field.number, field.unspell(value))
         case Spelled():
             return {field.marker: to_json(field.number, field.unspell(value))}
         case Enum():

@@ -53,6 +53,38 @@ SPECIAL: dict[Member, str] = {
     ("__time_duration_micros__", "I64"): "TimeDuration",
     ("__uuid__", "U128"): "Uuid",
 }
+SPECIAL_TYPES = {name: Product((marker,)) for marker, name in SPECIAL.items()}
+SCHEDULE_AT = Sum((("Interval", SPECIAL_TYPES["TimeDuration"]), ("Time", SPECIAL_TYPES["Timestamp"])))
+
+
+class Respelled(str):
+    """A name as a code generator spells it. The module's own may differ in case and underscores."""
+
+    __slots__ = ()
+
+
+class Unwrapped(str):
+    """The marker of a special type that is stored as its bare integer. Only its JSON differs."""
+
+    __slots__ = ()
+
+
+def unwrapped(special: str) -> Product:
+    ((marker, integer),) = SPECIAL_TYPES[special].members
+    return Product(((Unwrapped(marker), integer),))
+
+
+def folded(name: str) -> str:
+    """What all the spellings of a name have in common."""
+    return name.replace("_", "").casefold()
+
+
+def option(item: Type) -> Sum:
+    return Sum((("some", item), ("none", UNIT)))
+
+
+def result(ok: Type, error: Type) -> Sum:
+    return Sum((("ok", ok), ("err", error)))
 
 
 def resolve(kind: Type) -> Type:

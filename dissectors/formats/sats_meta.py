@@ -10,7 +10,7 @@ from dissectors.formats.sats import UNIT, Array, Member, Product, Ref, Sum, Type
 def _meta_type(generation: str) -> Ref:
     space = Typespace(names={0: "AlgebraicType"})
     itself = Ref(space, 0)
-    members = Array(Product((("name", Sum((("some", "String"), ("none", UNIT)))), ("algebraic_type", itself))))
+    members = Array(Product((("name", sats.option("String")), ("algebraic_type", itself))))
     ref: Member = ("Ref", "U32")
     sum_: Member = ("Sum", Product((("variants", members),)))
     product: Member = ("Product", Product((("elements", members),)))

@@ -24,7 +24,7 @@ FORMATS = ("bsatn", "satn-json", "sbs", "lutra")
 _BUILT_IN_SATS: dict[str, sats.Type] = {
     **{name: name for name in sats.PRIMITIVES},
     **{name.lower(): name for name in sats.PRIMITIVES},
-    **{name: sats.Product((marker,)) for marker, name in sats.SPECIAL.items()},
+    **sats.SPECIAL_TYPES,
     **META_TYPES,
 }
 

@@ -15,7 +15,7 @@ def schema_document(schemas: Schemas) -> Json:
     document: Json = {"tables": {}, "reducers": {}, "procedures": {}, "types": {}}
     for module in schemas.modules.given.values():
         document["tables"] |= {name: _table(table) for name, table in module.tables.items()}
-        document["reducers"] |= {name: {"params": _members(each.params)} for name, each in module.reducers.items()}
+        document["reducers"] |= {name: _function(each) for name, each in module.reducers.items()}
         document["procedures"] |= {name: _procedure(each) for name, each in module.procedures.items()}
         document["types"] |= {name: sats.describe(sats.resolve(kind)) for name, kind in module.types.items()}
         document["types"] |= {} if module.bare_type is None else {"value": sats.describe(module.bare_type)}
@@ -29,11 +29,16 @@ def _members(product: sats.Product) -> list[Json]:
 
 
 def _table(table: TableSchema) -> Json:
-    return {"kind": table.kind.value, "columns": _members(table.row), "primary_key": table.primary_key}
+    columns = _members(table.row)
+    return {"kind": table.kind.value, "columns": columns, "primary_key": table.primary_key, "private": table.private}
+
+
+def _function(function: FunctionSchema) -> Json:
+    return {"params": _members(function.params), "private": function.private, "lifecycle": function.lifecycle}
 
 
 def _procedure(procedure: FunctionSchema) -> Json:
-    return {"params": _members(procedure.params), "returns": sats.describe(procedure.returns)}
+    return {**_function(procedure), "returns": sats.describe(procedure.returns)}
 
 
 def schema_lines(document: Json, paint: Painter) -> Iterator[str]:
@@ -56,15 +61,19 @@ def _member(member: Json) -> str:
     return f"{member['name']}: {member['type']}" if member["name"] else str(member["type"])
 
 
+def _access(declaration: Json) -> str:
+    return " (lifecycle)" if declaration.get("lifecycle") else " (private)" if declaration["private"] else ""
+
+
 def _table_lines(name: str, table: Json) -> Iterator[str]:
-    yield f"  {name}" + {Op.EVENT: " (event table)", "view": " (view)"}.get(table["kind"], "")
+    yield f"  {name}" + {Op.EVENT: " (event table)", "view": " (view)"}.get(table["kind"], "") + _access(table)
     for index, column in enumerate(table["columns"]):
         yield f"    {_member(column)}{'  (primary key)' if index == table['primary_key'] else ''}"
 
 
 def _function_lines(name: str, function: Json) -> Iterator[str]:
     returns = f" -> {function['returns']}" if "returns" in function else ""
-    yield f"  {name}({', '.join(map(_member, function['params']))}){returns}"
+    yield f"  {name}({', '.join(map(_member, function['params']))}){returns}{_access(function)}"
 
 
 def _type_lines(name: str, definition: str) -> Iterator[str]:

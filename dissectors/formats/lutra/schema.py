@@ -7,11 +7,11 @@ from construct import Construct
 from lark import Token
 
 from dissectors.base.errors import SchemaError
-from dissectors.base.wording import suggestion
 from dissectors.formats.grammar import Syntax, parts_of, require_distinct
 from dissectors.formats.lutra import encoding
+from dissectors.formats.lutra.comprehensions import expand_comprehensions
 from dissectors.formats.lutra.encoding import OFFSET_SIZE, SLICE_HEAD, STANDARD_TYPES
-from dissectors.formats.lutra.syntax import Definition, Module, name_of, segments, spell
+from dissectors.formats.lutra.syntax import NAMING, Definition, Module, name_of, spell
 from dissectors.wire.composites import Reference, Struct, Unit, named
 
 Variant = tuple[str, Syntax | None]
@@ -23,6 +23,7 @@ class Project:
         self._root = Module()
         self._sizes: dict[Definition, int | None] = {}
         self._reached: dict[Definition, set[Definition]] = {}
+        self._with_functions: set[Definition] = set()
         source = ""
         try:
             for source, module_path, text in files:
@@ -31,6 +32,7 @@ class Project:
                     module = module.submodule(name)
                 module.read(source, text)
             definitions = self._root.definitions()
+            expand_comprehensions(definitions)
             self._uses = {definition: self._check(definition) for definition in definitions}
             for definition in definitions:
                 source = definition.source
@@ -48,7 +50,8 @@ class Project:
         return found[0] if found else None
 
     def names(self) -> list[str]:
-        return [definition.name for definition in self._references]
+        """The types that have a binary form."""
+        return [each.name for each in self._references if not self._holds_function(each)]
 
     def describe(self) -> dict[str, str]:
         return {definition.name: spell(definition.body) for definition in self._references}
@@ -59,33 +62,31 @@ class Project:
             return (encoding.Array(*item), SLICE_HEAD) if item else None
         target = self._root.resolve([name_of(name) for name in path.split("::")])
         if isinstance(target, Definition):
+            if self._holds_function(target):
+                raise target.error(f"{target.name} holds a function, which has no binary form")
             return self._references[target], self._size_of(target)
         return STANDARD_TYPES.get(target) if isinstance(target, str) else None
+
+    def _holds_function(self, definition: Definition) -> bool:
+        return bool(self._with_functions and self._with_functions & self._reachable(definition))
 
     def _check(self, owner: Definition) -> set[Definition]:
         """Every definition that this one names."""
         uses, stack = set(), [owner.body]
         while stack:
             syntax = stack.pop()
-            if syntax.data == "path":
-                target = self._target(syntax, owner)
+            if syntax.data in NAMING:
+                target = owner.target_of(syntax)
                 uses |= {target} if isinstance(target, Definition) else set()
+                continue
+            if syntax.data == "function":
+                self._with_functions.add(owner)
                 continue
             if syntax.data in ("tuple", "enum"):
                 firsts = [parts_of(part)[0] for part in parts_of(syntax)]
                 require_distinct([first for first in firsts if isinstance(first, Token)], owner.source)
             stack += [part for part in reversed(parts_of(syntax)) if not isinstance(part, str)]
         return uses
-
-    def _target(self, path: Syntax, owner: Definition) -> Definition | str:
-        tokens = segments(path)
-        target = owner.module.resolve([name_of(token) for token in tokens])
-        if isinstance(target, Module) and spell(path) in STANDARD_TYPES:  # as with `module text` beside `text`
-            return spell(path)
-        if isinstance(target, Definition) or (isinstance(target, str) and target in STANDARD_TYPES):
-            return target
-        hint = suggestion(spell(path), [*owner.module.members, *STANDARD_TYPES])
-        raise owner.error(f"unknown type {spell(path)}{hint}", tokens[0])
 
     def _size_of(self, definition: Definition) -> int:
         if definition not in self._sizes:
@@ -98,10 +99,10 @@ class Project:
 
     def _size(self, syntax: Syntax | None, owner: Definition, in_array: bool) -> int:
         """The size of a type's head."""
-        if syntax is None:
+        if syntax is None or syntax.data == "function":
             return 0
-        if syntax.data == "path":
-            target = self._target(syntax, owner)
+        if syntax.data in NAMING:
+            target = owner.target_of(syntax)
             return STANDARD_TYPES[target][1] if isinstance(target, str) else self._size_of(target)
         if syntax.data == "array":
             return SLICE_HEAD
@@ -121,9 +122,9 @@ class Project:
     def _leads_back(self, payload: Syntax | None, owner: Definition) -> bool:
         if payload is not None and payload.data == "tuple":
             return any(self._leads_back(parts_of(part)[-1], owner) for part in parts_of(payload))
-        if payload is None or payload.data != "path":
+        if payload is None or payload.data not in NAMING:
             return False
-        target = self._target(payload, owner)
+        target = owner.target_of(payload)
         return isinstance(target, Definition) and owner in self._reachable(target)
 
     def _reachable(self, start: Definition) -> set[Definition]:
@@ -140,8 +141,8 @@ class Project:
         if syntax is None:
             return Unit
         parts = parts_of(syntax)
-        if syntax.data == "path":
-            target = self._target(syntax, owner)
+        if syntax.data in NAMING:
+            target = owner.target_of(syntax)
             return STANDARD_TYPES[target][0] if isinstance(target, str) else self._references[target]
         if syntax.data == "array":
             return encoding.Array(self._build(parts[0], owner, True), self._size(parts[0], owner, True))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from lark import Token
 
 from dissectors.base.errors import SchemaError
+from dissectors.base.wording import suggestion
 from dissectors.formats.grammar import Syntax, error_at, parse_schema, parts_of
 from dissectors.formats.lutra.encoding import STANDARD_TYPES
 
@@ -20,29 +21,37 @@ renamed: path ("as" NAME)?
 star: path "::" "*"
 group: path "::" "(" (_target ("," _target)* ","?)? ")"
 
-_type: _plain | option
-_plain: path | array | tuple | enum
+_type: _plain | option | function
+_plain: path | array | tuple | enum | comprehension
 option: _plain "?"
-path: NAME | path "::" NAME
+path: NAME | THIS_MODULE | path "::" NAME
 array: "[" _type "]"
 tuple: "{" (field ("," field)* ","?)? "}"
 field: (NAME ":")? _type
 enum: "enum" "{" (variant ("," variant)* ","?)? "}"
 variant: NAME (":" _type)?
+comprehension: "{" _FOR NAME ":" NAME NAME _type NAME field "}"  // for f: F in T do f: U
+function: "func" parameters ":" _type
+parameters: "(" _inside* ")"
 
 // Annotations, functions and constants define no wire types. They end where the next item starts.
 skipped: ("func" | "external" | "const" | "anno" | _AT) _junk*
-_junk: NAME | _STRING | _OTHER | "::" | ":" | "," | "?" | "*" | "as" | "enum" | _brackets
+_junk: NAME | THIS_MODULE | _FOR | _STRING | _OTHER | "::" | ":" | "," | "?" | "*" | "as" | "enum" | _brackets
 _brackets: "(" _inside* ")" | "[" _inside* "]" | "{" _inside* "}"
 _inside: _junk | _AT | "type" | "module" | "import" | "func" | "external" | "const" | "anno"
 
 NAME: /[^\W\d]\w*|`[^`\n]+`/
+THIS_MODULE.2: /module(?=\s*::)/
+_FOR.2: /for(?=\s+[\w`])/
 _AT: /@!?(?=[^\W\d])/
 _STRING.2: /r"[^"]*"|\"\"\"(.|\n)*?\"\"\"|"([^"\\]|\\(.|\n))*"|'([^'\\\n]|\\.)*'/
 _OTHER.-1: /\d\w*|[^\s\w(){}\[\]"#]/
 %ignore /\s+/
 %ignore /#[^\n]*/
 """
+
+
+NAMING = ("path", "resolved")  # a `resolved` node holds a path's target, and so means the same in any module
 
 
 def name_of(token: str) -> str:
@@ -70,6 +79,19 @@ class Definition:
 
     def error(self, cause: str, token: Token | None = None) -> SchemaError:
         return error_at(token or self.token, self.source, cause)
+
+    def target_of(self, path: Syntax) -> "Definition | str":
+        """The definition or standard type that a path in this definition names."""
+        if path.data == "resolved":
+            target: Target = parts_of(path)[0]
+        else:
+            target = self.module.resolve([name_of(token) for token in segments(path)])
+        if isinstance(target, Module) and spell(path) in STANDARD_TYPES:  # as with `module text` beside `text`
+            return spell(path)
+        if isinstance(target, Definition) or (isinstance(target, str) and target in STANDARD_TYPES):
+            return target
+        hint = suggestion(spell(path), [*self.module.members, *STANDARD_TYPES])
+        raise self.error(f"unknown type {spell(path)}{hint}", segments(path)[0])
 
 
 @dataclass(slots=True, eq=False)
@@ -100,14 +122,11 @@ class Module:
         """What a path written in this module means. `seen` stops imports that go round in a circle."""
         seen = set() if seen is None else seen
         first, *rest = path
-        target = self._root() if first == "project" else self._member(first, seen)
-        if target is None and (first == _STD or first in STANDARD_TYPES):
-            target = first
+        target = self._root() if first == "project" else self if first == "module" else self._member(first, seen)
+        if target is None:
+            target = _STD if first == _STD else _standard_member(_STD, first)
         for name in rest:
-            if isinstance(target, Module):
-                target = target._member(name, seen)
-            else:
-                target = name if target == _STD and name in STANDARD_TYPES else None
+            target = target._member(name, seen) if isinstance(target, Module) else _standard_member(target, name)
         return target
 
     def _root(self) -> "Module":
@@ -154,12 +173,22 @@ class Module:
 
 
 _STD = "std"
-Target = Definition | Module | str | None  # a str is `std` or the name of a standard type
+Target = Definition | Module | str | None  # a str is the name of a standard module or type
+_STANDARD_MODULES = {_STD: {*STANDARD_TYPES, "ops"}, "ops": {"Ordering"}}
+
+
+def _standard_member(module: Target, name: str) -> str | None:
+    return name if isinstance(module, str) and name in _STANDARD_MODULES.get(module, ()) else None
 
 
 def spell(syntax: Syntax) -> str:
     if syntax.data == "path":
         return "::".join(segments(syntax))
+    if syntax.data == "resolved":
+        (target,) = parts_of(syntax)
+        return target.name if isinstance(target, Definition) else str(target)
+    if syntax.data == "function":
+        return f"func (...): {spell(parts_of(syntax)[-1])}"
     parts = [part if isinstance(part, Token) else spell(part) for part in parts_of(syntax)]
     if syntax.data in ("field", "variant"):
         return ": ".join(parts)

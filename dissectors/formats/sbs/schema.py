@@ -7,9 +7,11 @@ from construct import Construct
 from lark import Token
 
 from dissectors.base.errors import SchemaError
+from dissectors.base.limits import DEFAULT_LIMITS, Limits
 from dissectors.base.wording import counted, suggestion
 from dissectors.formats.grammar import Syntax, error_at, parse_schema, parts_of, require_distinct
 from dissectors.formats.sbs import encoding
+from dissectors.formats.sbs.repository_json import read_modules
 from dissectors.wire.composites import Reference, Struct, Unit, resolved
 
 # No word is reserved: entries may be called `module` or `None`.
@@ -46,12 +48,14 @@ class _Definition:
 class Repository:
     """The modules of some `.sbs` files. Any of them can refer to any other."""
 
-    def __init__(self, files: Iterable[tuple[str, str]]) -> None:
-        """`files` are pairs of a name, for errors, and the text."""
+    def __init__(self, files: Iterable[tuple[str, str]], limits: Limits = DEFAULT_LIMITS) -> None:
+        """`files` are pairs of a name, for errors, and the text: one module, or the JSON that hat saves several as."""
         self._definitions: dict[str, _Definition] = {}
         self._instances: dict[tuple[_Definition, tuple[Construct, ...]], Reference] = {}
         for source, text in files:
-            self._add_module(source, text)
+            is_json = text.lstrip().startswith("[")
+            for module in read_modules(text, source, limits) if is_json else [parse_schema(_GRAMMAR, text, source)]:
+                self._add_module(source, module)
         for definition in self._definitions.values():
             self._check(definition)
         for definition in self._definitions.values():
@@ -76,12 +80,15 @@ class Repository:
             for name, entry in self._definitions.items()
         }
 
-    def _add_module(self, source: str, text: str) -> None:
-        keyword, module, *definitions = parts_of(parse_schema(_GRAMMAR, text, source))
+    def _add_module(self, source: str, syntax: Syntax) -> None:
+        keyword, module, *definitions = parts_of(syntax)
         if keyword != "module":
             raise error_at(keyword, source, "an SBS schema starts with `module NAME`")
         for name, parameters, body in map(parts_of, definitions):
-            if f"{module}.{name}" in self._definitions:
+            if earlier := self._definitions.get(f"{module}.{name}"):
+                # Each saved repository holds its own copy of the modules that it uses.
+                if earlier.source != source and (earlier.parameters, earlier.body) == (parameters.children, body):
+                    continue
                 raise error_at(name, source, f"{module}.{name} is defined twice")
             require_distinct(parameters.children, source)
             self._definitions[f"{module}.{name}"] = _Definition(module, name, parameters.children, body, source)

@@ -9,7 +9,8 @@ from dissectors.base.limits import Limits
 from dissectors.formats import sats
 from dissectors.formats.json_text import Spans, parse_json
 from dissectors.formats.sats_meta import ShapeError, TypeReader, member, whole
-from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema, TableKind, TableSchema
+from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema, Origin, TableKind, TableSchema
+from dissectors.protocols.spacetimedb.schema.system_tables import SYSTEM_TABLES
 
 Place = tuple[Step, ...]
 Entry = tuple[Any, Place]
@@ -27,7 +28,7 @@ def read_module_schema(text: str, source: str, limits: Limits) -> ModuleSchema:
     skipped, data = text[: start.end()], text[start.end() :].encode()
     limits.make_room()
     try:
-        schema = ModuleSchema()
+        schema = ModuleSchema(source=source)
         _read_document(schema, _parse_leading_json(data, limits), ())
         return schema
     except DecodeError as error:
@@ -55,10 +56,12 @@ def _read_document(schema: ModuleSchema, document: Any, place: Place) -> None:
         (version,) = keys
         _read_document(schema, document[version], (*place, version))
     elif "sections" in keys:
+        schema.origin, schema.system_tables = Origin.VERSION_10, SYSTEM_TABLES
         _read_version_10(schema, document, place, "")
     elif "entities" in keys:
         _read_entities(schema, document, place)
     elif "typespace" in keys:
+        schema.origin, schema.system_tables, schema.omits_submodules = Origin.VERSION_9, SYSTEM_TABLES, True
         _read_version_9(schema, document, place)
     elif "params" in keys:  # `spacetime describe DB reducer NAME`
         _Module(schema, [], place).add_function(schema.reducers, document, place)
@@ -77,6 +80,10 @@ def _entries(holder: Any, key: str, place: Place) -> Iterator[Entry]:
         yield entry, (*place, key, index)
 
 
+def _is_variant(value: Any, name: str) -> bool:
+    return value == name or (isinstance(value, dict) and name in value)
+
+
 def _snake_case(name: str) -> str:
     return "_".join(_WORD.findall(name)).lower() or name
 
@@ -90,6 +97,8 @@ class _Module:
         self.types = TypeReader(self.space, len(types))
         self.explicit_names: dict[tuple[str, str], str] = {}
         self.converts_case = False
+        self.lifecycle_names: set[str] = set()
+        self.scheduled_names: set[str] = set()
         self._namespace = namespace
         self.space.types = [self.types.type(kind, (*place, index)) for index, kind in enumerate(types)]
         self._flatten_aliases(place)
@@ -132,14 +141,26 @@ class _Module:
         if any(type(column) is not int or not 0 <= column < len(row.members) for column in columns):
             raise ShapeError(f"the primary key of {name} is not one of its columns", (*place, "primary_key"))
         kind = TableKind.EVENT if member(entry, "is_event", bool, place, default=False) else TableKind.TABLE
-        self.schema.tables[name] = TableSchema(name, row, columns[0] if len(columns) == 1 else None, kind)
+        private = _is_variant(entry.get("table_access"), "Private")
+        self.schema.tables[name] = TableSchema(name, row, columns[0] if len(columns) == 1 else None, kind, private)
+        match entry.get("schedule"):
+            case {"some": {"reducer_name": str(function)}}:
+                self.scheduled_names.add(function)
 
     def add_function(self, functions: dict[str, FunctionSchema], entry: Any, place: Place) -> None:
         name = self.wire_name("Function", entry, place)
         params = self.types.product(member(entry, "params", dict, place), (*place, "params"))
         results = {"return_type": "returns", "ok_return_type": "returns", "err_return_type": "error"}
         declared = {role: self.types.field(entry, key, place) for key, role in results.items() if key in entry}
-        functions[name] = FunctionSchema(name, params, **declared)
+        spellings = {name.removeprefix(self._namespace), str(entry.get("source_name"))}
+        functions[name] = FunctionSchema(
+            name,
+            params,
+            **declared,
+            private=_is_variant(entry.get("visibility"), "Private"),
+            lifecycle=_is_variant(entry.get("lifecycle"), "some") or bool(spellings & self.lifecycle_names),
+            scheduled=bool(spellings & self.scheduled_names),
+        )
 
     def add_view(self, entry: Any, place: Place, key_columns: list[Any]) -> None:
         name = self.wire_name("Function", entry, place)
@@ -157,7 +178,12 @@ class _Module:
         if is_query and not keys:
             sources = self.schema.tables.values()
             keys = {table.primary_key for table in sources if table.row is row and table.kind != TableKind.VIEW}
-        self.schema.tables[name] = TableSchema(name, row, keys.pop() if len(keys) == 1 else None, TableKind.VIEW)
+            if None in keys and len(keys) > 1:  # as on the server, a table with no key has no say
+                keys.remove(None)
+                self.schema.inferred_keys.add(name)
+        key = keys.pop() if len(keys) == 1 else None
+        private = not member(entry, "is_public", bool, place, default=True)
+        self.schema.tables[name] = TableSchema(name, row, key, TableKind.VIEW, private)
 
 
 def _row_type(kind: sats.Type, place: Place) -> sats.Product:
@@ -208,6 +234,8 @@ def _read_version_10(schema: ModuleSchema, document: Any, place: Place, namespac
             if pair := member(entry, family, dict, inner, default={}):
                 source, wire = (member(pair, key, str, (*inner, family)) for key in ("source_name", "canonical_name"))
                 module.explicit_names[family, source] = wire
+    module.lifecycle_names = {member(entry, "function_name", str, at) for entry, at in listed("LifeCycleReducers")}
+    module.scheduled_names = {member(entry, "function_name", str, at) for entry, at in listed("Schedules")}
     for entry, inner in listed("Types"):
         module.add_type_name(entry, inner, "source_name")
     for entry, inner in listed("Tables"):

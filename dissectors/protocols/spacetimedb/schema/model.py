@@ -1,10 +1,20 @@
 """What a module declares: its tables, functions and named types."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from dissectors.core.states import REDUCER, Kind
 from dissectors.formats.sats import UNIT, Product, Type
+
+
+class Origin(StrEnum):
+    """The form that a schema came in, which decides what it leaves out."""
+
+    BINDINGS = "bindings"
+    VERSION_9 = "version 9"
+    VERSION_10 = "version 10"
+    OTHER = "other"  # the pre-1.0 form, one reducer, or a bare type
 
 
 class TableKind(StrEnum):
@@ -18,7 +28,8 @@ class TableSchema:
     name: str
     row: Product
     primary_key: int | None = None
-    kind: TableKind = TableKind.TABLE
+    kind: TableKind = TableKind.TABLE  # bindings do not tell a view from a table
+    private: bool = False  # bindings do not say
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +38,9 @@ class FunctionSchema:
     params: Product
     returns: Type = UNIT
     error: Type = "String"
+    private: bool = False  # only version 10 says
+    lifecycle: bool = False  # the server runs it at init, connect or disconnect, and refuses it to clients
+    scheduled: bool = False
 
 
 @dataclass(slots=True, eq=False)
@@ -38,9 +52,16 @@ class ModuleSchema:
     # Where we had to derive a wire name ourselves, the source's spelling is accepted too.
     derived_names: dict[str, str] = field(default_factory=dict)
     bare_type: Type | None = None  # the file held one type and nothing else
+    source: str = ""  # the file, folder or URL, for reports
+    origin: Origin = Origin.OTHER
+    omits_submodules: bool = False  # its form has no place for them
+    system_tables: Mapping[str, TableSchema] = field(default_factory=dict)  # the server's, which no module lists
+    # Query views that took the key of a table, though another table with no key has the same row type.
+    inferred_keys: set[str] = field(default_factory=set)
 
     def table(self, name: str) -> TableSchema | None:
-        return self.tables.get(name) or self.tables.get(self.derived_names.get(name, ""))
+        own = self.tables.get(name) or self.tables.get(self.derived_names.get(name, ""))
+        return own or self.system_tables.get(name)
 
     def functions(self, kind: Kind) -> dict[str, FunctionSchema]:
         return self.reducers if kind == REDUCER else self.procedures
@@ -56,6 +77,12 @@ class ModuleSchema:
         if function := self.function(REDUCER, name) or self.function(Kind.PROCEDURE, name):
             return function.params
         return self.types.get(name)
+
+    def drop_inferences(self) -> None:
+        """Go back to what the oldest baselines were made with: no system tables, and no inferred keys."""
+        self.system_tables = {}
+        for name in self.inferred_keys:
+            self.tables[name] = replace(self.tables[name], primary_key=None)
 
     def names(self) -> list[str]:
         return [*self.tables, *self.reducers, *self.procedures, *self.types]

@@ -1,0 +1,25 @@
+"""Keeps a copy of each schema that came from a URL, so that a corpus needs no network."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from analyzer.corpus.baseline import Recipe, write_if_changed
+from analyzer.inputs.schema_urls import fetch_schema, is_url
+from dissectors.base.limits import Limits
+
+
+def fetch_all(recipe: Recipe) -> dict[str, bytes]:
+    """The document at each URL, fetched once for the whole corpus."""
+    urls = dict.fromkeys(path for _, path in recipe.schemas if is_url(path))
+    return {url: fetch_schema(url, Limits.of(recipe.limits)).document for url in urls}
+
+
+def with_copies(recipe: Recipe, fetched: Mapping[str, bytes], stem: str) -> tuple[Recipe, bool]:
+    """Writes `STEM.schema.json`, `STEM.schema2.json` and so on. Gives the recipe that names them, and if one changed.
+
+    Each capture has its own, so that updating one baseline cannot fail another.
+    """
+    paths = {url: f"{stem}.schema{number if number > 1 else ''}.json" for number, url in enumerate(fetched, 1)}
+    changed = [write_if_changed(path, fetched[url]) for url, path in paths.items()]
+    schemas = tuple((database, paths.get(path, path)) for database, path in recipe.schemas)
+    return replace(recipe, schemas=schemas), any(changed)

@@ -1,0 +1,1 @@
+"""Reads the client bindings that `spacetime generate` writes. They are parsed, never run."""
