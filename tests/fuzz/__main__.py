@@ -6,11 +6,12 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["analyzer", "dissectors"], enable_loader_override=False):
-    import analyzer.capture.recording  # noqa: F401
-
+    import analyzer.sources.pcap.recording  # noqa: F401
     import dissectors.formats.lutra.schema
     import dissectors.formats.sbs.schema  # noqa: F401
-    from tests.fuzz.targets import TARGETS
+    from tests.fuzz import schema_targets, targets
+
+TARGETS = targets.TARGETS | schema_targets.TARGETS
 
 if len(sys.argv) < 3 or sys.argv[1] not in TARGETS:
     sys.exit(f"{__doc__}\nTargets: {', '.join(TARGETS)}")

@@ -2,9 +2,10 @@ import random
 
 import pytest
 
-from tests.fuzz.targets import TARGETS
+from tests.fuzz import schema_targets, targets
 from tests.support.types import mutated
 
+TARGETS = targets.TARGETS | schema_targets.TARGETS
 ROUNDS = 150
 
 

@@ -71,9 +71,43 @@ def test_a_folder_is_a_project(save):
         assert analyzer.codec("lutra", "[T]", schema=schema).decode(bytes.fromhex("08000000010000000102")) == [[1, 2]]
 
 
+def test_a_submodule_brings_its_project(save):
+    save("type Id: Uint8", "project/module.lt")
+    save("submodule\ntype Port: Int8", "project/net/module.lt")
+    deep = save("submodule\ntype T: {project::Id, super::Port}", "project/net/deep.lt")
+    assert analyzer.codec("lutra", "net::deep::T", schema=deep).decode(b"\1\xff") == [1, -1]
+
+
+@pytest.mark.parametrize(
+    ("definition", "digits", "value"),
+    [
+        ("{for f: F in geo::Point do f: Bool}", "0100", {"x": True, "y": False}),
+        ("{for f: F in geo::Point do F?}", "01ff000000", [{"some": -1}, {"none": []}]),
+        ("{for f: F in {a: geo::Point} do f: {for g: G in F do g: G}}", "ff0200", {"a": {"x": -1, "y": 2}}),
+        (
+            "{module::geo::Point, std::ops::Ordering, ops::Ordering}",
+            "0102000002",
+            [{"x": 1, "y": 2}, {"less": []}, {"greater": []}],
+        ),
+    ],
+)
+def test_comprehensions_and_every_start_of_a_path(definition, digits, value):
+    rest = """
+        module geo { type Small: Int8 type Point: {x: module::Small, y: Uint16} }
+        type Check: func (const x: Int32 = 4, {Text}): Bool?
+        func zero(x: {for f: F in T do F}) -> module::other(x)
+    """
+    assert lutra_codec(definition, rest).decode(bytes.fromhex(digits)) == value
+
+
 @pytest.mark.parametrize(
     ("definition", "error"),
     [
+        ("[F] type F: func (): Bool", "t.lt:1:6: T holds a function, which has no binary form"),
+        ("{for f: F in T do F}", "t.lt:1:6: T is made from its own fields"),
+        ("{for f: F in Int8 do F}", "t.lt:1:19: a comprehension needs a tuple, not Int8"),
+        ("{for f: F of {} do F}", "t.lt:1:19: unexpected 'of'; expected 'in'"),
+        ("std::ops::Text", "t.lt:1:9: unknown type std::ops::Text"),
         ("{a: Int9}", "t.lt:1:13: unknown type Int9; did you mean Int"),
         ("{a: T}", "t.lt:1:6: T contains itself"),
         ("Int8??", "t.lt:1:14: unexpected '?'"),

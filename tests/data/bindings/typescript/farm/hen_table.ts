@@ -1,0 +1,3 @@
+import { t as __t } from "spacetimedb";
+
+export default __t.row({ eggs: __t.u8() });
