@@ -37,7 +37,8 @@ def command(context: click.Context, url: str, target: str, listen: str, ca: str 
         output.tell("Ctrl-C stops and prints the report")
         stack.enter_context(closing(Watcher(target, console)))
         relay(listener, upstream, recording, console.tell, should_stop)
-    extent = "only what came before writing failed" if recording.has_failed else "the recording"
-    output.tell(f"{target} has {extent}, tokens included; `analyze scrub` makes a copy to share")
+    if recording.has_failed:
+        output.tell(f"{target} ends where writing failed, and so does this report")
+    output.tell(f"{target} holds the clients' tokens; `analyze scrub` makes a copy to share")
     status: int = context.invoke(report.command, captures=(target,))
     return status

@@ -69,7 +69,8 @@ def scrubbed(spool: Spool, trails: dict[int, Trail], cleaners: Cleaners, capture
 
 def _is_kept(trail: Trail, tally: Tally) -> bool:
     connection, session = trail.connection, trail.connection.session
-    if not trail.is_closed:
+    only_fetched_schemas = {purpose for purpose, _, _ in session.succeeded} == {Purpose.SCHEMA}
+    if not (trail.is_closed or only_fetched_schemas):  # those that `--connection` chose need the schemas
         return False
     if session.spacetimedb or session.dialect not in _UNDECODED:
         tally.connections += 1

@@ -270,6 +270,14 @@ def test_a_silence_up_to_the_end_of_the_capture_is_kept(cli, save, scrub):
     assert codes(cli, scrub(save(in_time_order(link, other)))[0]) == {"upgrade-unanswered"}
 
 
+def test_a_chosen_connection_keeps_its_schema(cli, save, scrub):
+    fetch = Tcp(("127.0.0.1", 50001)).connect().send(C2S, http_request("GET", "/v1/database/pets/schema?version=9"))
+    fetch.send(S2C, http_response(200, PETS.read_bytes()))
+    talks = [pets.subscribed(Tcp(("127.0.0.1", 50001 + n)).wait(n).connect(), pet=[pets.pet(n)]) for n in (1, 2)]
+    copy, _ = scrub(save(in_time_order(fetch, *talks)), "--connection", 2)
+    assert [each["row"] for each in cli("rows", copy, "--json").records] == [{"id": 2, "nick": None}]
+
+
 def test_findings_that_need_the_wire_are_named(scrub):
     _, said = scrub(CAPTURES / "incidents" / "message-over-server-limit.pcap")
     assert "may not show these findings, whose evidence was left out: oversized-message" in said
