@@ -73,7 +73,9 @@ class _Deciding(Handler):
 
     def _release(self, handler: Handler) -> None:
         held, self._held, now = self._held, [], self._scope.stamp
-        for message in sorted(held, key=lambda message: message.stamp[0]):  # a search may have held one side back
+        if self._scope.connection.frames.lost:  # the search for a frame may have held one side back
+            held.sort(key=lambda message: message.stamp[0])
+        for message in held:
             self._scope.stamp = message.stamp
             handler.message(*message[1:])
         self._scope.stamp = now
