@@ -1,6 +1,5 @@
 """Links the panes, the filter bar and the keys."""
 
-import textwrap
 import threading
 from collections.abc import Sequence
 from typing import ClassVar
@@ -16,29 +15,30 @@ from analyzer.filters.catalog import Catalog
 from analyzer.filters.compiler import Test, compile_filter
 from analyzer.filters.fields import Subject
 from analyzer.filters.syntax import FilterError
-from analyzer.report.document import report_document
-from analyzer.report.listings.fieldtree import FieldTree
-from analyzer.report.listings.lines import MESSAGE_HEADING
 from analyzer.report.listings.records import Records
-from analyzer.report.summary.text import TextReport
-from analyzer.report.terminal import Painter, plain
-from analyzer.view.dialogs import HELP, PacketPrompt, Page
+from analyzer.view.dialogs import HELP, Page, Prompt
 from analyzer.view.field_filter import filter_for
-from analyzer.view.listing import Listing, Notice
-from analyzer.view.panes import CursorMoved, HexPane, MessagePane, TreePane
+from analyzer.view.hex_pane import HexPane
+from analyzer.view.listing import Listing
+from analyzer.view.message_pane import MessagePane
+from analyzer.view.panes import CursorMoved, Pane
+from analyzer.view.search import Match, Search
+from analyzer.view.status import StatusBar, summary_text
+from analyzer.view.tree_pane import TreePane
 from dissectors.base.errors import InputError
-from dissectors.base.wording import counted
 from dissectors.core.events import Message
 from dissectors.protocols.schemas import Schemas
 
-_KEYS = "/ filter  r reply  n finding  g go to  c follow  s summary  ? help  q quit"
-_TICK, _FILTER_SLICE = 0.05, 0.03  # seconds
+_KEYS = "/ filter  ^F search  z zoom  y copy  n finding  s summary  ? help  q quit"
+_MORE_KEYS = "  r reply  g go to  c follow  f field  < > sideways"
+_TICK, _SLICE = 0.05, 0.04  # seconds
+_LONGEST_COPY = 1 << 16  # bytes; terminals drop much more without a word
 
 
 class Browser(App[None]):
     CSS_PATH = "app.tcss"
     ENABLE_COMMAND_PALETTE = False
-    AUTO_FOCUS = "MessagePane, VerticalScroll, PacketPrompt Input"
+    AUTO_FOCUS = "MessagePane, VerticalScroll, Prompt Input"
     HORIZONTAL_BREAKPOINTS = [(0, "narrow"), (130, "wide")]  # noqa: RUF012
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("q,ctrl+c", "quit"),
@@ -50,6 +50,13 @@ class Browser(App[None]):
         Binding("g", "go_to"),
         Binding("c", "follow"),
         Binding("f", "field_filter"),
+        Binding("z", "zoom"),
+        Binding("tab", "next_pane(1)", priority=True),
+        Binding("shift+tab", "next_pane(-1)", priority=True),
+        Binding("ctrl+f", "search"),
+        Binding("full_stop", "search_on(1)"),
+        Binding("comma", "search_on(-1)"),
+        Binding("y", "copy"),
         Binding("s", "summary"),
         Binding("question_mark,f1", "help"),
     ]
@@ -58,23 +65,27 @@ class Browser(App[None]):
         super().__init__()
         self.listing = Listing(analysis, records)
         self.filter_bar = Input(placeholder="Display filter (press /)", id="filter", select_on_focus=False)
-        self.messages, self.fields, self.hex = MessagePane(self.listing, records), TreePane(), HexPane()
-        self.status = ""
-        self._status_bar = Static(id="status", markup=False)
+        self.messages, self.fields, self.hex = MessagePane(self.listing), TreePane(), HexPane()
+        self.status_bar = StatusBar(self.listing)
+        self.search: Search | None = None  # while one is running
+        self._searched = ""
+        self._panes: list[Pane] = [self.messages, self.fields, self.hex]
+        self._zoomed: Pane | None = None
+        self._details = Horizontal(self.fields, self.hex, id="details")
         self._records = records
         self._names = names
         self._applied = display_filter
-        self._remark = ""
-        self._displayed: Message | None = None
+        self._displayed: int | None = None
+        self._remarks: list[tuple[str, str]] = []  # the displayed message's findings
         self._wanted: int | None = None  # the message to select once the filter has got that far
 
     def compose(self) -> ComposeResult:
         yield self.filter_bar
-        yield Static(MESSAGE_HEADING, id="heading", markup=False)
+        yield self.messages.heading
         yield self.messages
-        yield Horizontal(self.fields, self.hex, id="details")
-        yield self._status_bar
-        yield Static(_KEYS, id="keys", markup=False)
+        yield self._details
+        yield self.status_bar
+        yield Horizontal(Static(_KEYS, markup=False), Static(_MORE_KEYS, id="more-keys", markup=False), id="keys")
 
     def on_mount(self) -> None:
         self.fields.border_title = "fields"
@@ -96,54 +107,42 @@ class Browser(App[None]):
         if listing.failure:
             self.exit()
         if listing.filtering:
-            listing.advance(_FILTER_SLICE)
-            self.messages.sync()
+            selected = self.messages.index
+            listing.advance(_SLICE)
+            self.messages.sync(keep=selected)
+        if self.search:
+            self._advance_search(self.search)
         if self._wanted is not None and listing.has_tested(self._wanted) and listing.shown:
             self.messages.move_to(listing.row_near(self._wanted))
             self._wanted = None
         self._show_selected()
-        self._show_status()
-
-    def _show_status(self) -> None:
-        listing, summary = self.listing, self.listing.analysis.summary
-        parts = [f"{len(listing.shown):,} of {len(listing.messages):,} shown"]
-        if worst := summary.log.worst:
-            total = sum(summary.log.counts.copy().values())  # the reading thread may be adding to it
-            parts.append(f"{counted(total, 'finding')}, worst: {worst}")
-        if not listing.loaded:
-            parts.append("reading" if (done := listing.analysis.source.progress) is None else f"reading {done:.0%}")
-        elif listing.filtering:
-            parts.append("filtering")
-        elif not summary.traffic.messages:
-            parts.append("no SpacetimeDB traffic; press s")
-        if (status := plain(self._remark or " | ".join(parts))) != self.status:
-            self.status = status
-            self._status_bar.update(status, layout=False)
+        if self.status_bar.take_headline() and isinstance(self.screen, Page):
+            self.screen.rewrite()
+        self.status_bar.show(self.search)
 
     def _say(self, remark: str) -> None:
-        self._remark = remark
-        self._show_status()
+        self.status_bar.remark = remark
+        self.status_bar.show(self.search)
+
+    def on_key(self) -> None:
+        if isinstance(self.focused, Pane):
+            self.status_bar.remark = ""
 
     def on_cursor_moved(self, event: CursorMoved) -> None:
-        self._remark = ""
         if event.pane is self.messages:
             self._show_selected()
         else:
             self._show_bytes()
 
     def _show_selected(self) -> None:
-        if (message := self.selected) is self._displayed:
-            return
-        self._displayed = message
-        remarks: list[tuple[str | None, str]] = []
-        for finding in message.findings if message else ():
-            text = plain(self._records.shown(f"{finding.code}: {finding.message}"))
-            remarks += [(finding.severity, line) for line in textwrap.wrap(text, max(20, self.fields.size.width - 2))]
-        has_fields = message is not None and not isinstance(message, Notice)
-        self.fields.show(
-            FieldTree.of_message(message.content, self._records.show_secrets) if message and has_fields else None,
-            remarks,
-        )
+        index = self.messages.index
+        remarks = [] if index is None else self.listing.remarks(index)
+        if index != self._displayed:
+            message = self.selected
+            self.fields.show(self.listing.fields(message) if message else None, remarks)
+        elif remarks != self._remarks:
+            self.fields.set_remarks(remarks)
+        self._displayed, self._remarks = index, remarks
 
     def _show_bytes(self) -> None:
         fields, row = self.fields.fields, self.fields.selected
@@ -181,14 +180,17 @@ class Browser(App[None]):
     def _apply(self, text: str, select: int | None = None) -> None:
         self._wanted = self.messages.index if select is None else select
         self._applied = self.filter_bar.value = text
+        self.search = None
         self.listing.set_filter(self._compile(text) if text.strip() else None)
         self.messages.cursor = 0
         self.messages.sync()
-        self.messages.focus()
+        self._focus_pane(self.messages)
         self._tick()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action != "edit_filter" or isinstance(self.focused, MessagePane | TreePane | HexPane)
+        if action == "next_pane" and self._zoomed is None:  # Tab then has its usual order
+            return False
+        return action not in ("edit_filter", "next_pane") or isinstance(self.focused, Pane)
 
     def action_edit_filter(self) -> None:
         self.set_focus(self.filter_bar)  # at once, so that a pasted or quickly typed filter lands in the bar
@@ -196,15 +198,18 @@ class Browser(App[None]):
     def action_leave_filter(self) -> None:
         if self.focused is self.filter_bar:
             self.filter_bar.value = self._applied
-            self.messages.focus()
+            self._focus_pane(self._zoomed or self.messages)
+        elif self.search:
+            self.search = None
+            self._say("The search was stopped.")
         elif self._applied:
             self._apply("")
 
     def action_counterpart(self) -> None:
-        index = self.selected and self.listing.counterpart(self.selected)
-        if not isinstance(index, int):
+        selected = self.messages.index
+        if selected is None or (index := self.listing.messages.counterpart(selected)) is None:
             self._say("This message has no request or reply in the capture.")
-        elif self.listing.shown[row := self.listing.row_near(index)] == index:
+        elif (row := self.listing.row_of(index)) is not None:
             self.messages.move_to(row)
         else:  # the filter hides it
             self._apply("", select=index)
@@ -215,11 +220,11 @@ class Browser(App[None]):
         )
 
     def action_go_to(self) -> None:
-        def go(packet: int | None) -> None:
-            if packet is not None:
-                self._jump(self.listing.row_of_packet(packet), f"No message shown is at or after packet {packet}.")
+        def go(packet: str | None) -> None:
+            if packet:
+                self._jump(self.listing.row_of_packet(int(packet)), f"No message shown is at or after packet {packet}.")
 
-        self.push_screen(PacketPrompt(), go)
+        self.push_screen(Prompt("Go to packet number", restrict=r"[0-9]{0,15}"), go)
 
     def _jump(self, row: int | None, otherwise: str) -> None:
         if row is None:
@@ -242,13 +247,72 @@ class Browser(App[None]):
         else:
             self._say("No filter can name this field.")
 
+    def action_zoom(self) -> None:
+        if isinstance(self.focused, Pane):
+            self._zoom(None if self._zoomed else self.focused)
+
+    def action_next_pane(self, step: int) -> None:
+        self._focus_pane(self._panes[(self._panes.index(self._zoomed or self.messages) + step) % len(self._panes)])
+
+    def _focus_pane(self, pane: Pane) -> None:
+        if self._zoomed:
+            self._zoom(pane)
+        pane.screen.set_focus(pane)
+
+    def _zoom(self, pane: Pane | None) -> None:
+        self._zoomed = pane
+        for each in self._panes:
+            each.display = pane in (None, each)
+        self.messages.heading.display = self.messages.display
+        self._details.display = pane is not self.messages
+        self.messages.screen.set_class(pane is not None, "zoomed")
+        self.status_bar.zoomed = pane is not None
+
+    def action_search(self) -> None:
+        def start(text: str | None) -> None:
+            if text:
+                self._searched = text
+                self.search = Search(self.listing, text, self.messages.cursor, 1)
+
+        self.push_screen(Prompt("Search the lines and their fields", self._searched), start)
+
+    def action_search_on(self, step: int) -> None:
+        if self._searched:
+            self.search = Search(self.listing, self._searched, self.messages.cursor + step, step)
+        else:
+            self.action_search()
+
+    def _advance_search(self, search: Search) -> None:
+        search.advance(_SLICE)
+        if search.done:
+            self.search = None
+            if search.match and (row := self.listing.row_of(search.match.index)) is not None:
+                self._show_match(search.match, row)
+            else:
+                so_far = "" if self.listing.loaded and not self.listing.filtering else " so far"
+                self._say(f'No message shown{so_far} has "{self._searched}".')
+
+    def _show_match(self, match: Match, row: int) -> None:
+        self.messages.move_to(row)
+        self.messages.show_text(self.messages.text(row), self._searched)
+        if match.fields:
+            self._displayed, self._remarks = match.index, self.listing.remarks(match.index)
+            self.fields.show(match.fields, self._remarks)
+            self.fields.select(match.trail, self._searched)
+        self._say(f'Found "{self._searched}"{" in a field" if match.fields else ""}: . next  , previous')
+
+    def action_copy(self) -> None:
+        copied = self.focused.copied() if isinstance(self.focused, Pane) else None
+        if copied is None:
+            self._say("There is nothing to copy here.")
+        elif len(copied[1].encode()) > _LONGEST_COPY:
+            self._say("That is too long to copy; `analyze messages -V -x` prints it.")
+        else:
+            self.copy_to_clipboard(copied[1])
+            self._say(f"Copied {copied[0]}: {copied[1][:200]}")
+
     def action_summary(self) -> None:
-        if not self.listing.loaded:
-            self._say("The summary is ready once the whole capture is read.")
-            return
-        report = report_document(self.listing.analysis.summary, self._records.show_secrets)
-        lines = TextReport(report, Painter(True), self.size.width - 1).lines(self._names)
-        self.push_screen(Page("Summary", Text.from_ansi("\n".join(lines))))
+        self.push_screen(Page("Summary", lambda width: summary_text(self.listing, self._names, width)))
 
     def action_help(self) -> None:
-        self.push_screen(Page("Help", Text(HELP)))
+        self.push_screen(Page("Help", lambda _: Text(HELP)))

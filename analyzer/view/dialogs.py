@@ -1,5 +1,6 @@
 """The screens that open over the panes."""
 
+from collections.abc import Callable
 from typing import ClassVar
 
 from rich.text import Text
@@ -13,7 +14,12 @@ HELP = """\
 Keys
   Tab           the next pane
   arrows, j, k  move; PageUp, PageDown, Home and End too
+  z             zoom this pane, or restore the three
+  < >           scroll sideways; so do ← → in the list
   Enter, → ←    open or fold a field
+  Ctrl-F        search the lines and their fields; Escape stops it
+  . ,           the next or previous match
+  y             copy the line, the field's value or the bytes, by pane
   /             edit the filter; Enter applies it, Escape leaves it
   f             use the selected field as the filter
   c             follow this connection, or stop following it
@@ -35,28 +41,50 @@ Rows are red for an error, yellow for a warning and cyan for a note."""
 
 
 class Page(ModalScreen[None]):
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape,q,s,question_mark", "dismiss")]
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("escape,q,s,question_mark", "dismiss"),
+        Binding("k", "scroll_lines(-1)"),
+        Binding("j", "scroll_lines(1)"),
+    ]
 
-    def __init__(self, title: str, text: Text) -> None:
+    def __init__(self, title: str, write: Callable[[int], Text]) -> None:
+        """`write` gives the text for a width."""
         super().__init__()
         self._heading = title
-        self.text = text
+        self._write = write
+        self._body = Static()
 
     def compose(self) -> ComposeResult:
         with VerticalScroll() as page:
-            page.border_title = f"{self._heading} (Escape closes)"
-            yield Static(self.text)
+            page.border_title = f"{self._heading} (↑ ↓ scroll, Escape closes)"
+            yield self._body
+
+    def on_resize(self) -> None:
+        self.rewrite()
+
+    def rewrite(self) -> None:
+        self._body.update(self._write(self.app.size.width - 1))
+
+    def action_scroll_lines(self, lines: int) -> None:
+        self.query_one(VerticalScroll).scroll_relative(y=lines, animate=False)
 
 
-class PacketPrompt(ModalScreen[int | None]):
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss")]
+class Prompt(ModalScreen[str]):
+    """Asks for one line. The answer is empty if it is called off."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss('')")]
+
+    def __init__(self, title: str, value: str = "", restrict: str | None = None) -> None:
+        super().__init__()
+        self._input = Input(value, restrict=restrict)
+        self._input.border_title = title
 
     def compose(self) -> ComposeResult:
-        yield Input(placeholder="Go to packet number", restrict=r"[0-9]{0,15}")
+        yield self._input
 
     def on_input_changed(self, event: Input.Changed) -> None:
         event.stop()
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
         event.stop()
-        self.dismiss(int(event.value) if event.value else None)
+        self.dismiss(event.value)

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Callable, Iterator
 
-from analyzer.view.panes import TreeRow
+from analyzer.view.tree_pane import TreeRow
 from dissectors.core.events import Message
 
 _NAME = re.compile(r"[\w$][\w-]*")
