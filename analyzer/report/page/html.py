@@ -28,6 +28,9 @@ from analyzer.report.terminal import Painter, plain
 from analyzer.version import VERSION
 from dissectors.core.findings import SEVERITIES
 
+_FEW_ROWS, _FEW_PAYLOADS = 8, 3  # the rest are folded away
+_LONGEST_WORD = 22  # an IPv4 address and its port
+
 
 def _asset(name: str) -> str:
     return (files("analyzer.report.page") / name).read_text("utf-8")
@@ -38,6 +41,15 @@ def _tidy(value: Any) -> Any:
     if isinstance(value, float):
         return f"{value:.10g}"
     return plain(value) if type(value) is str else value
+
+
+def _cell_class(heading: str, side: str, text: str) -> str:
+    """How a cell may wrap. `side` is its column's letter in `Section.alignment`."""
+    if side == ">":
+        return "number"
+    if side == "*":
+        return "title" if heading in ("name", "type") else "prose"
+    return "word" if len(text) <= _LONGEST_WORD else "long"
 
 
 def html_page(report: Json, names: Sequence[str], timeline: Timeline) -> str:
@@ -56,6 +68,9 @@ def html_page(report: Json, names: Sequence[str], timeline: Timeline) -> str:
         wide_chart=traffic_chart(report, timeline),
         charts=[chart for chart in (latency_chart(report), table_chart(report)) if chart],
         sections=sections(report),
+        cell_class=_cell_class,
+        few_rows=_FEW_ROWS,
+        few_payloads=_FEW_PAYLOADS,
         malformed=malformed,
         others=others,
         unlisted=sum(report["finding_counts"].values()) - sum(each["count"] for each in report["causes"]),

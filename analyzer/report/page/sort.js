@@ -7,6 +7,10 @@ for (const heading of document.querySelectorAll("th")) {
     const number = (cell) => Number(cell.dataset.number ?? -1);
     const compare = (a, b) => number(a) - number(b) || a.textContent.localeCompare(b.textContent);
     const rows = [...body.rows].sort((a, b) => sign * compare(a.cells[heading.cellIndex], b.cells[heading.cellIndex]));
-    for (const row of rows) body.append(row);
+    const unfolded = body.querySelectorAll("tr:not(.folded)").length;
+    rows.forEach((row, place) => {
+      row.classList.toggle("folded", place >= unfolded);
+      body.append(row);
+    });
   });
 }

@@ -1,48 +1,12 @@
-import asyncio
-import functools
-
 import pytest
 
-from analyzer.analysis import Analysis
 from analyzer.corpus.baseline import SUFFIX, read_baseline
 from analyzer.corpus.discovery import captures_under
-from analyzer.inputs.options import Options
-from analyzer.report.listings.records import Records
-from analyzer.view.app import Browser
 from analyzer.view.panes import SEVERITY_STYLES
+from tests.analyzer.view.driving import asynchronous, browse, highlighted, screen, select_field, settle
 from tests.support import pets
 from tests.support.hostile import assert_harmless, hostile
-from tests.support.paths import ARENA, CAPTURES, FAULTS, PETS
-
-
-def asynchronous(test):
-    return functools.wraps(test)(lambda *arguments, **named: asyncio.run(test(*arguments, **named)))
-
-
-def browse(path, schema=ARENA, options=None, display_filter=""):
-    return Browser(
-        Analysis([str(path)], options or Options((str(schema),))), Records(False), ["capture"], display_filter
-    )
-
-
-async def settle(pilot, *keys):
-    await pilot.press(*keys)
-    while not pilot.app.listing.loaded or pilot.app.listing.filtering:
-        await pilot.pause(0.02)
-    await pilot.pause(0.06)
-
-
-def screen(app):
-    return "\n".join(strip.text for strip in app.screen._compositor.render_strips())
-
-
-async def select_field(pilot, text):
-    pilot.app.fields.move_to(next(at for at, row in enumerate(pilot.app.fields.rows) if row.text.startswith(text)))
-    await settle(pilot)
-
-
-def highlighted(app):
-    return b"".join(app.hex.data[span.start : span.stop] for span in app.hex.highlighted)
+from tests.support.paths import CAPTURES, FAULTS, PETS
 
 
 @asynchronous
