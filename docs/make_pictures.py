@@ -5,33 +5,41 @@ import re
 import tempfile
 from pathlib import Path
 
-from analyzer.analysis import Analysis
 from analyzer.cli import run
-from analyzer.inputs.options import Options
-from analyzer.report.listings.records import Records
-from analyzer.view.app import Browser
+from tests.analyzer.view.driving import browse, settle
 from tests.support.chromium import chromium
 from tests.support.paths import HARBOR, REAL_GAME, ROOT
 
 IMAGES = ROOT / "docs" / "images"
+WIDTH = 1300
 
 
 async def browser_svg():
-    app = Browser(
-        Analysis([str(REAL_GAME)], Options((str(HARBOR),))), Records(False), [REAL_GAME.name], "connection == 1"
-    )
-    app.title = "analyze view"
-    async with app.run_test(size=(132, 34)) as pilot:
-        for keys in (["g", *"90", "enter"], ["g", *"70", "enter"], ["tab", *["down"] * 9]):
-            await pilot.pause(1)
-            await pilot.press(*keys)
-        await pilot.pause(1)
+    """A call's reply, with one column of an updated row selected."""
+    app = browse(REAL_GAME, HARBOR, display_filter='connection == 0 and packet > 40 and not reducer == "say"')
+    app.title = "analyze view captures/harbor.pcap"
+    async with app.run_test(size=(132, 38)) as pilot:
+        await settle(pilot)
+        await settle(pilot, "ctrl+f", *"sail committed", "enter")
+        await settle(pilot, "tab")
+        app.fields.move_to(next(at for at, row in enumerate(app.fields.rows) if row.text.startswith("mass")))
+        await settle(pilot, "up", "down")
         return re.sub(r"@font-face \{.*?\}", "", app.export_screenshot(), flags=re.DOTALL)  # these are fetched
 
 
-with tempfile.TemporaryDirectory() as scratch:
-    screen, page = Path(scratch, "screen.html"), Path(scratch, "page.html")
-    screen.write_text(f'<meta charset="utf-8"><body style="margin:0">{asyncio.run(browser_svg())}', "utf-8")
-    chromium(screen, "--hide-scrollbars", "--window-size=1300,703", f"--screenshot={IMAGES / 'view.png'}")
-    run(["html", str(REAL_GAME), "--schema", str(HARBOR), "--output", str(page)])
-    chromium(page, "--hide-scrollbars", "--window-size=1140,930", f"--screenshot={IMAGES / 'html.png'}")
+def photograph(page, name, width, height):
+    chromium(page, "--hide-scrollbars", f"--window-size={width},{height}", f"--screenshot={IMAGES / name}")
+
+
+def main():
+    with tempfile.TemporaryDirectory() as scratch:
+        screen, page, svg = Path(scratch, "screen.html"), Path(scratch, "page.html"), asyncio.run(browser_svg())
+        width, height = map(float, re.search(r'viewBox="0 0 ([\d.]+) ([\d.]+)"', svg).groups())
+        screen.write_text(f'<meta charset="utf-8"><body style="margin:0">{svg}', "utf-8")
+        photograph(screen, "view.png", WIDTH, round(WIDTH * height / width))
+        run(["html", str(REAL_GAME), "--schema", str(HARBOR), "--output", str(page)])
+        photograph(page, "html.png", 1140, 1205)
+
+
+if __name__ == "__main__":
+    main()

@@ -16,12 +16,13 @@ from analyzer.filters.compiler import Test, compile_filter
 from analyzer.filters.fields import Subject
 from analyzer.filters.syntax import FilterError
 from analyzer.report.listings.records import Records
-from analyzer.view.dialogs import HELP, Page, Prompt
+from analyzer.view.dialogs import HELP, Page
 from analyzer.view.field_filter import filter_for
 from analyzer.view.hex_pane import HexPane
 from analyzer.view.listing import Listing
 from analyzer.view.message_pane import MessagePane
 from analyzer.view.panes import CursorMoved, Pane
+from analyzer.view.prompt import Prompt
 from analyzer.view.search import Match, Search
 from analyzer.view.status import StatusBar, summary_text
 from analyzer.view.tree_pane import TreePane
@@ -38,7 +39,7 @@ _LONGEST_COPY = 1 << 16  # bytes; terminals drop much more without a word
 class Browser(App[None]):
     CSS_PATH = "app.tcss"
     ENABLE_COMMAND_PALETTE = False
-    AUTO_FOCUS = "MessagePane, VerticalScroll, Prompt Input"
+    AUTO_FOCUS = "MessagePane, VerticalScroll"
     HORIZONTAL_BREAKPOINTS = [(0, "narrow"), (130, "wide")]  # noqa: RUF012
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("q,ctrl+c", "quit"),
@@ -47,13 +48,13 @@ class Browser(App[None]):
         Binding("r", "counterpart"),
         Binding("n", "finding(1)"),
         Binding("N", "finding(-1)"),
-        Binding("g", "go_to"),
+        Binding("g", "go_to", priority=True),
         Binding("c", "follow"),
         Binding("f", "field_filter"),
         Binding("z", "zoom"),
         Binding("tab", "next_pane(1)", priority=True),
         Binding("shift+tab", "next_pane(-1)", priority=True),
-        Binding("ctrl+f", "search"),
+        Binding("ctrl+f", "search", priority=True),
         Binding("full_stop", "search_on(1)"),
         Binding("comma", "search_on(-1)"),
         Binding("y", "copy"),
@@ -69,6 +70,7 @@ class Browser(App[None]):
         self.status_bar = StatusBar(self.listing)
         self.search: Search | None = None  # while one is running
         self._searched = ""
+        self._prompt = Prompt()
         self._panes: list[Pane] = [self.messages, self.fields, self.hex]
         self._zoomed: Pane | None = None
         self._details = Horizontal(self.fields, self.hex, id="details")
@@ -85,13 +87,16 @@ class Browser(App[None]):
         yield self.messages
         yield self._details
         yield self.status_bar
+        yield self._prompt
         yield Horizontal(Static(_KEYS, markup=False), Static(_MORE_KEYS, id="more-keys", markup=False), id="keys")
 
     def on_mount(self) -> None:
         self.fields.border_title = "fields"
         self._apply(self._applied)
         self.set_interval(_TICK, self._tick)
-        self.call_after_refresh(threading.Thread(target=self.listing.load, daemon=True).start)
+
+    def on_ready(self) -> None:
+        threading.Thread(target=self.listing.load, daemon=True).start()
 
     def on_unmount(self) -> None:
         if not self.listing.loaded:
@@ -190,7 +195,7 @@ class Browser(App[None]):
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action == "next_pane" and self._zoomed is None:  # Tab then has its usual order
             return False
-        return action not in ("edit_filter", "next_pane") or isinstance(self.focused, Pane)
+        return action not in ("edit_filter", "go_to", "search", "next_pane") or isinstance(self.focused, Pane)
 
     def action_edit_filter(self) -> None:
         self.set_focus(self.filter_bar)  # at once, so that a pasted or quickly typed filter lands in the bar
@@ -220,11 +225,10 @@ class Browser(App[None]):
         )
 
     def action_go_to(self) -> None:
-        def go(packet: str | None) -> None:
-            if packet:
-                self._jump(self.listing.row_of_packet(int(packet)), f"No message shown is at or after packet {packet}.")
+        def go(packet: str) -> None:
+            self._jump(self.listing.row_of_packet(int(packet)), f"No message shown is at or after packet {packet}.")
 
-        self.push_screen(Prompt("Go to packet number", restrict=r"[0-9]{0,15}"), go)
+        self._prompt.ask("Go to packet number", go, restrict=r"[0-9]{0,15}")
 
     def _jump(self, row: int | None, otherwise: str) -> None:
         if row is None:
@@ -269,12 +273,11 @@ class Browser(App[None]):
         self.status_bar.zoomed = pane is not None
 
     def action_search(self) -> None:
-        def start(text: str | None) -> None:
-            if text:
-                self._searched = text
-                self.search = Search(self.listing, text, self.messages.cursor, 1)
+        def start(text: str) -> None:
+            self._searched = text
+            self.search = Search(self.listing, text, self.messages.cursor, 1)
 
-        self.push_screen(Prompt("Search the lines and their fields", self._searched), start)
+        self._prompt.ask("Search the lines and their fields", start)
 
     def action_search_on(self, step: int) -> None:
         if self._searched:

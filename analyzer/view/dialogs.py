@@ -8,7 +8,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import VerticalScroll
 from textual.screen import ModalScreen
-from textual.widgets import Input, Static
+from textual.widgets import Static
 
 HELP = """\
 Keys
@@ -67,24 +67,3 @@ class Page(ModalScreen[None]):
 
     def action_scroll_lines(self, lines: int) -> None:
         self.query_one(VerticalScroll).scroll_relative(y=lines, animate=False)
-
-
-class Prompt(ModalScreen[str]):
-    """Asks for one line. The answer is empty if it is called off."""
-
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss('')")]
-
-    def __init__(self, title: str, value: str = "", restrict: str | None = None) -> None:
-        super().__init__()
-        self._input = Input(value, restrict=restrict)
-        self._input.border_title = title
-
-    def compose(self) -> ComposeResult:
-        yield self._input
-
-    def on_input_changed(self, event: Input.Changed) -> None:
-        event.stop()
-
-    def on_input_submitted(self, event: Input.Submitted) -> None:
-        event.stop()
-        self.dismiss(event.value)

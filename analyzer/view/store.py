@@ -1,4 +1,4 @@
-"""Every message of a capture in some fifty bytes of memory each. One thread adds while another reads."""
+"""Every message of a capture in some sixty bytes of memory each. One thread adds while another reads."""
 
 from array import array
 from bisect import bisect_left

@@ -2,6 +2,8 @@
 
 import threading
 
+from textual.events import Key
+
 from analyzer.view.search import Search
 from tests.analyzer.view.driving import asynchronous, browse, highlighted, screen, select_field, settle
 from tests.analyzer.view.test_store import loaded
@@ -66,9 +68,20 @@ async def test_search_reaches_a_row_beyond_the_pages_built(save):
         await settle(pilot, "ctrl+f", *"rex", "enter")
         assert "Rex" in app.fields.selected.text and 700 in app.fields.selected.path
         for _ in range(4):
-            await select_field(pilot, "... Enter shows more")
+            app.fields.move_to(max(at for at, row in enumerate(app.fields.rows) if row.more))
             app.fields.action_open()
         assert [row.path[-1] for row in app.fields.rows if row.in_row == len(row.path)] == list(range(800))
+
+
+@asynchronous
+async def test_keys_that_arrive_together_reach_the_prompt():
+    app = browse(FAULTS)
+    async with app.run_test(size=SMALL) as pilot:
+        await settle(pilot)
+        for key in "g161":
+            app.post_message(Key(key, key))
+        await settle(pilot, "enter")
+        assert app.selected.stamp[0] == 161 and app.focused is app.messages
 
 
 def test_search_pauses_inside_a_snapshot_and_cannot_find_a_token(save):

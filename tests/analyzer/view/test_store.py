@@ -1,5 +1,6 @@
 import gc
 import os
+import re
 import stat
 
 import pytest
@@ -20,7 +21,7 @@ from dissectors.core.events import Content, Request
 from dissectors.core.findings import NOTE, WARNING, Finding
 from dissectors.protocols.schemas import Schemas
 from tests.support import pets
-from tests.support.paths import CAPTURES, PETS
+from tests.support.paths import ARENA, CAPTURES, GAME, PETS
 
 RECORDS = Records(False)
 
@@ -110,3 +111,11 @@ def test_a_finding_regraded_at_the_end_is_filtered_again(save):
     (index,) = finish(listing).shown
     assert listing.messages[index].content.type == "ReducerResult"
     assert listing.remarks(index) == [("warning", "unmatched-reply: in the end")]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it needs a pseudo-terminal")
+def test_the_benchmark_drives_a_real_terminal(capsys):
+    from tests.benchmark import browser
+
+    browser.main([str(GAME), "--schema", str(ARENA)])
+    assert re.fullmatch(r"first screen [\d.]+ s, .* peak memory \d+ MiB\n", capsys.readouterr().out)
