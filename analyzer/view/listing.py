@@ -12,14 +12,13 @@ from analyzer.filters.fields import Subject
 from analyzer.report.document import Json, report_document
 from analyzer.report.listings.fieldtree import FieldTree
 from analyzer.report.listings.lines import message_line
+from analyzer.report.listings.notices import Notice, notice
 from analyzer.report.listings.records import Records
 from analyzer.report.terminal import plain
-from analyzer.view.store import MessageStore, Notice
-from dissectors.core.connection import Connection, Endpoint
-from dissectors.core.events import Closed, Content, Message
+from analyzer.view.store import MessageStore
+from dissectors.core.connection import Connection
+from dissectors.core.events import Closed, Message
 from dissectors.core.findings import Finding
-
-_NOWHERE = Endpoint(bytes(4), 0)
 
 
 class Listing:
@@ -99,10 +98,7 @@ class Listing:
         return min((stamp for stamp in stamps if stamp[0] >= packet), default=(0, None))[1]
 
     def line(self, message: Message) -> str:
-        line = message_line(message, self.records, self.analysis.source.facts.first_time or 0)
-        if isinstance(message, Notice):
-            line += f" {plain(self.records.shown(message.findings[0].message))}"
-        return line
+        return message_line(message, self.records, self.analysis.source.facts.first_time or 0)
 
     def fields(self, message: Message) -> FieldTree | None:
         return None if isinstance(message, Notice) else FieldTree.of_message(message.content, self.records.show_secrets)
@@ -129,9 +125,5 @@ class Listing:
         if (index := self.messages.attach(finding)) is not None:
             self._revised.append(index)
             return
-        facts = self.analysis.source.facts
-        stamp = (finding.packet or facts.packets, finding.time or facts.last_time or 0)
-        stand_in = Connection(-1 if finding.connection is None else finding.connection, _NOWHERE, _NOWHERE, stamp)
-        connection = self._connections.get(finding.connection, stand_in)
-        content = Content("(finding)", None, b"")
-        self.messages.append(Notice(stamp, connection, finding.direction or 0, content, 0, findings=[finding]))
+        connection = self._connections.get(finding.connection)
+        self.messages.append(notice(finding, connection, self.analysis.source.facts.latest))

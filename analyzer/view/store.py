@@ -4,6 +4,7 @@ from array import array
 from bisect import bisect_left
 from collections.abc import Sequence
 
+from analyzer.report.listings.notices import Notice
 from analyzer.view.contents import Contents, is_copied
 from analyzer.view.spool import Spool
 from dissectors.core.connection import C2S, Connection
@@ -116,9 +117,3 @@ class MessageStore:
             self._request_places[asker], self._counterparts[index] = self._request_places[index], asker
             del self._waiting[asker]
         return asker
-
-
-class Notice(Message):
-    """A finding that belongs to no message, listed among them."""
-
-    __slots__ = ()
