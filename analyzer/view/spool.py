@@ -5,13 +5,12 @@ import pickle
 import tempfile
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import IO, Any
 
 from dissectors.base.errors import InputError
 
-_HELD_IN_MEMORY = 1 << 20  # bytes; a small capture never touches the disk
+_HELD_IN_MEMORY = 1 << 18  # bytes; each write gives up the interpreter, and a small capture needs none
 _LENGTH = 8
-_BUILT_IN = {type(None), bool, int, float, str, bytes, tuple, list, dict, type}
 
 
 class Spool:
@@ -22,8 +21,9 @@ class Spool:
 
     def __init__(self, is_copied: Callable[[object], bool]) -> None:
         self._is_copied = is_copied
-        self._file = tempfile.SpooledTemporaryFile(_HELD_IN_MEMORY)  # noqa: SIM115
-        self._end = 0
+        self._file: IO[bytes] | None = None
+        self._written = 0
+        self._tail = bytearray()  # the records that follow those in the file
         self._lock = threading.Lock()  # one thread writes while another reads
         self._kept: list[object] = []
         self._numbers: dict[int, int] = {}  # of the kept objects, by their id
@@ -35,21 +35,34 @@ class Spool:
         except RecursionError:  # a raised depth limit allows values that pickle cannot follow
             record = self._pickled(_Whole(value))
         with self._lock:
-            place = self._end
-            try:
-                self._file.seek(place)
-                self._end += self._file.write(len(record).to_bytes(_LENGTH) + record)
-                self._file.flush()
-            except OSError as error:
-                raise InputError(f"view cannot write its temporary file: {error.strerror}; set TMPDIR") from None
+            place = self._written + len(self._tail)
+            self._tail += len(record).to_bytes(_LENGTH) + record
+            if len(self._tail) >= _HELD_IN_MEMORY:
+                self._write_tail()
         return place
 
     def get(self, place: int) -> Any:
         with self._lock:
-            self._file.seek(place)
-            record = self._file.read(int.from_bytes(self._file.read(_LENGTH)))
+            record = self._read(place + _LENGTH, int.from_bytes(self._read(place, _LENGTH)))
         value = _Unpickler(record, self._kept).load()
         return value.value if isinstance(value, _Whole) else value
+
+    def _write_tail(self) -> None:
+        try:
+            self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
+            self._file.seek(self._written)
+            self._file.write(self._tail)
+            self._file.flush()
+        except OSError as error:
+            raise InputError(f"view cannot write its temporary file: {error.strerror}; set TMPDIR") from None
+        self._written += len(self._tail)
+        self._tail = bytearray()
+
+    def _read(self, place: int, size: int) -> bytes:
+        if self._file is None or place >= self._written:
+            return bytes(self._tail[place - self._written : place - self._written + size])
+        self._file.seek(place)
+        return self._file.read(size)
 
     def _pickled(self, value: object) -> bytes:
         record = io.BytesIO()
@@ -57,12 +70,16 @@ class Spool:
         return record.getvalue()
 
     def _number_of(self, value: object) -> int | None:
-        if type(value) in _BUILT_IN or self._is_copied(value):
+        if isinstance(value, type) or self._is_copied(value):
             return None
         if id(value) not in self._numbers:
             self._numbers[id(value)] = len(self._kept)
             self._kept.append(value)
         return self._numbers[id(value)]
+
+
+class _Kept:
+    """In a record, stands for the look-up of an object that stayed in memory."""
 
 
 class _Whole:
@@ -75,8 +92,10 @@ class _Pickler(pickle.Pickler):
         self._number_of = number_of
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
 
-    def persistent_id(self, value: object) -> int | None:
-        return self._number_of(value)
+    def reducer_override(self, value: object) -> Any:
+        """Unlike `persistent_id`, this is not called for each number and string."""
+        number = self._number_of(value)
+        return NotImplemented if number is None else (_Kept, (number,))
 
 
 class _Unpickler(pickle.Unpickler):
@@ -86,5 +105,5 @@ class _Unpickler(pickle.Unpickler):
         self._kept = kept
         super().__init__(io.BytesIO(record))
 
-    def persistent_load(self, number: int) -> object:
-        return self._kept[number]
+    def find_class(self, module: str, name: str) -> Any:
+        return self._kept.__getitem__ if (module, name) == (__name__, "_Kept") else super().find_class(module, name)

@@ -1,8 +1,9 @@
-"""Every message of a capture in some sixty bytes of memory each. One thread adds while another reads."""
+"""Every message of a capture in some fifty bytes of memory each. One thread adds while another reads."""
 
 from array import array
 from bisect import bisect_left
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from analyzer.report.listings.notices import Notice
 from analyzer.view.contents import Contents, is_copied
@@ -15,6 +16,14 @@ _NONE = -1
 _DISORDER = 64  # how far reassembly is taken to move a message from the order of packets
 
 
+class _Sender(NamedTuple):
+    """What many messages have in common."""
+
+    kind: type[Message]
+    connection: Connection
+    direction: int
+
+
 class MessageStore:
     def __init__(self) -> None:
         self.packets = array("q")
@@ -25,9 +34,9 @@ class MessageStore:
         self._times: array[int] | list[int] = array("q")
         self._wire_sizes, self._content_places, self._request_places = array("q"), array("q"), array("q")
         self._counterparts = array("i")
-        self._directions = bytearray()
-        self._connections: list[Connection] = []
-        self._classes: list[type[Message]] = []
+        self._sender_numbers = array("i")
+        self._senders: list[_Sender] = []
+        self._numbered: dict[_Sender, int] = {}
         self._waiting: dict[int, Request] = {}  # requests change until their reply, so these stay in memory
         self._askers: dict[Request, int] = {}
 
@@ -39,12 +48,13 @@ class MessageStore:
         request = self._waiting.get(index)
         if request is None and (place := self._request_places[index]) != _NONE:
             request = self._spool.get(place)
-        content, direction = self._contents.get(self._content_places[index]), self._directions[index]
+        content = self._contents.get(self._content_places[index])
+        kind, connection, direction = self._sender(index)
         if direction == C2S:
             content.request = request
-        return self._classes[index](
+        return kind(
             (self.packets[index], self._times[index]),
-            self._connections[index],
+            connection,
             direction,
             content,
             self._wire_sizes[index],
@@ -63,9 +73,10 @@ class MessageStore:
         self._content_places.append(self._contents.put(message.content))
         self._request_places.append(_NONE)
         self._counterparts.append(_NONE)
-        self._directions.append(message.direction)
-        self._connections.append(message.connection)
-        self._classes.append(type(message))
+        sender = _Sender(type(message), message.connection, message.direction)
+        self._sender_numbers.append(number := self._numbered.setdefault(sender, len(self._senders)))
+        if number == len(self._senders):
+            self._senders.append(sender)
         if message.findings:
             self.findings[index] = message.findings
         asker = self._note_request(index, message, message.request) if message.request else None
@@ -78,7 +89,7 @@ class MessageStore:
         return None if self._counterparts[index] == _NONE else self._counterparts[index]
 
     def direction(self, index: int) -> int:
-        return self._directions[index]
+        return self._sender(index).direction
 
     def content_key(self, index: int) -> int:
         """The same for the receivers of one broadcast."""
@@ -93,6 +104,9 @@ class MessageStore:
             self.findings[index] = [*self.findings.get(index, ()), finding]
         return index
 
+    def _sender(self, index: int) -> _Sender:
+        return self._senders[self._sender_numbers[index]]
+
     def _only_message_at(self, finding: Finding) -> int | None:
         if finding.packet is None or finding.group is not Group.PROTOCOL:  # the others are about bytes around it
             return None
@@ -101,9 +115,9 @@ class MessageStore:
             index
             for index in range(max(0, near - _DISORDER), min(self._count, near + _DISORDER))
             if self.packets[index] == finding.packet
-            and self._connections[index].id == finding.connection
-            and finding.direction in (None, self._directions[index])
-            and self._classes[index] is not Notice
+            and (sender := self._sender(index)).connection.id == finding.connection
+            and finding.direction in (None, sender.direction)
+            and sender.kind is not Notice
         ]
         return found[0] if len(found) == 1 else None
 
