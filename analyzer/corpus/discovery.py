@@ -6,9 +6,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from analyzer.corpus.baseline import SUFFIX
-from analyzer.inputs.streams import PCAP_MAGICS, PCAPNG_MAGIC, natural_order
+from analyzer.inputs.streams import CaptureStream, natural_order
+from analyzer.sources.registry import kind_of
+from dissectors.base.errors import InputError
 
-_CAPTURE_NAME = re.compile(r".*\.(pcap|pcapng|cap|ntar)[0-9]*(\.(gz|zst|zstd|lz4))?", re.IGNORECASE | re.DOTALL)
+_CAPTURE_NAME = re.compile(
+    r".*\.(pcap|pcapng|cap|ntar|har|flows|netlog|netlog\.json)[0-9]*(\.(gz|zst|zstd|lz4))?", re.IGNORECASE | re.DOTALL
+)
 
 
 def captures_under(path: str) -> list[str]:
@@ -33,14 +37,14 @@ def _walk(top: str) -> Iterator[str]:
         for name in names:
             path = os.path.join(folder, name)
             if not name.startswith(".") and (
-                name.endswith(SUFFIX) or _CAPTURE_NAME.fullmatch(name) or _has_magic(path)
+                name.endswith(SUFFIX) or _CAPTURE_NAME.fullmatch(name) or _is_recording(path)
             ):
                 yield path.removesuffix(SUFFIX)
 
 
-def _has_magic(path: str) -> bool:
-    with suppress(OSError):
+def _is_recording(path: str) -> bool:
+    with suppress(OSError, InputError):
         if os.path.isfile(path):
-            with open(path, "rb") as file:
-                return file.read(4) in (*PCAP_MAGICS, PCAPNG_MAGIC)
+            with CaptureStream(path) as stream:
+                return kind_of(stream) is not None
     return False

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from analyzer.inputs.streams import PCAP_MAGICS, PCAPNG_MAGIC, CaptureStream
+from analyzer.inputs.streams import CaptureStream
 from analyzer.inputs.text import decode_text
+from analyzer.sources.registry import kind_of
 from dissectors.base.errors import InputError
 
 _HEAD_SIZE = 1 << 16
@@ -40,18 +41,14 @@ def refuse_to_overwrite(
 def _precious(path: str, is_ours: Callable[[bytes], bool]) -> str | None:
     try:
         with CaptureStream(path) as stream:
-            head = stream.read(_HEAD_SIZE)
+            kind, head = kind_of(stream), stream.read(_HEAD_SIZE)
     except InputError:  # a file that cannot be read can still be written
         return None
     text = decode_text(head, path, errors="replace")
-    if is_recording(head):
+    if kind:
         return None if is_ours(head) else "a capture"
     if _KEY_LOG_LINE.search(text):
         return "a TLS key log"
     if head and (_SCHEMA_KEY.match(text) or path.lower().endswith((".sbs", ".lt"))):
         return "a schema"
     return "a baseline" if _BASELINE_KEY.match(text) else None
-
-
-def is_recording(head: bytes) -> bool:
-    return head[:4] in (*PCAP_MAGICS, PCAPNG_MAGIC)

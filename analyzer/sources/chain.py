@@ -4,7 +4,7 @@ from collections.abc import Callable
 from enum import Enum, auto
 
 from dissectors.base.wording import counted
-from dissectors.core.connection import SENDERS, Connection, Ending, How
+from dissectors.core.connection import SENDERS, Connection, Ending, Hidden, How
 from dissectors.core.events import Closed, Event
 from dissectors.core.findings import NOTE
 from dissectors.core.scope import Scope, Settings
@@ -94,7 +94,9 @@ class Chain:
             subject = f"{counted(size, 'byte')} from the {SENDERS[direction]} {'is' if size == 1 else 'are'} missing"
             if cause == GapCause.BUFFER_FULL:
                 self._scope.report("limit-exceeded", self._scope.limits.explain("reassembly"), direction, stamp)
-            if cause == GapCause.SNAP_LENGTH:
+            if self._connection.link.hidden & Hidden.TCP:  # the hole is as made up as the rest of the TCP
+                text = f"something from the {SENDERS[direction]} was missing or unreadable when this file was made"
+            elif cause == GapCause.SNAP_LENGTH:
                 text = f"{subject}, cut off by the snap length; capture with tcpdump -s 0"
             else:
                 text = f"{subject} from the capture; if tcpdump reported drops, give it a larger buffer with -B 65536"

@@ -12,6 +12,8 @@ C2S, S2C = 0, 1
 DIRECTIONS = ("c2s", "s2c")
 SENDERS = ("client", "server")
 
+_KEPT_TOKENS = 4
+
 IDLE_TIMEOUT = 30 * NANOSECONDS - NANOSECONDS // 10  # the default of 30 s, by a clock that is not quite the server's
 
 
@@ -210,7 +212,11 @@ class SessionFacts(StageFacts):
     largest: Largest | None = None  # of the server's messages, if it is big
     left_raw: bool = False  # some rows or arguments had no type
     token_seen: bool = False
+    tokens: tuple[str, ...] = ()  # the latest, since an error may repeat them
     last_served: int = 0  # the packet of the last request that was answered
+
+    def note_tokens(self, tokens: list[str]) -> None:
+        self.tokens = tuple(dict.fromkeys([*tokens, *self.tokens]))[:_KEPT_TOKENS]
 
 
 @dataclass(slots=True, eq=False)

@@ -43,7 +43,10 @@ class FieldTree:
         return self._shown[buffer]
 
     def is_token(self, node: Node) -> bool:
-        return node.label == "token" and not self._show_secrets and bool(self._content and self._content.token_range)
+        if self._show_secrets or not (self._content and self._content.token_range):
+            return False
+        start, end = self._content.token_range  # in a malformed message, other fields may have been read from it
+        return node.label == "token" or (not node.built and max(start, node.start) < min(end, node.end))
 
     def describe(self, node: Node) -> str:
         """A field's name and value."""

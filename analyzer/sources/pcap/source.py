@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import starmap
 
 from analyzer.inputs.streams import PCAP_MAGICS, PCAPNG_MAGIC, is_rereadable
+from analyzer.sources.chain import Chain
 from analyzer.sources.pcap.lookahead import find_late_schemas, read_keys
 from analyzer.sources.pcap.network import Network
+from analyzer.sources.pcap.origins import Origin, RestoredChain
 from analyzer.sources.source import CaptureFacts
 from analyzer.sources.tcp.segments import Segment
 from analyzer.sources.tcp.source import PacketSource
-from dissectors.core.connection import Hidden
+from dissectors.core.connection import Connection, Hidden
 from dissectors.core.events import Event
 from dissectors.core.scope import Settings
 
@@ -39,6 +41,11 @@ class PcapSource(PacketSource):
     def hidden_now(self) -> Hidden:
         file = self._recording.current
         return Hidden.TCP if file and file.made_up_mark else Hidden.NOTHING
+
+    def _chain(self, connection: Connection) -> Chain:
+        chain, file = super()._chain(connection), self._recording.current
+        origin = Origin.among(file.comments) if file and file.made_up_mark else None
+        return RestoredChain(origin, connection, self.settings, self.emit) if origin else chain
 
     @property
     def progress(self) -> float | None:

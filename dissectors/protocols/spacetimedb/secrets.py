@@ -8,11 +8,13 @@ from dissectors.base.wording import shortened
 from dissectors.core.connection import C2S, S2C, Auth, Connection, Purpose
 from dissectors.core.findings import NOTE, Finding
 from dissectors.core.scope import Scope
+from dissectors.core.tokens import is_stand_in
 from dissectors.formats.json_text import parse_json
-from dissectors.protocols.spacetimedb.http.routes import Route, route_of
+from dissectors.protocols.spacetimedb.http.routes import Route, route_of, tokens_in
 from dissectors.transport.http import HttpMessage, Observer
 
 _ASSIGNMENT = re.compile(r"""(?:^|,)\s*([A-Za-z_]\w*)=(?:"(?:[^"\\]|\\.)*"?|'[^']*'?|\\.|[^,"'\\])*""")
+_GRANTS_TOKEN = re.compile(rb'"token"(?!:"\*+[0-9]*")')  # and no stand-in
 _MOST_KEYS = 10
 
 
@@ -48,7 +50,8 @@ class Secrets(Observer):
         auth = Auth.HEADER if "authorization" in request.headers else Auth.QUERY if route.tokens else Auth.NONE
         if request.method != "OPTIONS":
             connection.session.auth = auth
-        if auth is not Auth.NONE:
+        if tokens := [each for each in tokens_in(request) if not is_stand_in(each)]:
+            connection.session.note_tokens(tokens)
             self._report(C2S, plaintext_token(connection, "the URL" if route.tokens else "the Authorization header"))
         keys = _ASSIGNMENT.findall(request.headers.get("spacetime-environment", ""))
         if _sets_environment(request, route):
@@ -60,9 +63,10 @@ class Secrets(Observer):
 
     def response(self, request: HttpMessage, response: HttpMessage) -> None:
         purpose, connection = route_of(request.target).purpose, self._scope.connection
-        if purpose is not None and "spacetime-identity-token" in response.headers:
+        if purpose is not None and (tokens := [each for each in tokens_in(response) if not is_stand_in(each)]):
+            connection.session.note_tokens(tokens)
             self._report(S2C, plaintext_token(connection, "the spacetime-identity-token header"))
-        elif purpose is Purpose.TOKEN and b'"token"' in (response.body or b""):
+        elif purpose is Purpose.TOKEN and _GRANTS_TOKEN.search(response.body or b""):
             self._report(S2C, plaintext_token(connection, "the response body"))
 
     def _keys_in(self, body: bytes) -> list[str]:

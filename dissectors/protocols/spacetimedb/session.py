@@ -10,10 +10,11 @@ from dissectors.core.findings import Finding
 from dissectors.core.scope import Handler, Scope
 from dissectors.core.states import REDUCER
 from dissectors.core.timing import Stamp
+from dissectors.core.tokens import is_stand_in
 from dissectors.protocols.spacetimedb.binding.unresolved import UnresolvedNames
 from dissectors.protocols.spacetimedb.decoder import LARGEST_REMEMBERED, Decoder, splitter_for
 from dissectors.protocols.spacetimedb.dialects.catalog import QS_BRIDGE, V1, V1_JSON, V2, V3, Dialect
-from dissectors.protocols.spacetimedb.dialects.splitter import GREETINGS, unreadable
+from dissectors.protocols.spacetimedb.dialects.splitter import GREETINGS, guard_greeting, unreadable
 from dissectors.protocols.spacetimedb.pending import Pending
 from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
 from dissectors.protocols.spacetimedb.secrets import plaintext_token
@@ -35,6 +36,7 @@ class Session(Handler):
         self._me: tuple[str, str] | None = None  # identity and connection id
         self._names = UnresolvedNames(scope)
         self._overflowed = False
+        self._awaits_greeting = True
         self._novelties: dict[int, tuple[Stamp, int]] = {}  # by direction, the first unknown tag that may be new
         self._name_dialect(V2 if maybe_v2 else dialect)
         if dialect is QS_BRIDGE:
@@ -64,6 +66,10 @@ class Session(Handler):
             contents = []  # the finding is made below, once the exception has let go of the memory
         if not contents:
             contents = [unreadable(b"", DecodeError("limit-exceeded", "the decoded message does not fit in memory"))]
+        if self._awaits_greeting and direction == S2C:
+            self._awaits_greeting = False
+            if scope.connection.route.upgraded or contents[0].type in GREETINGS:
+                guard_greeting(contents)
         if wire_size > LARGEST_REMEMBERED and direction == S2C:
             self._note_size(max(contents, key=lambda content: len(content.data)), wire_size)
         if len(contents) == 1:
@@ -112,10 +118,10 @@ class Session(Handler):
         elif content.type in GREETINGS and content.body:
             self._me = content.body["identity"], content.body.get("connection_id", "")
             self._facts.identity, self._facts.connection_id = self._me[0], self._me[1] or None
-            if content.body.get("token") and (
-                finding := plaintext_token(message.connection, "the server's first message")
-            ):
-                message.add(finding)
+            if (token := content.body.get("token")) and not is_stand_in(token):
+                self._facts.note_tokens([token])
+                if finding := plaintext_token(message.connection, "the server's first message"):
+                    message.add(finding)
         if content.damage and content.damage.incomplete:
             self._facts.lose(message.direction)
             if content.damage.novel_tag is not None:

@@ -3,6 +3,7 @@
 from dissectors.core.connection import C2S, S2C, Ending, How
 from dissectors.core.events import Content, ControlFrame, RawMessage
 from dissectors.core.scope import Scope
+from dissectors.core.tokens import without_echoes
 from dissectors.transport.websocket.frames import CLOSE, PING, PONG
 
 
@@ -18,6 +19,9 @@ def report_oversized(scope: Scope, what: str, refused_above: int) -> None:
 
 def emit_control(scope: Scope, direction: int, opcode: int, payload: bytes) -> None:
     facts = scope.connection.frames
+    as_sent, code_size = payload, 2 * (opcode == CLOSE)
+    if len(payload) > code_size:  # a reason may quote the token
+        payload = payload[:code_size] + without_echoes(payload[code_size:], scope.connection.session.tokens)
     pings, pongs, closes = facts.control
     facts.control = (pings + (opcode == PING), pongs + (opcode == PONG), closes + (opcode == CLOSE))
     if opcode == CLOSE:
@@ -30,4 +34,5 @@ def emit_control(scope: Scope, direction: int, opcode: int, payload: bytes) -> N
         content = Content("Ping" if opcode == PING else "Pong", {"payload": payload.hex()}, payload)
     else:
         return
-    scope.emit(ControlFrame(scope.stamp, scope.connection, direction, content, len(payload)))
+    content.data = as_sent if scope.settings.raw else payload
+    scope.emit(ControlFrame(scope.stamp, scope.connection, direction, content, len(as_sent)))

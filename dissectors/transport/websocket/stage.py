@@ -11,6 +11,7 @@ from dissectors.core.findings import NOTE, Excerpt
 from dissectors.core.scope import Handler, Scope
 from dissectors.core.timing import Stamp
 from dissectors.core.tokens import mask as mask_tokens
+from dissectors.core.tokens import mask_words
 from dissectors.transport.websocket.deflate import Inflater
 from dissectors.transport.websocket.events import emit_control, emit_raw, report_oversized
 from dissectors.transport.websocket.frames import (
@@ -197,7 +198,8 @@ class _Side:
             self._take_up(found)
 
     def _report_frame(self, text: str, start: bytes) -> None:
-        excerpt = Excerpt.around(0, start, mask_tokens(start))
+        may_be_greeting = self._direction == S2C and self._scope.connection.session.identity is None
+        excerpt = Excerpt.around(0, start, mask_words(start) if may_be_greeting else mask_tokens(start))
         self._scope.report("bad-frame", text, self._direction, offset=0, excerpt=excerpt)
 
     def _bad_frame(self, cause: str, data: bytes) -> None:

@@ -1,12 +1,11 @@
 """Words a refused request: who refused it, and what to change. The server's own text counts before its status."""
 
 import re
-from urllib.parse import quote
 
 from dissectors.base.wording import shortened
 from dissectors.core.connection import Purpose
-from dissectors.core.tokens import REDACTED
-from dissectors.protocols.spacetimedb.http.routes import route_of
+from dissectors.core.tokens import without_echoes
+from dissectors.protocols.spacetimedb.http.routes import route_of, tokens_in
 from dissectors.transport.http import HttpMessage
 
 _MARKUP = re.compile(rb"<(?:!doctype|\?xml|html|head|body|title|h1)\b", re.IGNORECASE)
@@ -33,20 +32,23 @@ _LONGEST_SAID = 200
 
 
 def said_by(request: HttpMessage, response: HttpMessage) -> bytes:
-    """An error's text, without the request's own token. A proxy's page is no text."""
-    body = response.body or b""
-    if _is_page(response):
-        return b""
-    for token in [*route_of(request.target).tokens, request.headers.get("authorization", "").rpartition(" ")[2]]:
-        for spelling in (token, quote(token, safe="")) if len(token) >= 4 else ():
-            body = body.replace(spelling.encode(), REDACTED.encode())
-    return body
+    """An error's text, without the exchange's own tokens. A proxy's page is no text."""
+    return b"" if is_page(response) else _without_tokens(response.body or b"", request, response)
+
+
+def _without_tokens(text: bytes, request: HttpMessage, response: HttpMessage) -> bytes:
+    return without_echoes(text, [*tokens_in(request), *tokens_in(response)])
+
+
+def _header(name: str, request: HttpMessage, response: HttpMessage) -> str:
+    value = response.headers.get(name, "").encode(errors="replace")
+    return _without_tokens(value, request, response).decode(errors="replace")
 
 
 def explain_refusal(subject: str, request: HttpMessage, response: HttpMessage) -> str:
     said = shortened(" ".join(said_by(request, response).decode(errors="replace").split()), _LONGEST_SAID)
-    name = shortened(response.headers.get("server", ""), 40)
-    by_proxy = _is_page(response) or response.status in (502, 504)
+    name = shortened(_header("server", request, response), 40)
+    by_proxy = is_page(response) or response.status in (502, 504)
     who = (f"a proxy or web server ({name})" if name else "a proxy or web server") if by_proxy else "the server"
     who += " or a proxy" if _is_bare_status(response) and not by_proxy else ""
     return (
@@ -60,7 +62,7 @@ def _is_bare_status(response: HttpMessage) -> bool:
     return not response.wire_size
 
 
-def _is_page(response: HttpMessage) -> bool:
+def is_page(response: HttpMessage) -> bool:
     return "html" in response.headers.get("content-type", "") or bool(
         _MARKUP.match((response.body or b"").lstrip()[:200])
     )
@@ -108,6 +110,6 @@ def _advice(request: HttpMessage, response: HttpMessage, by_proxy: bool) -> str:
 
 
 def _redirect_advice(request: HttpMessage, response: HttpMessage) -> str:
-    location = shortened(response.headers.get("location", "").partition("?")[0], 150)
+    location = shortened(_header("location", request, response).partition("?")[0], 150)
     scheme = "wss://" if location.startswith(("https:", "wss:")) else "that address"
     return f"it redirects to {location or 'nowhere'}, and clients do not follow that; connect with {scheme} directly"

@@ -5,6 +5,7 @@ from functools import lru_cache
 from urllib.parse import parse_qs, unquote
 
 from dissectors.core.connection import Purpose
+from dissectors.core.exchanges import HttpMessage
 
 # A reverse proxy may put a prefix in front.
 _ROUTE = re.compile(r"/v1/database/(?P<database>[^/]+)/(?P<verb>subscribe|schema|sql|call)(?:/(?P<name>[^/]+))?/?$")
@@ -33,3 +34,9 @@ class Route:
 @lru_cache(maxsize=16)  # each observer asks, for the request and again for its response
 def route_of(target: str) -> Route:
     return Route(target)
+
+
+def tokens_in(message: HttpMessage) -> list[str]:
+    """Those in the URL and the headers of a request or a response."""
+    values = (message.headers.get(name) for name in ("authorization", "spacetime-identity-token"))
+    return [*route_of(message.target).tokens, *(value.rpartition(" ")[2] for value in values if value)]
