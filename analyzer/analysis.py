@@ -30,7 +30,7 @@ class Analysis:
         self.settings = options.load()
         self.on_progress: Callable[[], None] = lambda: None
         self._outbox: list[Event] = []
-        self.summary = Summary(CaptureFacts(), keep_caches)
+        self.summary = Summary(CaptureFacts(), self.settings, keep_caches)
         self.source = open_source(paths, options.engine, self.settings, self.summary.capture, self.summary.accept)
         self.settings.raw = raw
         self.settings.observers += observers

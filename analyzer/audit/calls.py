@@ -24,6 +24,7 @@ class CallFigures:
     bytes: list[int] = field(default_factory=lambda: [0, 0])
     latencies: Latencies = field(default_factory=Latencies)
     errors: Counter[str] = field(default_factory=Counter)
+    hints: dict[str, str | None] = field(default_factory=dict)  # by error
 
     @property
     def unanswered(self) -> int:
@@ -58,6 +59,7 @@ class Calls:
             error = shortened(request.error or "", 1000)
             if error in figures.errors or len(figures.errors) < _DISTINCT_ERRORS:
                 figures.errors[error] += 1
+                figures.hints[error] = request.hint
 
     def _check_broadcast(self, message: Message, request: Request) -> None:
         connection, reply = message.connection, message.content.reply

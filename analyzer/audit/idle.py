@@ -57,7 +57,7 @@ def _reason(connection: Connection, since: int, until: int) -> str:
             f"one message of at least {frames.download_size:,} bytes was still arriving, and the server's ping "
             "waits behind it; the snapshot is too big for this link, so subscribe to less at a time"
         )
-    return _PAUSED
+    return _PAUSED if tcp else f"{_PAUSED}, or else the network was down"
 
 
 def _after_waking(connection: Connection) -> Timeout | None:

@@ -1,6 +1,6 @@
 """Replies that refuse or answer nothing, and requests that get none."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from analyzer.audit.idle import Timeout
 from analyzer.audit.relevance import finding_on
@@ -16,21 +16,19 @@ _OVERDUE = 10 * NANOSECONDS
 
 def check_reply(message: Message, reply: Reply) -> None:
     connection = message.connection
-    refusals: list[tuple[Sequence[str], str | None]]
-    if reply.parts and (message.request is None or not message.request.parts):
-        refusals = [((), part.error) for _, part in reply.parts if part.outcome == FAILED]
-    elif message.request:
-        refusals = [(each.queries, each.error) for each in message.request.each_set if each.outcome == FAILED]
+    if message.request:
+        refused = [each for each in message.request.each_set if each.outcome is FAILED]
     else:
-        refusals = [((), reply.error)] if reply.outcome == FAILED else []
-    for queries, error in refusals if (message.request or reply).kind in (SUBSCRIBE, Kind.UNSUBSCRIBE) else ():
-        said = shortened(error or "", 300)
+        parts = [part for _, part in reply.parts] or [reply]
+        refused = [Request(part.kind, (), error=part.error) for part in parts if part.outcome is FAILED]
+    for request in refused if (message.request or reply).kind in (SUBSCRIBE, Kind.UNSUBSCRIBE) else ():
+        said = shortened((request.error or "").partition(", executing: ")[0].rstrip("."), 300)  # it repeats the SQL
         if reply.unasked and message.content.subscriptions:
             text = f"the server ended a subscription: {said}; subscribe again once that is mended"
         else:
-            sql = shortened("; ".join(queries), 120)
-            subject = f"the subscription to `{sql}`" if queries else "a subscription request"
-            text = f"the server refused {subject}: {said}; check it against the schema"
+            sql = shortened("; ".join(request.queries), 120)
+            subject = f"the subscription to `{sql}`" if sql else f"a request to {request.kind}"
+            text = f"the server refused {subject}: {said}" + (f"; {request.hint}" if request.hint else "")
         message.add(Finding("subscription-error", text))
     if message.request is None and not reply.unasked and connection.is_whole(C2S):
         label = "".join(f" {part}" for part in (reply.name, reply.request_id) if part not in (None, ""))

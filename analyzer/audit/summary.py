@@ -16,14 +16,16 @@ from analyzer.audit.log import FindingLog
 from analyzer.audit.network import dead_path, one_direction, stalled_receivers
 from analyzer.audit.relevance import is_ours, is_socket
 from analyzer.audit.replies import check_reply, unanswered
+from analyzer.audit.schemas import mention_republish, unused_schemas
 from analyzer.audit.traffic import Traffic
 from analyzer.audit.verdicts import Verdicts
 from analyzer.sources.source import CaptureFacts
-from dissectors.base.limits import DEFAULT_LIMITS, Limits
 from dissectors.core.connection import C2S, S2C, Connection
 from dissectors.core.events import Closed, Event, Message, Opening, Request
 from dissectors.core.findings import WARNING, Finding, Group
+from dissectors.core.scope import Settings
 from dissectors.core.states import SUBSCRIBE, Kind
+from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
 
 _PROVISIONAL = ("tls-failed", "http-error", "upgrade-refused", "abrupt-close")
 _NO_TRAFFIC = (
@@ -33,13 +35,14 @@ _NO_TRAFFIC = (
 
 
 class Summary:
-    def __init__(self, capture: CaptureFacts, keep_caches: bool = False, limits: Limits = DEFAULT_LIMITS) -> None:
+    def __init__(self, capture: CaptureFacts, settings: Settings, keep_caches: bool = False) -> None:
+        self._schemas = settings.part(ModuleSchemas)
         self.capture = capture
         self.connections: list[Connection] = []
         self.traffic = Traffic()
         self.calls = Calls()
         self.caches: defaultdict[Connection, ClientCache] = defaultdict(
-            partial(ClientCache, self.traffic.tables, limits)
+            partial(ClientCache, self.traffic.tables, settings.limits)
         )
         self.log = FindingLog()
         self.verdicts = Verdicts(self.capture)
@@ -105,7 +108,9 @@ class Summary:
         self._raise([*failures, *twins, *identity_churn(self.connections), *self._duplicates.findings()])
         for finding in self.log.provisional:
             self.verdicts.note(finding)
+        self._raise(unused_schemas(self._schemas, self.connections) if decoded_any and not self.only else ())
         self.log.settle()
+        mention_republish(self.log)
         explained = set(self.log.codes_from(WARNING)) - {"plaintext-token"}
         if not (decoded_any or explained or any(each.session.succeeded for each in self.connections)):
             self._raise([Finding("no-traffic", _NO_TRAFFIC)])

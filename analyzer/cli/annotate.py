@@ -6,11 +6,12 @@ from typing import Any
 import click
 
 from analyzer.cli import output
-from analyzer.cli.session import Session, capture_paths, input_files
-from analyzer.cli.shared import capture_options
+from analyzer.cli.printing import check_target
+from analyzer.cli.session import Session, capture_paths
+from analyzer.cli.shared import FILE, capture_options
 from analyzer.inputs.streams import on_disk
-from analyzer.record.annotate import collect_comments, write_annotated
-from analyzer.report.outfiles import refuse_to_overwrite, replacing
+from analyzer.record.annotate import collect_comments, is_annotated, write_annotated
+from analyzer.report.outfiles import mode_of, replacing
 from analyzer.sources.pcap.readers import made_up_mark_of
 from analyzer.sources.registry import identify, require_packets
 from dissectors.base.errors import InputError
@@ -18,17 +19,17 @@ from dissectors.base.wording import counted
 
 
 @click.command("annotate")
-@click.option("-w", "target", required=True, metavar="FILE", help="The pcapng to write.")
+@click.option("-w", "target", required=True, type=FILE, metavar="FILE", help="The pcapng to write.")
 @capture_options
 def command(target: str, **flags: Any) -> int:
     """Copy a capture as pcapng, with each message and finding as a packet comment for Wireshark.
 
     The packets are unchanged, so they still hold their tokens.
     """
-    refuse_to_overwrite(target, input_files(flags))
+    check_target(target, flags, is_ours=is_annotated)
     if target == "-" and sys.stdout.isatty():
         raise InputError("-w -: standard output is a terminal")
-    with tempfile.TemporaryDirectory() as scratch, replacing(target) as file:
+    with tempfile.TemporaryDirectory() as scratch, replacing(target, mode_of(capture_paths(flags))) as file:
         kind, paths = identify(capture_paths(flags), flags["engine"])
         require_packets(kind, paths, "annotate")
         paths = [on_disk(path, Path(scratch)) for path in paths]  # they are read twice

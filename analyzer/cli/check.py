@@ -6,13 +6,15 @@ from typing import Any
 import click
 
 from analyzer.cli import output
-from analyzer.cli.shared import fail_on_option, limit_options, limits_from, reading_options
-from analyzer.corpus.baseline import SUFFIX, Recipe
+from analyzer.cli.printing import check_target, output_option
+from analyzer.cli.shared import FILE, fail_on_option, limit_options, limits_from, reading_options
+from analyzer.cli.system import expanded
+from analyzer.corpus.baseline import Recipe
 from analyzer.corpus.checking import Job, Result, Status, in_processes, on_cluster
 from analyzer.corpus.discovery import captures_under
 from analyzer.corpus.junit import junit_xml
 from analyzer.corpus.schema_copies import fetch_all
-from analyzer.report.outfiles import refuse_to_overwrite, replacing
+from analyzer.report.outfiles import replacing
 from analyzer.report.terminal import plain
 
 _LABELS = {
@@ -25,14 +27,15 @@ _MOST_DETAILS = 20
 
 
 @click.command("check")
-@click.argument("paths", nargs=-1, required=True, metavar="PATH...")
+@click.argument("paths", nargs=-1, required=True, type=FILE, metavar="PATH...")
 @click.option("--update", is_flag=True, help="Write the baselines, remembering the options below.")
-@click.option("--junit", metavar="FILE", help="Also write the results as JUnit XML.")
+@click.option("--junit", type=FILE, metavar="FILE", help="Also write the results as JUnit XML.")
 @click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Check N captures at a time.")
 @click.option("--scheduler", metavar="ADDRESS", help="Check on a Dask cluster that sees the same files.")
 @reading_options
 @fail_on_option
 @limit_options()
+@output_option
 def command(
     paths: tuple[str, ...], update: bool, junit: str | None, jobs: int | None, scheduler: str | None, **flags: Any
 ) -> int:
@@ -44,12 +47,14 @@ def command(
     given = Recipe.from_flags(
         flags["schemas"], flags["keylog"], flags["decode_as"], flags["engine"], limits_from(flags)
     )
-    found = {path: captures_under(path) for path in paths}
+    found = {path: captures_under(path) for path in expanded(paths)}
     names = {os.path.abspath(capture): capture for captures in found.values() for capture in captures}
     if junit:
-        refuse_to_overwrite(junit, [*names, *(name + SUFFIX for name in names)])
+        check_target(junit, flags | {"captures": list(names)})
     fetched = fetch_all(given)
-    work = [Job(capture, given, update, flags["fail_on"], fetched=fetched) for capture in names]
+    work = [
+        Job(capture, given, update, flags["fail_on"], fetched=fetched, ignored=flags["ignored"]) for capture in names
+    ]
     results = [
         (path, Result(Status.ERROR, ["no capture was found in this folder"]))
         for path, captures in found.items()

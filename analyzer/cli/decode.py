@@ -5,7 +5,7 @@ import click
 from analyzer.cli import output
 from analyzer.cli.pasted import parse_base64, parse_bytes
 from analyzer.cli.printing import output_option
-from analyzer.cli.shared import json_option, limit_options, limits_from, schema_option, secrets_option
+from analyzer.cli.shared import FILE, json_option, limit_options, limits_from, schema_option, secrets_option
 from analyzer.cli.whole_messages import WHOLE_MESSAGES, Style, print_messages
 from analyzer.inputs.schemas import load_schemas
 from analyzer.inputs.streams import display_name
@@ -25,7 +25,7 @@ from dissectors.wire.tree import Buffer
 
 
 @click.command("decode")
-@click.argument("file", required=False, type=click.Path(readable=False))
+@click.argument("file", required=False, type=FILE)
 @click.option(
     "--format", "format_name", type=click.Choice(FORMATS, case_sensitive=False), help="Default: that of the schema."
 )
@@ -80,7 +80,7 @@ def command(
         raise click.UsageError("Give the payload as one of FILE, -, --hex or --base64.")
     limits, paint = Limits.of(limits_from(flags)), output.painter()
     known = load_schemas(schemas, limits)
-    modules = list(known.modules.given.values())
+    modules = list(known.modules.all_given())
     if type_name in WHOLE_MESSAGES and (protocol or not (known.lutra or any(each.find(type_name) for each in modules))):
         dialect = BY_NAME[protocol or ("v1-json" if format_name == "satn-json" else "v3")]
         payload = _payload(file, digits, coded, limits, is_text=dialect.json)

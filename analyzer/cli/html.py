@@ -4,14 +4,14 @@ import click
 
 from analyzer.cli.printing import check_target
 from analyzer.cli.session import Session
-from analyzer.cli.shared import capture_options
+from analyzer.cli.shared import FILE, capture_options
 from analyzer.report.outfiles import replacing
 from analyzer.report.page.charts import Timeline
 from analyzer.report.page.html import html_page
 
 
 @click.command("html")
-@click.option("--output", "target", required=True, type=click.Path(), metavar="FILE", help="The page to write.")
+@click.option("--output", "target", required=True, type=FILE, metavar="FILE", help="The page to write.")
 @capture_options
 def command(target: str, **flags: Any) -> int:
     """Write the summary as one self-contained page, with charts."""

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from analyzer.cli import output
+from analyzer.cli.shared import FILE
 from analyzer.cli.system import expanded
 from analyzer.report.outfiles import replacing
 
@@ -23,7 +24,7 @@ def _inputs(flags: dict[str, Any]) -> list[str]:
     return [
         *files,
         *(split_schema_option(each)[1] for each in schemas),
-        *filter(None, map(flags.get, ("keylog", "file"))),
+        *filter(None, map(flags.get, ("keylog", "file", "against"))),
     ]
 
 
@@ -34,7 +35,7 @@ def check_target(target: str, flags: dict[str, Any], **more: Any) -> None:
 
 
 def output_option(command: Command) -> Command:
-    @click.option("--output", "target", type=click.Path(), metavar="FILE", help="Write to this file, as UTF-8.")
+    @click.option("--output", "target", type=FILE, metavar="FILE", help="Write to this file, as UTF-8.")
     @functools.wraps(command)
     def redirected(target: str | None, **flags: Any) -> int:
         if target in (None, "-"):

@@ -4,6 +4,7 @@ from contextlib import ExitStack, closing
 import click
 
 from analyzer.cli import output, report
+from analyzer.cli.shared import FILE
 from analyzer.record.live.console import Console
 from analyzer.record.live.watcher import Watcher
 from analyzer.record.relay.addresses import ServerUrl, endpoint_of, exposures, listen_on
@@ -14,9 +15,9 @@ from analyzer.record.relay.upstream import Upstream
 
 @click.command("record")
 @click.option("--to", "url", required=True, metavar="URL", help="The server: http, https, ws or wss.")
-@click.option("-w", "target", required=True, metavar="FILE", help="The pcapng to write.")
+@click.option("-w", "target", required=True, type=FILE, metavar="FILE", help="The pcapng to write.")
 @click.option("--listen", default="127.0.0.1:3001", metavar="[HOST:]PORT", help="Default: 127.0.0.1:3001.")
-@click.option("--ca", metavar="FILE", help="Trust this authority (PEM) instead of the system's.")
+@click.option("--ca", type=FILE, metavar="FILE", help="Trust this authority (PEM) instead of the system's.")
 @click.pass_context
 def command(context: click.Context, url: str, target: str, listen: str, ca: str | None) -> int:
     """Relay clients to one server, and record what passes, with each database's schema.

@@ -3,7 +3,9 @@ from typing import Any
 import click
 
 from analyzer.cli import output
-from analyzer.cli.shared import json_option, limit_options, limits_from
+from analyzer.cli.printing import output_option
+from analyzer.cli.shared import FILE, json_option, limit_options, limits_from
+from analyzer.cli.system import expanded
 from analyzer.inputs.schemas import load_module_schema, load_schemas
 from analyzer.report.listings.schema import schema_document, schema_lines
 from analyzer.report.listings.schema_differences import difference_lines, differences_document
@@ -13,17 +15,18 @@ from dissectors.protocols.spacetimedb.schema.comparison import compare_schemas
 
 
 @click.command("schema")
-@click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@click.option("--against", metavar="FILE", help="List what differs on the wire from this schema.")
+@click.argument("files", nargs=-1, required=True, type=FILE, metavar="FILE...")
+@click.option("--against", type=FILE, metavar="FILE", help="List what differs on the wire from this schema.")
 @json_option
 @limit_options("depth", "schema_size")
+@output_option
 def command(files: tuple[str, ...], against: str | None, as_json: bool, **flags: Any) -> int:
     """Print the tables, reducers and types of a module schema, or the types of .sbs or .lt files.
 
     A module schema is a JSON file, a folder of generated bindings or a database's URL. With --against, exit 1 if a
     client built from the first would break on the second.
     """
-    limits = Limits.of(limits_from(flags))
+    files, limits = tuple(expanded(files)), Limits.of(limits_from(flags))
     if against is not None:
         return _compare(files, against, as_json, limits)
     document = schema_document(load_schemas(files, limits))

@@ -6,8 +6,9 @@ from typing import Any
 import click
 
 from analyzer.cli import output
-from analyzer.cli.session import Session, input_files
-from analyzer.cli.shared import capture_options
+from analyzer.cli.printing import check_target
+from analyzer.cli.session import Session
+from analyzer.cli.shared import FILE, capture_options
 from analyzer.cli.status import INTERRUPTED
 from analyzer.record.pcapng import is_written_by
 from analyzer.record.scrub.collector import Collector
@@ -15,12 +16,12 @@ from analyzer.record.scrub.secrets import Secrets
 from analyzer.record.scrub.steps import Spool
 from analyzer.record.scrub.tally import Tally
 from analyzer.record.scrub.writer import APPLICATION, Cleaners, scrubbed
-from analyzer.report.outfiles import refuse_to_overwrite, replacing
+from analyzer.report.outfiles import replacing
 from dissectors.base.errors import InputError
 
 
 @click.command("scrub")
-@click.option("-w", "target", required=True, metavar="FILE", help="The pcapng to write.")
+@click.option("-w", "target", required=True, type=FILE, metavar="FILE", help="The pcapng to write.")
 @capture_options
 def command(target: str, **flags: Any) -> int:
     """Write the decoded connections as a plain pcapng, with no tokens, cookies, keys or TLS.
@@ -29,7 +30,7 @@ def command(target: str, **flags: Any) -> int:
     """
     if flags["show_secrets"]:
         raise click.UsageError("scrub never keeps secrets, so it takes no --show-secrets.")
-    refuse_to_overwrite(target, input_files(flags), partial(is_written_by, APPLICATION))
+    check_target(target, flags, is_ours=partial(is_written_by, APPLICATION))
     if target == "-" and sys.stdout.isatty():
         raise InputError("-w -: standard output is a terminal")
     session, secrets, tally = Session(flags), Secrets(), Tally()

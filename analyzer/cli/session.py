@@ -19,7 +19,6 @@ from analyzer.cli.system import expanded
 from analyzer.filters.catalog import Catalog
 from analyzer.filters.fields import Subject, field_texts, reader_for
 from analyzer.inputs.options import Options
-from analyzer.inputs.schemas import split_schema_option
 from analyzer.inputs.streams import STANDARD_INPUT, display_name, is_rereadable
 from analyzer.report.csv_lines import csv_lines
 from analyzer.report.document import Json, report_document
@@ -44,11 +43,6 @@ def capture_paths(flags: dict[str, Any]) -> list[str]:
     if STANDARD_INPUT in paths and sys.stdin.isatty():
         raise InputError("standard input is a terminal; pipe a capture in, or name a file")
     return paths
-
-
-def input_files(flags: dict[str, Any]) -> list[str]:
-    schemas = [split_schema_option(option)[1] for option in flags["schemas"]]
-    return [*capture_paths(flags), *schemas, *filter(None, [flags["keylog"]])]
 
 
 class Session:

@@ -8,11 +8,15 @@ from typing import Any
 import click
 
 from dissectors.base.limits import Limits, flag_of
-from dissectors.core.findings import SEVERITIES
+from dissectors.base.wording import suggestion
+from dissectors.core.findings import CODES, SEVERITIES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 _AMOUNT = re.compile(r"([0-9]{1,18})\s*(?:([kmg])i?b?)?", re.IGNORECASE)
+
+
+FILE = click.Path(readable=False)  # checks nothing, but has shells complete file names
 
 
 class _Amount(click.ParamType[int]):
@@ -23,6 +27,15 @@ class _Amount(click.ParamType[int]):
         if match is None or not int(match[1]):
             self.fail(f"{value!r} is not a positive number, such as 5000 or 2G.", param, ctx)
         return int(match[1]) << 10 * " kmg".index((match[2] or " ").lower())
+
+
+class _Code(click.ParamType[str]):
+    name = "CODE"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        if value not in CODES:
+            self.fail(f"there is no finding {value}{suggestion(value, CODES) or '.'}", param, ctx)
+        return str(value)
 
 
 class _DecodeAsOption(click.Option):
@@ -65,6 +78,7 @@ schema_option = click.option(
     "--schema",
     "schemas",
     multiple=True,
+    type=FILE,
     metavar="[DATABASE=]FILE",
     help="Module schema JSON, a folder of bindings, a database's URL, .sbs or .lt. Repeatable.",
 )
@@ -76,13 +90,19 @@ filter_option = click.option(
 )
 table_option = click.option("--table", "tables", multiple=True, metavar="NAME", help="Only this table. Repeatable.")
 
-fail_on_option = click.option(
-    "--fail-on", type=click.Choice(SEVERITIES, case_sensitive=False), help="Exit 1 on a finding this severe or worse."
+fail_on_option = stacked(
+    click.option(
+        "--fail-on",
+        type=click.Choice(SEVERITIES, case_sensitive=False),
+        help="Exit 1 on a finding this severe or worse.",
+    ),
+    click.option(
+        "--ignore", "ignored", multiple=True, type=_Code(), help="A finding that --fail-on passes over. Repeatable."
+    ),
 )
-
 reading_options = stacked(
     schema_option,
-    click.option("--keylog", metavar="FILE", help="TLS key log. Default: $SSLKEYLOGFILE."),
+    click.option("--keylog", type=FILE, metavar="FILE", help="TLS key log. Default: $SSLKEYLOGFILE."),
     click.option(
         "-d",
         "--decode-as",
@@ -94,11 +114,25 @@ reading_options = stacked(
 )
 
 capture_options = stacked(
-    click.argument("captures", nargs=-1, metavar="CAPTURE..."),
+    click.argument("captures", nargs=-1, type=FILE, metavar="CAPTURE..."),
     click.option(
-        "-r", "more_captures", multiple=True, metavar="FILE", help="A capture, as in tshark. - is standard input."
+        "-r",
+        "more_captures",
+        multiple=True,
+        type=FILE,
+        metavar="FILE",
+        help="A capture, as in tshark. - is standard input.",
     ),
     click.option("-c", "last_packet", type=click.IntRange(min=1), metavar="N", help="Stop after N packets."),
+    click.option(
+        "--connection",
+        "connections",
+        multiple=True,
+        type=click.IntRange(min=0),
+        metavar="N",
+        help="Only this connection. Repeatable.",
+    ),
+    click.option("-n", is_flag=True, expose_value=False, help="As in tshark. Names are never looked up anyway."),
     reading_options,
     fail_on_option,
     secrets_option,

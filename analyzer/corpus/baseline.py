@@ -95,7 +95,13 @@ def write_baseline(path: str, recipe: Recipe, snapshot: Json) -> bool:
 
     def relative(target: str) -> str:
         parent, name = os.path.split(target)
-        return Path(os.path.relpath(os.path.join(os.path.realpath(parent), name), folder)).as_posix()
+        real = os.path.join(os.path.realpath(parent), name)
+        try:
+            return Path(os.path.relpath(real, folder)).as_posix()
+        except ValueError:  # on Windows, no relative path leads to another drive
+            raise InputError(
+                f"{target} is on another drive than {path}, which stores no absolute path; copy it into the corpus"
+            ) from None
 
     options = {
         "schemas": [{"database": database, "path": relative(schema)} for database, schema in recipe.schemas],

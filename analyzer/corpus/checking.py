@@ -2,24 +2,31 @@
 
 import logging
 import os
+import signal
 import tempfile
+import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from analyzer.analysis import Analysis
+from analyzer.audit.summary import Summary
 from analyzer.corpus.baseline import SUFFIX, Recipe, TooNewError, read_baseline, write_baseline
 from analyzer.corpus.compare import differences
 from analyzer.corpus.schema_copies import with_copies
 from analyzer.corpus.snapshot import take_snapshot
+from analyzer.corpus.trail import Trail
 from analyzer.inputs.options import Options
 from analyzer.report.document import Json
+from analyzer.report.outfiles import discard_drafts
 from analyzer.version import VERSION
 from dissectors.base.errors import InputError
+from dissectors.core.tokens import redact_text
 from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
 
 _CONNECT_SECONDS = 10
-_WORKER_SECONDS = 60
+_WORKER_SECONDS = 20
 
 
 class Job(NamedTuple):
@@ -29,6 +36,7 @@ class Job(NamedTuple):
     fail_on: str | None
     version: str = VERSION
     fetched: Mapping[str, bytes] = {}  # the schema at each URL of `given`, so that no worker needs the network
+    ignored: Sequence[str] = ()
 
 
 class Status(Enum):
@@ -69,21 +77,30 @@ def _check(job: Job) -> Result:
     recipe = stored.overridden_by(job.given)
     with tempfile.TemporaryDirectory() as scratch:
         options = with_copies(recipe, job.fetched, os.path.join(scratch, "fetched"))[0].options()
-        analysis = Analysis([job.capture], options)
-        snapshot = take_snapshot(analysis)
+        analysis, trail = Analysis([job.capture], options), Trail()
+        snapshot = take_snapshot(analysis, trail)
         changes = differences(expected, snapshot) if expected else []
         if expected and changes and not job.update and _matches_without_inferences(analysis, job, options, expected):
             changes = []
-    details += changes
+    details += [*trail.first_difference(expected.get("trail")), *changes] if expected and changes else []
     if job.update:
         recipe, copied = with_copies(recipe, job.fetched, job.capture)
+        details += _emptiness(analysis.summary)
         status = Status.UPDATED if write_baseline(path, recipe, snapshot) or copied else Status.PASSED
     else:
         details += [] if expected else ["there is no baseline; write one with --update"]
         status = Status.FAILED if details else Status.PASSED
-    if job.fail_on and (codes := analysis.summary.log.codes_from(job.fail_on)):
-        return Result(Status.FAILED, [*details, f"--fail-on {job.fail_on}: {', '.join(codes)}"])
+    if job.fail_on and (reason := analysis.summary.log.gate(job.fail_on, job.ignored)):
+        return Result(Status.FAILED, [*details, reason])
     return Result(status, details)
+
+
+def _emptiness(summary: Summary) -> list[str]:
+    """A baseline of nothing passes for ever, so whoever writes one must know."""
+    if summary.traffic.messages:
+        return []
+    reasons = [f"; {cause.first.code}: {redact_text(cause.first.message)}" for cause in summary.log.causes()[:1]]
+    return ["no message was decoded, so this baseline records none" + "".join(reasons)]
 
 
 def _matches_without_inferences(first: Analysis, job: Job, options: Options, expected: Json) -> bool:
@@ -92,7 +109,7 @@ def _matches_without_inferences(first: Analysis, job: Job, options: Options, exp
         return False
     analysis = Analysis([job.capture], options)
     analysis.settings.part(ModuleSchemas).drop_inferences()
-    return not differences(expected, take_snapshot(analysis))
+    return not differences(expected, take_snapshot(analysis, Trail()))
 
 
 def in_processes(jobs: Sequence[Job], processes: int) -> Iterator[Result]:
@@ -100,13 +117,28 @@ def in_processes(jobs: Sequence[Job], processes: int) -> Iterator[Result]:
         yield from map(check, jobs)
         return
     from concurrent.futures import ProcessPoolExecutor
-    from multiprocessing import get_context
+    from multiprocessing import active_children, get_context
 
-    pool = ProcessPoolExecutor(min(processes, len(jobs)), get_context("spawn"))
+    pool = ProcessPoolExecutor(min(processes, len(jobs)), get_context("spawn"), _start_worker)
     try:
         yield from map(_result_of, [pool.submit(check, job) for job in jobs])
+    except BaseException:  # a signal, or a reader that has left
+        for worker in active_children():
+            worker.terminate()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    """A worker that is stopped removes its draft, and takes no other job."""
+
+    def stop(number: int, frame: object) -> None:
+        discard_drafts()
+        os._exit(128 + number)
+
+    signal.signal(signal.SIGTERM, stop)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Result]:
@@ -120,11 +152,25 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Result]:
     except (OSError, ValueError) as error:
         raise InputError(f"{address}: cannot reach a Dask scheduler: {error}") from None
     with client:
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise InputError(f"{address}: the cluster has had no worker for {_WORKER_SECONDS} s") from None
-        yield from map(_result_of, [client.submit(check, job, pure=False) for job in jobs])
+        futures = [client.submit(check, job, pure=False) for job in jobs]
+        for future in futures:
+            _await(client, future, address)
+            yield _result_of(future)
+
+
+def _await(client: Any, future: Any, address: str) -> None:
+    """Workers can be missing from the start, or leave on the way."""
+    staffed = time.monotonic()
+    while not future.done():
+        with suppress(Exception):  # a time-out, or a failure that is read with the result
+            future.result(timeout=1)
+        if future.done() or client.nthreads():
+            staffed = time.monotonic()
+        elif time.monotonic() - staffed > _WORKER_SECONDS:
+            raise InputError(
+                f"{address}: the cluster has had no worker for {_WORKER_SECONDS} s; start one with `dask worker "
+                f"{address}`"
+            )
 
 
 def _result_of(future: Any) -> Result:

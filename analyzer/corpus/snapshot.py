@@ -1,15 +1,17 @@
 """What a baseline records of a capture: its figures, and digests of everything decoded."""
 
-import hashlib
-import json
-from collections import Counter, defaultdict
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Iterator
+from functools import lru_cache, partial
 
 from analyzer.analysis import Analysis
+from analyzer.corpus.digests import Digests
+from analyzer.corpus.trail import Trail
 from analyzer.report.document import Json, report_document
-from analyzer.report.listings.changes import row_changes
+from analyzer.report.listings.bodies import BodyTexts, compact
+from analyzer.report.listings.broadcasts import LARGEST_SHARED, Recent
+from analyzer.report.listings.changes import runs_of
 from analyzer.report.listings.records import Records
+from analyzer.report.listings.rowtext import TableTexts
 from dissectors.core.connection import C2S
 from dissectors.core.events import Message
 from dissectors.core.explain import masked_bytes
@@ -18,53 +20,48 @@ from dissectors.core.findings import CODES, Group
 _CONNECTION_KEYS = ("client", "server", "protocol", "dialect", "database", "identity", "bytes")
 _CALL_KEYS = ("calls", "committed", "failed", "unanswered", "observed")
 _TABLE_KEYS = ("initial", "inserted", "updated", "deleted", "events", "dropped", "bytes", "queried", "repeated")
-_DIGEST_BYTES = 16
 
 
-class _Digests:
-    """A digest is a sum of hashes of (stream, position, value), so only the order within a stream counts.
-
-    Stored baselines depend on exactly this, so a change here needs a new baseline format.
-    """
-
-    def __init__(self) -> None:
-        self._sums: defaultdict[str, int] = defaultdict(int)
-        self._positions: Counter[Hashable] = Counter()
-
-    def add(self, name: str, message: Message, value: Any) -> None:
-        stream = (name, message.connection.id, message.direction)
-        self._positions[stream] += 1
-        text = json.dumps([*stream, self._positions[stream], value], separators=(",", ":"))
-        self._sums[name] += int.from_bytes(hashlib.sha256(text.encode()).digest()[:_DIGEST_BYTES])
-
-    def spelled(self) -> dict[str, str]:
-        return {name: f"{total % 256**_DIGEST_BYTES:032x}" for name, total in sorted(self._sums.items())}
+def _row_values(texts: TableTexts, message: Message) -> Iterator[tuple[str, list[bytes]]]:
+    for change in message.content.changes:
+        for table, op, rows, olds in runs_of(change):
+            news = texts[table](rows)
+            pairs = map(",".join, zip(news, texts[table](olds), strict=True)) if olds else news
+            yield table.name, [f'["{op}",{pair}]'.encode() for pair in pairs]
 
 
-def take_snapshot(analysis: Analysis) -> Json:
+def _message_value(bodies: BodyTexts, message: Message) -> bytes:
+    content = message.content
+    faults = [[each.code, each.path, each.offset] for each in message.findings if each.group is Group.MALFORMED]
+    rest = compact([masked_bytes(content).hex(), faults])[1:] if faults or content.body is None else "null,[]]"
+    return f"[{bodies.of(message)},{rest}".encode()
+
+
+def take_snapshot(analysis: Analysis, trail: Trail) -> Json:
     records = Records(show_secrets=False)
-    messages, rows, calls, order = _Digests(), _Digests(), _Digests(), _Digests()
+    messages, rows, calls, order = Digests(), Digests(), Digests(), Digests()
+    bodies, row_values = (
+        BodyTexts(records, is_compact=True),
+        partial(_row_values, TableTexts(records.row_value, compact)),
+    )
+    shared_rows, spelled = (
+        Recent(lambda message: list(row_values(message))),
+        lru_cache(256)(lambda name: [compact(name).encode()]),
+    )
     for message in analysis.messages():
         content, request = message.content, message.request
-        faults = [[each.code, each.path, each.offset] for each in message.findings if each.group is Group.MALFORMED]
-        unread = masked_bytes(content).hex() if faults or content.body is None else None
-        messages.add(content.type or "undecodable", message, [records.body(message), unread, faults])
-        order.add("messages", message, content.type)
-        for row in row_changes(message):
-            rows.add(
-                row.change.table.name,
-                message,
-                [
-                    row.op,
-                    *(records.row_value(row.change.table, each) for each in (row.row, row.old) if each is not None),
-                ],
-            )
+        trail.add(
+            message.stamp[0], messages.add(content.type or "undecodable", message, [_message_value(bodies, message)])
+        )
+        order.add("messages", message, spelled(content.type))
+        if content.changes:
+            for name, values in shared_rows(message) if len(content.data) <= LARGEST_SHARED else row_values(message):
+                rows.add(name, message, values)
         if request and request.name:
-            calls.add(
-                request.name,
-                message,
-                records.args(request) if message.direction == C2S else [request.outcome, records.shown(request.error)],
+            value = (
+                records.args(request) if message.direction == C2S else [request.outcome, records.shown(request.error)]
             )
+            calls.add(request.name, message, [compact(value).encode()])
     report = report_document(analysis.summary, show_secrets=False)
     snapshot: Json = records.shown(
         {
@@ -85,7 +82,7 @@ def take_snapshot(analysis: Analysis) -> Json:
             },
         }
     )
-    return snapshot
+    return snapshot | {"trail": trail.stored()}
 
 
 def _only(record: Json, keys: tuple[str, ...]) -> Json:

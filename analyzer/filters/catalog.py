@@ -32,7 +32,7 @@ _MOST_LISTED = 2000  # for one table or function
 
 class Catalog:
     def __init__(self, schemas: Schemas) -> None:
-        modules = [*schemas.modules.given.values(), *schemas.modules.captured.values()]
+        modules = schemas.modules.all()
         self._schemas = schemas
         self.has_schema = bool(modules)
         rows = [(table.name, table.row) for module in modules for table in module.tables.values()]

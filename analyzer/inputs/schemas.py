@@ -48,10 +48,10 @@ def load_schemas(options: Iterable[str], limits: Limits) -> Schemas:
         if os.path.isfile(os.path.join(path, LUTRA_ROOT)):
             path = os.path.join(path, LUTRA_ROOT)
         if is_url(path):
-            _add_module(schemas, database, fetch_schema(path, limits).schema)
+            schemas.modules.given.setdefault(database, []).append(fetch_schema(path, limits).schema)
             continue
         if is_bindings_source(path):
-            _add_module(schemas, database, load_bindings(path, limits))
+            schemas.modules.given.setdefault(database, []).append(load_bindings(path, limits))
             continue
         source, text = display_name(path), read_schema_text(path, limits)
         language = _language(path, text)
@@ -63,7 +63,7 @@ def load_schemas(options: Iterable[str], limits: Limits) -> Schemas:
         elif language is _Language.SBS:
             sbs_files.append((source, text))
         else:
-            _add_module(schemas, database, read_module_schema(text, source, limits))
+            schemas.modules.given.setdefault(database, []).append(read_module_schema(text, source, limits))
     if sbs_files:
         from dissectors.formats.sbs.schema import Repository
 
@@ -77,20 +77,11 @@ def load_schemas(options: Iterable[str], limits: Limits) -> Schemas:
 
 def load_module_schema(option: str, limits: Limits) -> ModuleSchema:
     """The module that one file, folder or URL describes."""
-    for module in load_schemas([option], limits).modules.given.values():
+    for module in load_schemas([option], limits).modules.all_given():
         if module.bare_type is None:
             return module
     name = display_name(split_schema_option(option)[1])
     raise InputError(f"{name}: not the schema of a SpacetimeDB module; give its JSON, its bindings or its URL")
-
-
-def _add_module(schemas: Schemas, database: str | None, module: ModuleSchema) -> None:
-    if earlier := schemas.modules.given.get(database):
-        advice = "name each one's database, as --schema DATABASE=FILE" if database is None else "give one for each"
-        raise InputError(
-            f"{module.source}: {earlier.source} is already the schema of {database or 'all databases'}; {advice}"
-        )
-    schemas.modules.given[database] = module
 
 
 def _language(path: str, text: str) -> _Language:

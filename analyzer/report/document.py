@@ -132,6 +132,7 @@ def _connection(connection: Connection, summary: Summary) -> Json:
         },
         "verdict": summary.verdicts.of(connection),
         "spacetimedb": session.spacetimedb,
+        "schema": session.schema,
         "connection_id": session.connection_id,
         "tcp_stream": connection.link.stream,
         "carried_by": connection.link.carrier,
@@ -191,7 +192,10 @@ def _calls(figures: CallFigures) -> Json:
         "unanswered": figures.unanswered,
         "observed": figures.observed,
         "latency_ms": figures.latencies.in_milliseconds(),
-        "errors": [{"error": text, "count": count} for text, count in figures.errors.most_common(_LISTED_ERRORS)],
+        "errors": [
+            {"error": text, "count": count, "hint": figures.hints[text]}
+            for text, count in figures.errors.most_common(_LISTED_ERRORS)
+        ],
         "bytes": dict(zip(DIRECTIONS, figures.bytes, strict=True)),
     }
 

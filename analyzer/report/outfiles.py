@@ -2,12 +2,19 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
-from analyzer.report import safeguards
 from dissectors.base.errors import InputError
+
+_DRAFTS: set[str] = set()
+
+
+def discard_drafts() -> None:
+    while _DRAFTS:
+        with suppress(OSError):
+            os.unlink(_DRAFTS.pop())
 
 
 @contextmanager
@@ -30,6 +37,7 @@ def replacing(path: str, mode: int = 0o666) -> Iterator[BinaryIO]:
 @contextmanager
 def _drafted(target: str, mode: int) -> Iterator[BinaryIO]:
     draft = f"{target}.{os.getpid()}.tmp"
+    _DRAFTS.add(draft)
     with suppress(OSError):
         mode &= os.stat(target).st_mode | 0o600
     try:
@@ -39,8 +47,14 @@ def _drafted(target: str, mode: int) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         os.replace(draft, target)
     finally:
+        _DRAFTS.discard(draft)
         with suppress(OSError):
             os.unlink(draft)
 
 
-refuse_to_overwrite = safeguards.refuse_to_overwrite
+def mode_of(paths: Iterable[str]) -> int:
+    """For a copy of these files, which must be no easier to read than any of them. A stream counts as private."""
+    mode = 0o666
+    for path in paths:
+        mode &= os.stat(path).st_mode | 0o600 if os.path.isfile(path) else 0o600
+    return mode

@@ -97,8 +97,10 @@ class Chain:
             if self._connection.link.hidden & Hidden.TCP:  # the hole is as made up as the rest of the TCP
                 text = f"something from the {SENDERS[direction]} was missing or unreadable when this file was made"
             elif cause == GapCause.SNAP_LENGTH:
-                text = f"{subject}, cut off by the snap length; capture with tcpdump -s 0"
+                text = f"{subject}, cut off by the snap length; capture whole packets, with -s 0"
             else:
-                text = f"{subject} from the capture; if tcpdump reported drops, give it a larger buffer with -B 65536"
+                text = (
+                    f"{subject} from the capture; if the capturing program reported drops, give it a larger buffer (-B)"
+                )
             self._scope.report("capture-gap", text, direction, stamp, graded=None if self._is_decoded() else NOTE)
         self._deferred.clear()

@@ -10,10 +10,6 @@ from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
 SCHEMA_REQUEST = b"/schema?version="
 
 
-def needs_schemas(settings: Settings) -> bool:
-    return None not in settings.part(ModuleSchemas).given
-
-
 @contextmanager
 def first_look(settings: Settings) -> Iterator[Settings]:
     """Settings for a pass over HTTP alone, which leaves nothing behind but the schemas that it learns."""

@@ -210,6 +210,7 @@ class SessionFacts(StageFacts):
     awaiting: tuple[Purpose, Stamp] | None = None  # the token or upgrade request that has no answer yet
     succeeded: tuple[tuple[Purpose, str | None, int], ...] = ()  # the last packet for each purpose and database
     largest: Largest | None = None  # of the server's messages, if it is big
+    schema: str | None = None  # where the edition that it took came from
     left_raw: bool = False  # some rows or arguments had no type
     token_seen: bool = False
     tokens: tuple[str, ...] = ()  # the latest, since an error may repeat them

@@ -72,6 +72,8 @@ class Request:
     outcome: Outcome = Outcome.UNANSWERED
     error: str | None = None
     delivery: Delivery | None = None
+    misfit: Finding | None = None  # its arguments do not fit the schema, and the reply will show whose fault that is
+    hint: str | None = None  # what the schema adds to the error
     findings: Sequence[Finding] = ()  # those that came after its message had gone by
     parts: Sequence["Request"] = ()  # of a batch: one for each query set
 

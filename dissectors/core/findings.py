@@ -55,6 +55,7 @@ CODES: dict[str, tuple[Group, Severity]] = {
     "no-traffic": (Group.CAPTURE, WARNING),
     "one-direction": (Group.CAPTURE, WARNING),
     "same-session": (Group.CAPTURE, NOTE),
+    "schema-unused": (Group.CAPTURE, WARNING),
     "connect-failed": (Group.PROTOCOL, ERROR),
     "tls-failed": (Group.PROTOCOL, ERROR),
     "http-error": (Group.PROTOCOL, ERROR),

@@ -61,7 +61,8 @@ class Schemas:
         return BinaryCodec(construct, limits) if format_name == "bsatn" else JsonCodec(construct, limits)
 
     def _sats_type(self, name: str) -> sats.Type:
-        modules = list(self.modules.given.values())
+        modules = list(self.modules.all_given())
+        self.modules.used.update(modules)
         candidates = [
             *(module.find(name) for module in modules),
             _BUILT_IN_SATS.get(name),

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
+from dissectors.core.exchanges import HttpMessage, Observer
 from dissectors.core.scope import DecodeAs, Handler, Scope, Settings
 from dissectors.core.timing import Stamp
 from dissectors.transport.framing import Prefix
-from dissectors.transport.http import HttpMessage, Observer
 from dissectors.wire.codec import Codec
 
 

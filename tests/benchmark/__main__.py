@@ -3,7 +3,6 @@
 import argparse
 import json
 import os
-import pty
 import statistics
 import subprocess
 import sys
@@ -123,30 +122,6 @@ def startup(options):
             print(f"{name:24} {seconds:.3f} s")
 
 
-def view(options):
-    samples = []
-    for _ in range(options.runs):
-        screen, terminal = pty.openpty()
-        command = [ANALYZE, "view", options.capture, "--schema", options.schema]
-        start, environment = time.perf_counter(), os.environ | {"TERM": "xterm", "COLUMNS": "80", "LINES": "24"}
-        with subprocess.Popen(command, stdin=terminal, stdout=terminal, stderr=terminal, env=environment) as process:
-            os.close(terminal)
-            listed = _await_text(screen, b" s2c ")
-            os.write(screen, b"?")
-            samples.append((listed - start, _await_text(screen, b"the next pane") - listed))
-            process.kill()
-        os.close(screen)
-    first, answer = map(statistics.median, zip(*samples, strict=True))
-    print(f"first messages on screen {first:.2f} s; a key answered while loading {answer:.2f} s")
-
-
-def _await_text(screen, text):
-    drawn = b""
-    while text not in drawn:
-        drawn += os.read(screen, 1 << 16)
-    return time.perf_counter()
-
-
 def sbs(options):
     import hat.sbs
 
@@ -178,16 +153,13 @@ def main():
         build: "write a capture of any size",
         scaling: "time each shape of capture at two sizes",
         startup: "time the short commands",
-        view: "time the browser's first screen on a capture",
         sbs: "decode SBS beside hat-sbs, which must be installed",
     }
     for function, purpose in purposes.items():
         command = commands.add_parser(function.__name__, help=purpose)
         command.set_defaults(run=function)
-        if function in (build, view):
+        if function is build:
             command.add_argument("capture")
-        if function is view:
-            command.add_argument("--schema", default=ARENA)
         if function is compare:
             command.add_argument("captures", nargs="+", metavar="CAPTURE[=SCHEMA]")
             command.add_argument("--port", default=3000)

@@ -19,9 +19,12 @@ from analyzer.filters.fields import Subject
 from analyzer.inputs.options import Options
 from analyzer.inputs.schemas import load_schemas
 from analyzer.report.document import report_document
+from analyzer.report.listings.changes import row_changes
 from analyzer.report.listings.fieldtree import FieldTree
-from analyzer.report.listings.lines import message_line, row_line
-from analyzer.report.listings.records import Records, row_changes
+from analyzer.report.listings.lines import message_line
+from analyzer.report.listings.messages import message_json_lines
+from analyzer.report.listings.records import Records
+from analyzer.report.listings.rows import CsvRowLines, JsonRowLines, TextRowLines
 from analyzer.report.listings.schema import schema_document
 from analyzer.report.summary.text import TextReport
 from analyzer.report.terminal import Painter, to_json
@@ -94,14 +97,15 @@ def _show(event):
         if len(event.content.data) < 600:
             tree = FieldTree.of_message(event.content, show_secrets=False)
             list(tree.lines(PAINT)), list(tree.hex(PAINT))
-            for row in row_changes(event):
-                row_line(RECORDS.row(event, row), row.change.table.key_column)
+            for style in (TextRowLines, JsonRowLines, CsvRowLines):
+                list(style(RECORDS, ()).blocks([event], None))
+            assert next(message_json_lines([event], RECORDS)) == to_json(RECORDS.message(event))
 
 
 @contextlib.contextmanager
 def _audited():
     """Fresh settings, and somewhere to send events that audits and prints them."""
-    known, summary = _known(), Summary(CaptureFacts())
+    known, summary = _known(), Summary(CaptureFacts(), _known())
     summary.listener = _show
     yield Settings(LIMITS, known.provided, known.keys, known.decode_as, shared=_decoders()), summary.accept
     summary.finish()
@@ -224,7 +228,7 @@ def schema(suffix, data):
         schemas = load_schemas([_file(f"fuzzed.{suffix}", data)], LIMITS)
         to_json(schema_document(schemas))
         Catalog(schemas).schema_fields(("args", "row"))
-        language = schemas.sbs or schemas.lutra or schemas.modules.given[None]
+        language = schemas.sbs or schemas.lutra or schemas.modules.given[None][0]
         for name in language.names()[:6]:
             codec = schemas.codec({"json": "bsatn", "lt": "lutra"}.get(suffix, suffix), name, LIMITS)
             for payload in (bytes(16), b"\x81" * 9 + b"\x80", b"\x01\0\0\0" * 6):

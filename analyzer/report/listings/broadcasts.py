@@ -7,6 +7,7 @@ from dissectors.core.events import Content, Message
 
 T = TypeVar("T")
 
+LARGEST_SHARED = 1 << 16  # bytes in a message; the rows of a larger one are written as they come
 _MOST_BYTES = 1 << 18  # of the messages themselves; their text is some ten times that
 _OVERHEAD = 500
 

@@ -7,7 +7,7 @@ from operator import add
 from typing import Any
 
 from analyzer.report.csv_lines import cell, quoted
-from analyzer.report.listings.broadcasts import Recent
+from analyzer.report.listings.broadcasts import LARGEST_SHARED, Recent
 from analyzer.report.listings.changes import RowChange, Run, runs_of
 from analyzer.report.listings.lines import PLACE_HEADING, place_text
 from analyzer.report.listings.messages import place_csv, place_json
@@ -18,7 +18,6 @@ from dissectors.core.events import Message, Table, TableChange
 
 ROW_HEADING = f"{PLACE_HEADING}  {'op':<7}  table and row"
 
-_LARGEST_SHARED = 1 << 16  # bytes in a message; a larger one is written as it goes
 _LEAST_BULK = 4
 
 
@@ -44,7 +43,7 @@ class RowLines:
                 parts: Iterable[list[str]] = map(self.tails, self._chosen(message, test))
             else:
                 parts = (
-                    [self._shared(message)] if len(message.content.data) <= _LARGEST_SHARED else self._tails_of(message)
+                    [self._shared(message)] if len(message.content.data) <= LARGEST_SHARED else self._tails_of(message)
                 )
             for tails in parts:
                 if tails:

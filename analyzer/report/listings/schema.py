@@ -13,7 +13,7 @@ from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, TableS
 
 def schema_document(schemas: Schemas) -> Json:
     document: Json = {"tables": {}, "reducers": {}, "procedures": {}, "types": {}}
-    for module in schemas.modules.given.values():
+    for module in schemas.modules.all_given():
         document["tables"] |= {name: _table(table) for name, table in module.tables.items()}
         document["reducers"] |= {name: _function(each) for name, each in module.reducers.items()}
         document["procedures"] |= {name: _procedure(each) for name, each in module.procedures.items()}

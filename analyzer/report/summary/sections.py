@@ -54,9 +54,17 @@ def _path(tcp: Json | None) -> list[tuple[str, str]]:
     return [("dim", ", ".join(parts))] if parts else []
 
 
+def _is_stored_schema(connection: Json) -> bool:
+    """`record` and `scrub` keep a schema as an exchange from port 0, which no client has."""
+    return (
+        connection["protocol"] == "http" and (connection["client"] or "").endswith(":0") and not connection["dialect"]
+    )
+
+
 def _connections(report: Json) -> Section:
     section = Section("Connections", ["#", "client", "server", "protocol", "database", "sent", "received"], "><<<<>>")
-    related = list(filter(is_related, report["connections"]))
+    related = [each for each in report["connections"] if is_related(each) and not _is_stored_schema(each)]
+    has_editions = len({each["schema"] for each in related} - {None}) > 1
     troubled = {cause["connection"] for cause in report["causes"] if cause["severity"] != "note"}
     if len(related) > FEW_CONNECTIONS:
         related.sort(key=lambda each: (each["id"] not in troubled, each["protocol"] in ("http", "http/2")))
@@ -75,6 +83,8 @@ def _connections(report: Json) -> Section:
         )
         names = (each["client"] or "-", each["server"] or "-", protocol, each["database"] or "-")
         remarks = [("dim", _ending(report, each)), *_path(each["tcp"])]
+        if has_editions and each["schema"]:
+            remarks.append(("dim", f"read with {each['schema']}"))
         if each["carried_by"] is not None:
             remarks.append(("dim", f"inside HTTP/2 connection {each['carried_by']}"))
         if each["same_as"] is not None:
@@ -108,13 +118,18 @@ def _first_line(text: str) -> str:
     return f"{line} ..." if rest else line
 
 
+def _error(error: Json) -> list[tuple[str, str]]:
+    hint = [("dim", f"({error['hint']})")] if error["hint"] else []
+    return [("warning", f"{error['count']:,} x {_first_line(error['error'])}"), *hint]
+
+
 def _functions(title: str, functions: Json) -> Section:
     headings = ["name", "calls", "ok", "failed", "no reply", "observed", "p50 ms", "p95 ms", "max ms", "bytes"]
     section = Section(title, headings, "*>>>>>>>>>")
     for name, each in sorted(functions.items(), key=lambda item: -item[1]["calls"]):
         counts = [count_cell(each[key]) for key in ("calls", "committed", "failed", "unanswered", "observed")]
         latencies = [time_cell(each["latency_ms"][key]) for key in ("p50", "p95", "max")]
-        errors = [("warning", f"{error['count']:,} x {_first_line(error['error'])}") for error in each["errors"][:3]]
+        errors = [remark for error in each["errors"][:3] for remark in _error(error)]
         section.add([Cell(name), *counts, *latencies, size_cell(sum(each["bytes"].values()))], errors)
     section.drop_if_zero("no reply", "observed")
     return section

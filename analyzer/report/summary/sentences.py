@@ -82,8 +82,8 @@ def what_to_try(report: Json) -> list[str]:
     if not has_packets(report):  # the source's own finding says how to record again
         return tips
     tips.append(
-        "Start the capture before the client connects, on the interface it uses; "
-        "for a local server: tcpdump -i lo -w capture.pcap port 3000"
+        "Start the capture before the client connects, on the interface it uses; or let "
+        "`analyze record --to URL -w FILE` relay the client."
     )
     return tips
 
@@ -94,12 +94,17 @@ def lead(report: Json) -> tuple[str, str]:
         cause = report["causes"][0]
         place = cause_place(cause)
         inside = f"in {cause['path']}, " if cause["path"] and cause["code"] != "schema-mismatch" else ""
-        return cause["severity"], f"{cause['code']}{f' ({place})' if place else ''}: {inside}{cause['message']}."
+        return cause[
+            "severity"
+        ], f"{cause['code']}{f' ({place})' if place else ''}: {inside}{_sentence(cause['message'])}"
     if remarks := list(_worth_a_look(report)):
         return "note", f"No protocol fault was found, but {'; also, '.join(remarks)}."
-    return "good", f"No trouble found: {report['verdict']}." if report[
-        "verdict"
-    ] else "No trouble found in what the capture shows."
+    found = f": {report['verdict']}" if report["verdict"] else " in what the capture shows"
+    return "good", f"No trouble found{found}."
+
+
+def _sentence(text: str) -> str:
+    return text if text.endswith((".", "?")) else f"{text}."
 
 
 def names_a_cause(report: Json) -> bool:

@@ -87,8 +87,13 @@ class TextReport:
             yield self._paint(heading, "dim")
         else:  # as with IPv6 addresses or a narrow window
             lines = ["\n".join(self._spelled_out(section.headings, row)) for row in rows]
-        for line, remarks in zip(lines, section.remarks, strict=False):
-            yield from line.split("\n")
+        for row, line, remarks in zip(rows, lines, section.remarks, strict=False):
+            last = " ".join(row[-1].text.split())
+            if section.title == "Subscriptions" and line.endswith("...") and not last.endswith("..."):
+                yield line[: heading.rindex("SQL")].rstrip()  # SQL that does not fit stands below, where it has room
+                yield from self._wrapped(shortened(last, 3 * self._width), " " * 5, hanging="  ")
+            else:
+                yield from line.split("\n")
             for style, remark in remarks:
                 yield from self._wrapped(shortened(remark, 3 * self._width), " " * 5, style, hanging="  ")
         if (left_out := len(section.rows) - len(rows)) and section.title != "Slowest calls":

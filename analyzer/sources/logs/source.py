@@ -8,7 +8,7 @@ from typing import Protocol
 from analyzer.inputs.streams import CaptureStream, display_name, is_rereadable, natural_order, open_capture
 from analyzer.sources.logs.timeline import Step, Timeline
 from analyzer.sources.logs.values import BrokenFileError
-from analyzer.sources.schema_search import first_look, needs_schemas
+from analyzer.sources.schema_search import first_look
 from analyzer.sources.source import CaptureFacts, Source
 from dissectors.core.connection import Connection
 from dissectors.core.events import Closed, Event, Message
@@ -117,7 +117,7 @@ class LogSource(Source):
                             return
                 except BrokenFileError as error:
                     self.facts.faults.append(Finding("capture-cut", f"{self.name} {error}; all before that was read"))
-        if self.schema_channels and needs_schemas(self.settings):
+        if self.schema_channels:
             self._learn_schemas()
 
     def _learn_schemas(self) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 
 from analyzer.inputs.streams import PCAPNG_MAGIC, CaptureStream
-from analyzer.sources.schema_search import SCHEMA_REQUEST, first_look, needs_schemas
+from analyzer.sources.schema_search import SCHEMA_REQUEST, first_look
 from analyzer.sources.source import CaptureFacts, Source
 from dissectors.core.connection import Connection, Purpose
 from dissectors.core.events import Closed, Event
@@ -106,7 +106,7 @@ class _Follower(Observer):
 
 
 def find_late_schemas(paths: Sequence[str], settings: Settings, kind: type[Source]) -> None:
-    if not needs_schemas(settings) or not (leads := _Leads(paths, settings)).remain:
+    if not (leads := _Leads(paths, settings)).remain:
         return
     with first_look(settings) as skimming:
         skimming.observers.append(lambda scope: _Follower(leads, scope))

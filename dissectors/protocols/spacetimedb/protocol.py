@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from dissectors.core.exchanges import HttpMessage, Observer
 from dissectors.core.scope import DecodeAs, Handler, Scope
 from dissectors.protocols.spacetimedb.detection import AnyDialect, V2OrQsBridge
 from dissectors.protocols.spacetimedb.dialects.catalog import BY_NAME, BY_SUBPROTOCOL, V1, V1_JSON, V2
@@ -11,7 +12,6 @@ from dissectors.protocols.spacetimedb.http.routes import route_of
 from dissectors.protocols.spacetimedb.http.schemas import FetchedSchemas
 from dissectors.protocols.spacetimedb.secrets import Secrets
 from dissectors.protocols.spacetimedb.session import Session
-from dissectors.transport.http import HttpMessage, Observer
 from dissectors.transport.protocol import Protocol, report_no_handshake
 
 _SUFFIX = ".spacetimedb"

@@ -6,12 +6,12 @@ from collections.abc import Hashable
 from dissectors.base.errors import DecodeError
 from dissectors.base.wording import shortened
 from dissectors.core.connection import C2S, S2C, Auth, Connection, Purpose
+from dissectors.core.exchanges import HttpMessage, Observer
 from dissectors.core.findings import NOTE, Finding
 from dissectors.core.scope import Scope
 from dissectors.core.tokens import is_stand_in
 from dissectors.formats.json_text import parse_json
 from dissectors.protocols.spacetimedb.http.routes import Route, route_of, tokens_in
-from dissectors.transport.http import HttpMessage, Observer
 
 _ASSIGNMENT = re.compile(r"""(?:^|,)\s*([A-Za-z_]\w*)=(?:"(?:[^"\\]|\\.)*"?|'[^']*'?|\\.|[^,"'\\])*""")
 _GRANTS_TOKEN = re.compile(rb'"token"(?!:"\*+[0-9]*")')  # and no stand-in

@@ -11,10 +11,12 @@ from dissectors.core.scope import Handler, Scope
 from dissectors.core.states import REDUCER
 from dissectors.core.timing import Stamp
 from dissectors.core.tokens import is_stand_in
+from dissectors.protocols.spacetimedb.binding.blame import explain_outcome
 from dissectors.protocols.spacetimedb.binding.unresolved import UnresolvedNames
 from dissectors.protocols.spacetimedb.decoder import LARGEST_REMEMBERED, Decoder, splitter_for
 from dissectors.protocols.spacetimedb.dialects.catalog import QS_BRIDGE, V1, V1_JSON, V2, V3, Dialect
 from dissectors.protocols.spacetimedb.dialects.splitter import GREETINGS, guard_greeting, unreadable
+from dissectors.protocols.spacetimedb.editions import Editions
 from dissectors.protocols.spacetimedb.pending import Pending
 from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
 from dissectors.protocols.spacetimedb.secrets import plaintext_token
@@ -44,24 +46,29 @@ class Session(Handler):
                 "dialect", "this connection speaks the QS-Bridge layout, which official servers and clients do not"
             )
         self._schemas = scope.settings.part(ModuleSchemas)
-        self._decoder = self._find_decoder(dialect)
+        self._editions = Editions(scope, dialect)
+        self._follow_edition()
 
     def message(self, direction: int, text: bool, payload: bytes, wire_size: int) -> None:
         scope, decoder = self._scope, self._decoder
         if self._schemas.changes != self._schema_changes:  # one has been fetched inside the capture
-            decoder = self._decoder = self._find_decoder(self._dialect)
+            self._editions.refresh()
+            decoder = self._follow_edition()
         if (
             direction == S2C
             and not text
             and wire_size <= LARGEST_REMEMBERED
-            and (content := decoder.routine.get(payload))
+            and (content := self._routine.get(payload))
         ):
             scope.emit(Message(scope.stamp, scope.connection, S2C, content, wire_size))
             return
         if text != self._dialect.json and self._dialect in (V1, V1_JSON):  # v1 servers go by the frame type
-            decoder = self._find_decoder(V1_JSON if text else V1)
+            decoder = self._editions.decoder(V1_JSON if text else V1)
         try:
             contents = decoder.decode(direction, text, payload)
+            if self._has_choice and decoder is self._decoder:
+                contents = self._editions.best_reading(direction, text, payload, contents)
+                decoder = self._follow_edition()
         except MemoryError:
             contents = []  # the finding is made below, once the exception has let go of the memory
         if not contents:
@@ -103,11 +110,11 @@ class Session(Handler):
         connection.session.protocol, connection.session.dialect = dialect.subprotocol, dialect.name
         connection.session.spacetimedb = True
 
-    def _find_decoder(self, dialect: Dialect) -> Decoder:
-        self._schema_changes = self._schemas.changes
-        return Decoder.shared(
-            self._scope.settings, dialect, self._schemas.for_database(self._scope.connection.session.database)
-        )
+    def _follow_edition(self) -> Decoder:
+        self._schema_changes, self._has_choice = self._schemas.changes, len(self._editions.candidates) > 1
+        self._decoder = self._editions.decoder()
+        self._routine = {} if self._has_choice else self._decoder.routine  # with a choice, every message is evidence
+        return self._decoder
 
     def _accept(self, message: Message, decoder: Decoder) -> None:
         content = message.content
@@ -132,6 +139,8 @@ class Session(Handler):
 
     def _ask(self, message: Message, request: Request) -> None:
         message.request, request.stamp = request, message.stamp
+        if message.findings:
+            request.misfit = next((each for each in message.findings if each.code == "schema-mismatch"), None)
         request.delivery = self._scope.watch_delivery()
         for part in request.parts:
             part.stamp = message.stamp
@@ -163,6 +172,8 @@ class Session(Handler):
         else:
             return
         message.request, request.outcome, request.error = request, reply.outcome, reply.error
+        if reply.error or request.misfit:
+            explain_outcome(request, decoder.binder.schema)
 
     def _claim(self, reply: Reply) -> Request | None:
         """With the greeting lost, an echo of a pending call's very arguments shows who this client is."""

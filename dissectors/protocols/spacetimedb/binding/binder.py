@@ -19,11 +19,16 @@ from dissectors.core.findings import Finding
 from dissectors.core.states import CHANGE, FAILED, REDUCER, Kind, Op
 from dissectors.formats import bsatn, sats
 from dissectors.formats.satn_json import JsonCodec
+from dissectors.protocols.spacetimedb.binding.blame import (
+    IGNORED,
+    blame_arguments,
+    blame_server_bytes,
+    width_difference,
+)
 from dissectors.protocols.spacetimedb.binding.tables import BinaryTable, JsonTable, Misfits
 from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema, TableKind
 from dissectors.wire.codec import BinaryCodec, Codec
 
-_STALE = "compare the schema with the module that was running"
 _ANY_REDUCER = FunctionSchema("", sats.UNIT)  # servers allow no other result and error types than its defaults
 _MOST_CAUSES = 20  # in one message
 
@@ -76,7 +81,8 @@ class Binder:
         change = TableChange(table, op, query_set, inserted, insert_keys, deleted, delete_keys, updated, size, distinct)
         content.changes = appended(content.changes, change)
 
-    def arguments(self, content: Content, kind: Kind, name: str, args: Embedded) -> None:
+    def arguments(self, content: Content, kind: Kind, name: str, args: Embedded, blame: str | None = None) -> None:
+        """`blame` is for a caller that knows whose fault a misfit would be."""
         codec = args.codec = self._codec(kind, name, _PARAMS)
         if codec is None:
             content.unresolved = appended(content.unresolved, (kind, name))
@@ -84,15 +90,19 @@ class Binder:
         try:
             codec.check(args.data)
         except DecodeError as fault:
-            cause = "client and module were built from different schemas"
             if fault.code == "trailing-bytes":
-                left = bytes_left(len(args.data) - fault.offset)
-                text = f"{left} after the last argument of {name}; the server ignores them; {cause}"
+                text = f"{bytes_left(len(args.data) - fault.offset)} after the last argument of {name}; {IGNORED}"
             else:
-                text = f"the arguments of {name} do not fit its parameters: {fault.message}; {cause}"
-            content.add_fault(
-                embedded_finding(content, args, as_mismatch(fault, text + ", so regenerate the bindings")),
+                text = f"the arguments of {name} do not fit its parameters: {fault.message}"
+            finding = embedded_finding(
+                content, args, as_mismatch(fault, f"{text}; {blame or blame_arguments(self.schema)}")
             )
+            finding.cause = kind, name
+            content.add_fault(finding)
+
+    def fits(self, name: str, rows: Sequence[bytes]) -> bool:
+        table = self._tables.get(name) or self._add_table(name)
+        return table.codec is not None and not table.adopt(RowList(rows, 0, 0))[2]
 
     def result(self, content: Content, reply: Reply, name: str | None) -> Finding | None:
         """Type a return value or an error. `name` is None if the call was not captured."""
@@ -109,7 +119,7 @@ class Binder:
         except DecodeError as fault:
             reply.error = value.data.hex() if failed else None
             what = f"the {'error' if failed else 'return value'} of {name or 'a ' + reply.kind}"
-            text = f"{what} does not fit its type: {fault.message}; {_STALE}"
+            text = f"{what} does not fit its type: {fault.message}; {blame_server_bytes(self.schema)}"
             return embedded_finding(content, value, as_mismatch(fault, text))
         return None
 
@@ -155,6 +165,7 @@ class Binder:
 
     def _report_rows(self, content: Content, table: BinaryTable, row_list: RowList, misfits: Misfits) -> None:
         table.fits = False
+        width = width_difference(row_list.rows, misfits, table.layout)
         for index, fault in misfits:
             if fault is None:
                 continue
@@ -164,8 +175,8 @@ class Binder:
             share = f"{len(misfits):,} of {len(row_list.rows):,} rows of {table.name} do not fit"
             subject = f"a row of {table.name} does not fit" if len(misfits) == 1 else share
             if table.codec is not None:
-                cause = fault.message.replace("the last field", "the last column")
-                fault = as_mismatch(fault, f"{subject} the schema: {cause}; {_STALE}")
+                cause = width or fault.message.replace("the last field", "the last column")
+                fault = as_mismatch(fault, f"{subject} the schema: {cause}; {blame_server_bytes(self.schema)}")
             finding = embedded_finding(content, row_list, fault, index)
             finding.cause = table.name
             content.add_fault(finding)

@@ -12,6 +12,7 @@ from dissectors.core.events import Content, Reply, Request
 from dissectors.core.findings import Finding
 from dissectors.core.states import CHANGE, COMMITTED, FAILED, INITIAL, REDUCER, SUBSCRIBE, Kind, Op, SetEvent
 from dissectors.protocols.spacetimedb.binding.binder import Binder, Meaning
+from dissectors.protocols.spacetimedb.binding.blame import blame_server_bytes
 from dissectors.protocols.spacetimedb.dialects import v1, v2_meaning
 
 _NO_REDUCER = ("", "<none>")  # an SQL write, or an error that has no reply message of its own
@@ -94,7 +95,7 @@ def _transaction(binder: Binder, content: Content, body: Any) -> None:
         if committed and (name, call["reducer_id"]) == _PUBLISH:
             content.add_fault(Finding("module-changed", "the module was republished, which changed these rows"))
         elif not (id_lost and args.data in (b"", b"[]")):  # a call refused before it ran is echoed without them
-            binder.arguments(content, REDUCER, name, args)
+            binder.arguments(content, REDUCER, name, args, blame_server_bytes(binder.schema) if committed else None)
         # Lifecycle reducers run in the client's name, with id 0.
         outcome = COMMITTED if committed else FAILED
         content.reply = Reply(REDUCER, keys, outcome, error, None, request_id, request_id == 0, name, args, caller)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 from dissectors.base.wording import shortened
 from dissectors.core.connection import S2C, Purpose
 from dissectors.core.events import Opening
+from dissectors.core.exchanges import HttpMessage, Observer
 from dissectors.core.findings import ERROR, NOTE, WARNING, Severity
 from dissectors.core.scope import Scope
 from dissectors.core.timing import NANOSECONDS, in_seconds
 from dissectors.protocols.spacetimedb.http.refusals import explain_refusal
 from dissectors.protocols.spacetimedb.http.routes import route_of
-from dissectors.transport.http import HttpMessage, Observer
 
 PATIENCE = 10 * NANOSECONDS
 

@@ -6,6 +6,7 @@ from dissectors.base.errors import DecodeError
 from dissectors.core.connection import C2S, S2C, Purpose
 from dissectors.core.embedded import Embedded
 from dissectors.core.events import Content, Reply, Request
+from dissectors.core.exchanges import HttpMessage, Observer
 from dissectors.core.explain import fault_finding
 from dissectors.core.scope import Scope
 from dissectors.core.states import COMMITTED, FAILED, REDUCER, Kind
@@ -20,7 +21,6 @@ from dissectors.protocols.spacetimedb.dialects.catalog import V1_JSON
 from dissectors.protocols.spacetimedb.http.refusals import said_by
 from dissectors.protocols.spacetimedb.http.routes import Route, route_of
 from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
-from dissectors.transport.http import HttpMessage, Observer
 
 
 class HttpCalls(Observer):
@@ -53,13 +53,17 @@ class HttpCalls(Observer):
 
     def _binder(self, route: Route) -> Binder:
         settings = self._scope.settings
-        return Decoder.shared(settings, V1_JSON, settings.part(ModuleSchemas).for_database(route.database)).binder
+        schemas = settings.part(ModuleSchemas)
+        if schema := schemas.for_database(route.database):
+            schemas.used.add(schema)
+            self._scope.connection.session.schema = schema.source
+        return Decoder.shared(settings, V1_JSON, schema).binder
 
     def _call(self, request: HttpMessage, route: Route, body: bytes) -> None:
         binder, args = self._binder(route), Embedded(body, 0)
         kind = Kind.PROCEDURE if binder.schema and binder.schema.function(Kind.PROCEDURE, route.name) else REDUCER
         content = Content("HttpCall", {"database": route.database, kind.value: route.name, "args": args}, body)
-        binder.arguments(content, kind, route.name, args)
+        binder.arguments(content, kind, route.name, args, "correct the JSON in the request")
         self._ask(request, content, Request(kind, (), route.name, args), route)
 
     def _ask(self, request: HttpMessage, content: Content, asked: Request, route: Route) -> None:
