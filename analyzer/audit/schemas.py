@@ -33,12 +33,10 @@ def unused_schemas(schemas: ModuleSchemas, connections: Sequence[Connection]) ->
 
 def mention_republish(log: FindingLog) -> None:
     changed = next((each for each in log.kept if each.code == "module-changed"), None)
-    for finding in {*log.kept, *(cause.first for cause in log.causes())} if changed else ():
-        if (
-            finding.code in ("schema-mismatch", "not-in-schema")
-            and finding.message.endswith("fetch it again")
-            and changed
-        ):
+    if changed is None:
+        return
+    for finding in {*log.kept, *(cause.first for cause in log.causes())}:
+        if finding.code in ("schema-mismatch", "not-in-schema") and finding.message.endswith("fetch it again"):
             finding.message += (
                 f"; the module was republished during the capture (packet {changed.packet}), so give both editions"
             )

@@ -13,7 +13,7 @@ from analyzer.record.relay.ends import End, TlsEnd
 from analyzer.record.relay.exchanges import Exchanges, NotRelayedError
 from analyzer.record.relay.recording import Recording
 from analyzer.record.relay.schemas import SchemaFetcher
-from analyzer.record.relay.upstream import PATIENCE, Upstream, why_failed
+from analyzer.record.relay.upstream import PATIENCE, Upstream, in_thread, why_failed
 from analyzer.sources.tcp.reassembly import REORDERING
 from dissectors.core.connection import C2S, S2C, Endpoint
 from dissectors.core.timing import NANOSECONDS

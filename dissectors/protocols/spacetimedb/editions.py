@@ -64,7 +64,7 @@ class Editions:
         self.current = schema
         if schema:
             self._schemas.used.add(schema)
-        self._scope.connection.session.schema = schema and schema.source
+        self._scope.connection.session.schema = schema.source if schema else None
 
     def _leave_for(self, schema: ModuleSchema, direction: int, misread: list[Content]) -> None:
         earlier = self._proven.get(self._database)
