@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from analyzer.audit.summary import Summary
 from analyzer.inputs.options import Options
 from analyzer.inputs.streams import is_rereadable
-from analyzer.sources.ordering import in_packet_order
+from analyzer.sources.ordering import E, in_packet_order
 from analyzer.sources.registry import open_source
 from analyzer.sources.source import CaptureFacts
 from dissectors.base.errors import InputError
@@ -57,9 +57,12 @@ class Analysis:
     def messages(self, control: bool = False) -> Iterator[Message]:
         wanted = (RawMessage if self.settings.raw else Message, ControlFrame if control else None)
         found = (event for event in self.events() if isinstance(event, Message) and type(event) in wanted)
+        return self.in_order(found)
+
+    def in_order(self, events: Iterator[E]) -> Iterator[E]:
         if not all(map(is_rereadable, self.source.paths)):  # a live stream prints at once
-            return found
-        return in_packet_order(found, self.source.facts, self.settings.limits)
+            return events
+        return in_packet_order(events, self.source.facts, self.settings.limits)
 
     def interrupt(self) -> None:
         """Stop at the next packet, as if the capture ended there."""

@@ -193,7 +193,7 @@ def _calls(figures: CallFigures) -> Json:
         "observed": figures.observed,
         "latency_ms": figures.latencies.in_milliseconds(),
         "errors": [
-            {"error": text, "count": count, "hint": figures.hints[text]}
+            {"error": text, "count": count} | ({"hint": figures.hints[text]} if figures.hints[text] else {})
             for text, count in figures.errors.most_common(_LISTED_ERRORS)
         ],
         "bytes": dict(zip(DIRECTIONS, figures.bytes, strict=True)),

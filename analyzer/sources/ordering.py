@@ -2,25 +2,30 @@
 
 import heapq
 from collections.abc import Iterable, Iterator
+from typing import TypeVar
 
 from analyzer.sources.source import CaptureFacts
 from dissectors.base.limits import Limits
-from dissectors.core.events import Message
+from dissectors.core.events import Event, Message
 
 _MOST_WAITING = 5000
 
+E = TypeVar("E", bound=Event)
 
-def in_packet_order(messages: Iterable[Message], facts: CaptureFacts, limits: Limits) -> Iterator[Message]:
-    waiting: list[tuple[int, int, Message]] = []
-    size = 0
-    for arrival, message in enumerate(messages):
+
+def in_packet_order(events: Iterable[E], facts: CaptureFacts, limits: Limits) -> Iterator[E]:
+    """Any other event stays behind the messages that came before it."""
+    waiting: list[tuple[int, int, int, E]] = []
+    held = latest = 0
+    for arrival, event in enumerate(events):
         if not facts.late_start:
-            yield message
+            yield event
             continue
-        heapq.heappush(waiting, (message.stamp[0], arrival, message))
-        size += len(message.content.data)
-        while len(waiting) > _MOST_WAITING or size > limits.reassembly:
-            oldest = heapq.heappop(waiting)[2]
-            size -= len(oldest.content.data)
+        packet, size = (event.stamp[0], len(event.content.data)) if isinstance(event, Message) else (latest, 0)
+        heapq.heappush(waiting, (packet, arrival, size, event))
+        held, latest = held + size, max(latest, packet)
+        while len(waiting) > _MOST_WAITING or held > limits.reassembly:
+            _, _, size, oldest = heapq.heappop(waiting)
+            held -= size
             yield oldest
-    yield from (message for _, _, message in sorted(waiting))
+    yield from (event for *_, event in sorted(waiting))

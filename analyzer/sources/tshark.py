@@ -15,7 +15,7 @@ from analyzer.inputs.streams import display_name, on_disk
 from analyzer.sources.pcap.lookahead import read_keys
 from analyzer.sources.pcap.readers import made_up_mark_of
 from analyzer.sources.source import CaptureFacts
-from analyzer.sources.tcp.segments import Segment
+from analyzer.sources.tcp.segments import HAD_ALREADY, Segment
 from analyzer.sources.tcp.source import PacketSource
 from dissectors.base.errors import InputError
 from dissectors.core.connection import Hidden
@@ -120,7 +120,7 @@ class TsharkSource(PacketSource):
                 key,
                 int(tcp.seq_raw),
                 int(tcp.ack_raw),
-                int(tcp.flags, 16) & 0xFF,
+                int(tcp.flags, 16) & 0xFF | (HAD_ALREADY if "options_sack_dsack_le" in tcp.field_names else 0),
                 payload,
                 missing,
                 int(tcp.window_size_value),

@@ -37,7 +37,7 @@ class Listing:
 
     def load(self) -> None:
         try:
-            for event in self.analysis.events():
+            for event in self.analysis.in_order(self.analysis.events()):
                 if isinstance(event, Message | Closed):
                     self._connections[event.connection.id] = event.connection
                 if isinstance(event, Message):

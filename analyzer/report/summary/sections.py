@@ -119,7 +119,7 @@ def _first_line(text: str) -> str:
 
 
 def _error(error: Json) -> list[tuple[str, str]]:
-    hint = [("dim", f"({error['hint']})")] if error["hint"] else []
+    hint = [("dim", f"({error['hint']})")] if "hint" in error else []
     return [("warning", f"{error['count']:,} x {_first_line(error['error'])}"), *hint]
 
 

@@ -9,7 +9,7 @@ from analyzer.sources.pcap.fragments import Defragmenter
 from analyzer.sources.pcap.links import NFLOG, WIFI, NotTcpError, UnreadableError, open_nflog, open_wifi
 from analyzer.sources.pcap.tunnels import ETHERNET_FRAME, UDP_TUNNELS, open_tunnel
 from analyzer.sources.source import CaptureFacts
-from analyzer.sources.tcp.segments import Segment
+from analyzer.sources.tcp.segments import HAD_ALREADY, Segment
 from dissectors.base.limits import Limits
 
 _IPV4, _IPV6, _ANY_IP = 0x0800, 0x86DD, -1
@@ -20,6 +20,7 @@ _IP_IN_IP = {4: _IPV4, 41: _IPV6}
 _IPV6_OPTIONS = (0, 43, 60, 135)
 _OTHER_PROTOCOLS = {1: "ICMP", 2: "IGMP", 17: "UDP", 50: "IPsec", 58: "ICMPv6", 132: "SCTP"}
 _MOST_LAYERS = 32
+_PADDING, _SACK, _TIMESTAMPS = 1, 5, 8  # kinds of TCP option
 
 ETHERNET = 1
 _PKTAP = (149, 258)
@@ -37,6 +38,16 @@ _TCP_HEADER = struct.Struct("!4sIIBBH4x").unpack_from
 _U16 = struct.Struct("!H").unpack_from
 
 
+def _reported_duplicate(options: bytes, ack: int) -> int:
+    """The flag for a first SACK block that lies before the acknowledgement."""
+    at = 0
+    while at + 10 <= len(options):
+        if options[at] == _SACK:
+            return HAD_ALREADY if (int.from_bytes(options[at + 2 : at + 6]) - ack) & 0x80000000 else 0
+        at += 1 if options[at] <= _PADDING else max(2, options[at + 1])
+    return 0
+
+
 class Network:
     def __init__(self, facts: CaptureFacts, limits: Limits) -> None:
         self._facts = facts
@@ -51,6 +62,8 @@ class Network:
             if start == _COMMON_START and protocol == _TCP and not fragment & 0x3FFF:
                 payload_start, end = 34 + (offset >> 4) * 4, 14 + length
                 if _COMMON_SIZE <= payload_start <= end <= len(data):
+                    if offset >= 0x90 or (offset >= 0x80 and data[56] != _TIMESTAMPS):  # it has room for a SACK
+                        flags |= _reported_duplicate(data[_COMMON_SIZE:payload_start], ack)
                     return time, (key, sequence, ack, flags, data[payload_start:end], 0, window)
         self._time, self._cut, self._layers = time, max(0, wire_length - len(data)), 0
         try:
@@ -149,6 +162,7 @@ class Network:
             if not start + 20 <= payload_start <= end:
                 raise UnreadableError("damaged headers")
             payload = data[payload_start:end]
+            flags |= _reported_duplicate(data[start + 20 : payload_start], ack)
             return addresses + ports, sequence, ack, flags, payload, end - payload_start - len(payload), window
         if protocol == _IPV6_FRAGMENT and self._layers < _MOST_LAYERS:
             self._layers += 1

@@ -1,6 +1,6 @@
 """Keeps TCP's own evidence: the round trip, retransmissions, zero windows and acknowledgements."""
 
-from analyzer.sources.tcp.segments import ACK, FIN, SYN
+from analyzer.sources.tcp.segments import ACK, FIN, HAD_ALREADY, SYN
 from dissectors.core.connection import C2S
 from dissectors.core.tcp_facts import Delivery, Retry, SideFacts, TcpFacts
 from dissectors.core.timing import Stamp
@@ -44,13 +44,15 @@ class Sender:
             done += 1
         del unacked[:done]
 
-    def hears(self, position: int | None, time: int) -> None:
+    def hears(self, position: int | None, flags: int, time: int) -> None:
         """The peer has sent a packet, which acknowledges up to `position`."""
         retry = self.facts.retry
         if position is not None:
             self.acknowledged(position, time)
         if retry and position is not None and position > retry.position:
             self.facts.retry = None
+            if flags & HAD_ALREADY and retry.count == 1:  # a probe for a delayed acknowledgement: nothing was lost
+                self.facts.outages.since = None
             self.facts.outages.stop(time)
         elif retry:
             retry.peer_spoke = True

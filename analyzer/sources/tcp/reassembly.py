@@ -219,7 +219,7 @@ class Stream:
     ) -> None:
         sender, peer = flow.sender, flow.peer.sender
         self._facts.established |= bool(flags & ACK)
-        peer.hears(ack, stamp[1])
+        peer.hears(ack, flags, stamp[1])
         if flags & SYN:
             if sender.sends(start - 1, end, flags, stamp, peer):
                 self._handshake.syn(sender, flags, stamp[1])

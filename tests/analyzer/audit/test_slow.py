@@ -6,7 +6,7 @@ import pytest
 
 from tests.support import pets
 from tests.support.packets import ACK, C2S, S2C, SYN, Tcp
-from tests.support.paths import CAPTURES, HARBOR
+from tests.support.paths import CAPTURES, GAME, HARBOR
 from tests.support.pets import bowl, pet
 from tests.support.reading import codes, report
 
@@ -46,6 +46,13 @@ def test_a_lossy_network_delays_the_acknowledgement(cli, save):
     assert report(path)["connections"][0]["tcp"]["retransmissions"] == {"c2s": 4, "s2c": 0}
     assert "name_pet took 3.0 s at packet 9 (network 100%)" in " ".join(cli(path).out.split())
     assert cli("calls", path, "--json").records[0]["acked_ms"] == pytest.approx(3000, abs=1)
+
+
+@pytest.mark.parametrize("engine", ["scapy", pytest.param("tshark", marks=pytest.mark.needs("tshark"))])
+def test_a_needless_retransmission_is_not_the_networks_time(engine):
+    """Packet 123 repeats the call in packet 119, and packet 125 says that the server had it already."""
+    call = report(GAME, engine=engine)["slowest_calls"][0]
+    assert (call["packet"], call["acked_ms"], call["network_ms"]) == (119, 4.569, 0.02)
 
 
 @pytest.mark.parametrize(("seconds", "expected"), [(4, {"receiver-stalled": 1}), (0.5, {})])

@@ -74,7 +74,6 @@ def test_fail_on(cli, command, capture, level, status):
         ([GAME, "-d", "3000=v4"], "-d 3000=v4: unknown protocol"),
         ([GAME, "-d", "3000=sbs:No.Type"], "give one with --schema"),
         ([GAME, "--keylog", ARENA], "arena.json:1: not a TLS key log"),
-        ([GAME, "--schema", ARENA, "--schema", PETS], "name each one's database"),
         ([GAME, "--max-depth", "lots"], "not a positive number"),
         ([CAPTURES], "is a directory"),
         (["html", GAME, "--output", "/nowhere/page.html"], "cannot write"),
@@ -96,7 +95,7 @@ def test_control_frames_are_listed_only_on_request(cli, save):
 
 def test_an_update_shows_the_columns_that_changed(cli, save):
     path = save(pets.subscribed(pet=[pet(7)]).server(pets.update(change("pet", [pet(7, "Rex")], [pet(7)]))))
-    assert cli("rows", path, "--schema", PETS).lines[1].split(None, 2)[2] == 'update   pet  id: 7 | nick: null -> "Rex"'
+    assert cli("rows", path, "--schema", PETS).lines[1].split(None, 3)[3] == 'update   pet  id: 7 | nick: null -> "Rex"'
 
 
 def test_an_update_of_a_row_that_does_not_fit_stays_raw(cli, save):

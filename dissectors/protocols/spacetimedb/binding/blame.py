@@ -14,6 +14,9 @@ _OLD_SCHEMA = "the schema is not that of the module that was running, so fetch i
 _STALE_CLIENT = "the client is stale, so regenerate its bindings"
 _UNDECIDED = "the client's bindings are stale, or else the schema is"
 _MISSING_TABLE = re.compile(r"no such table: `([^`]+)`", re.IGNORECASE)
+# The server's own words. A module's errors can be any text, "no such pet" too.
+_MISSING_FUNCTION = re.compile(r"no such (reducer|procedure)\b", re.IGNORECASE)
+_REJECTED_ARGUMENTS = re.compile(r"invalid arguments for (reducer|procedure|function)\b", re.IGNORECASE)
 IGNORED = "the server ignores them"
 
 
@@ -34,7 +37,7 @@ def explain_outcome(request: Request, schema: ModuleSchema | None) -> None:
     finding = request.misfit
     if finding and finding.message.endswith(_UNDECIDED):
         said = finding.message.removesuffix(_UNDECIDED)
-        if "invalid arguments" in (request.error or "").lower():
+        if _REJECTED_ARGUMENTS.search(request.error or ""):
             finding.message = f"{said}the server rejected the call too; {_STALE_CLIENT}"
         elif request.outcome is COMMITTED and IGNORED not in said:
             finding.message = f"{said}the server accepted the call; {_OLD_SCHEMA}"
@@ -48,9 +51,9 @@ def _hint(request: Request, schema: ModuleSchema | None) -> str | None:
         return "the module panicked; `spacetime logs` has the reason"
     if schema is None:
         return None
-    if missing := _MISSING_TABLE.search(error):
+    if not request.name and (missing := _MISSING_TABLE.search(error)):
         return _about_table(missing[1], schema)
-    if request.name and error.lower().startswith("no such"):
+    if request.name and _MISSING_FUNCTION.match(error):
         function = schema.function(request.kind, request.name)
         if function is None:
             return about_function(request.kind, request.name, schema)
@@ -67,7 +70,9 @@ def _about_table(name: str, schema: ModuleSchema) -> str:
 
 
 def _gone(schema: ModuleSchema) -> str:
-    return f"the schema has it, so {blame_server_bytes(schema).replace(', so ', '; ')}"
+    if schema.origin is Origin.BINDINGS:
+        return f"the bindings have it and the running module does not; {_STALE_CLIENT}"
+    return "the schema has it and the running module does not, so fetch the schema again"
 
 
 def about_function(kind: Kind, name: str, schema: ModuleSchema) -> str | None:

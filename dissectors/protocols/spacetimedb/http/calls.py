@@ -15,6 +15,7 @@ from dissectors.formats.json_text import parse_json
 from dissectors.formats.satn_json import JsonReader
 from dissectors.formats.sats_meta import ShapeError, TypeReader, member
 from dissectors.protocols.spacetimedb.binding.binder import Binder
+from dissectors.protocols.spacetimedb.binding.blame import explain_outcome
 from dissectors.protocols.spacetimedb.binding.unresolved import UnresolvedNames
 from dissectors.protocols.spacetimedb.decoder import Decoder
 from dissectors.protocols.spacetimedb.dialects.catalog import V1_JSON
@@ -92,6 +93,8 @@ class HttpCalls(Observer):
         message = self._scope.message(S2C, content, response.wire_size)
         message.request, asked.answered = asked, message.stamp
         asked.outcome, asked.error = reply.outcome, reply.error
+        if reply.error:
+            explain_outcome(asked, self._binder(route).schema)
         self._scope.emit(message)
 
     def _sql_results(self, content: Content) -> Any:
