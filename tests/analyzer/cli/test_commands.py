@@ -48,7 +48,7 @@ def test_long_names_and_addresses_fit_too(cli, save):
 def test_with_no_schema_the_figures_stay_and_one_line_says_how_to_get_it(cli):
     with_schema, without = cli(GAME, "--schema", ARENA, "--json").document, cli(GAME, "--json").document
     assert (without["reducers"], without["messages"]) == (with_schema["reducers"], with_schema["messages"])
-    assert cli("rows", GAME).err.count("spacetime describe arena --json") == 1
+    assert cli("rows", GAME).err.count("spacetime describe arena --server local --json") == 1
 
 
 def test_a_capture_of_something_else_says_what_it_holds(cli, save):

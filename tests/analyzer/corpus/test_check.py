@@ -1,12 +1,19 @@
 import json
+import os
 import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
+from analyzer.corpus import checking
 from tests.support import pets
 from tests.support.hostile import assert_harmless, hostile
-from tests.support.paths import CAPTURES, DATA, PETS
+from tests.support.packets import pcap_header
+from tests.support.paths import CAPTURES, DATA, PETS, ROOT
 from tests.support.pets import pet
 
 
@@ -117,3 +124,53 @@ def test_processes_and_a_cluster_give_the_same_results(cli, corpus, save):
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         on_cluster = cli("check", corpus, "--scheduler", cluster.scheduler_address)
     assert (on_cluster.status, on_cluster.out) == (alone.status, alone.out)
+
+
+def test_a_baseline_of_nothing_says_so(cli, corpus, save):
+    assert "records none" not in cli("check", corpus, "--update").out
+    assert "records none; no-traffic" in cli("check", save(pcap_header()), "--update").out
+
+
+def test_a_difference_names_its_first_packet(cli, save):
+    def game(nick):
+        talk = pets.busy(calls=3).server(pets.update(pets.change("pet", [pet(9, nick)])))
+        return save(talk.server(pets.update(pets.change("pet", [pet(10, nick)]))), "game.pcap")
+
+    cli("check", game("Rex"), "--update", "--schema", PETS)
+    assert "the first message that differs is in packet 15\n" in cli("check", game("Rey")).out
+
+
+def test_a_cluster_with_no_worker_is_an_error(cli, corpus, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(checking, "_WORKER_SECONDS", 0)
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        outcome = cli("check", corpus, "--scheduler", cluster.scheduler_address)
+    assert (outcome.status, "has had no worker" in outcome.err) == (2, True)
+
+
+def test_a_schema_on_another_drive_is_an_error_that_says_what_to_do(cli, save, monkeypatch):
+    def across_drives(path, start):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
+    path = save(pets.subscribed())
+    with monkeypatch.context() as windows:
+        windows.setattr(os.path, "relpath", across_drives)
+        outcome = cli("check", path, "--update", "--schema", PETS)
+    assert (outcome.status, "another drive" in outcome.out, list(path.parent.iterdir())) == (2, True, [path])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the workers in /proc")
+def test_termination_stops_the_workers(tmp_path):
+    """Each capture is a pipe that stays silent, so its worker is at work when the signal comes."""
+    pipes = [tmp_path / name for name in ("a.pcap", "b.pcap")]
+    for pipe in pipes:
+        os.mkfifo(pipe)
+    command = [sys.executable, "-m", "analyzer", "check", "--update", "--jobs", "2", *pipes]
+    with subprocess.Popen(command, cwd=ROOT) as process, pipes[0].open("wb"), pipes[1].open("wb"):
+        children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+        workers = [each for each in children if b"spawn_main" in Path(f"/proc/{each}/cmdline").read_bytes()]
+        process.terminate()
+        assert (len(workers), process.wait(30)) == (2, 128 + signal.SIGTERM)
+        assert [each for each in workers if Path(f"/proc/{each}").exists()] == []
+    assert sorted(tmp_path.iterdir()) == pipes
