@@ -33,10 +33,14 @@ class ClientCache:
         self._singles: dict[Hashable, str] = {}
 
     def apply(self, message: Message, changes: Sequence[TableChange]) -> None:
-        # Deletes go first, as most have a row to take. Those that find none wait for the inserts.
         if self._room < 0:
             return
         tables = self.tables
+        if len(changes) == 1 and 0 < (change := changes[0]).updated == len(change.inserts) == len(change.deletes):
+            cache = tables.get(change.table.name)
+            if cache and cache.update(change):
+                return
+        # Deletes go first, as most have a row to take. Those that find none wait for the inserts.
         waiting: Sequence[Absent] = ()
         clashing: Sequence[tuple[TableCache, list[Clash]]] = ()
         try:

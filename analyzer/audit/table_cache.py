@@ -3,7 +3,7 @@
 import json
 from collections.abc import Hashable, MutableMapping, Sequence
 from copy import copy
-from itertools import repeat
+from itertools import compress, repeat
 from typing import Any
 
 from analyzer.audit.packed_cache import PackedCounts, Snapshot
@@ -16,19 +16,34 @@ Clash = tuple[bytes, bytes]  # an older and a newer row with one primary key
 Counts = MutableMapping[bytes, int]
 
 _BULK = 8  # rows
+_UPDATES_A_ROW = 4
 _NO_ROW: Any = object()
 _NO_SET = object()
 _ORPHANS = object()  # holds the rows that outlived their query set
 
 
 class TableCache:
-    __slots__ = ("_figures", "_first_set", "_keys", "_shares", "_snapshot", "rows", "table")
+    __slots__ = (
+        "_figures",
+        "_first_set",
+        "_has_clashed",
+        "_keys",
+        "_shares",
+        "_snapshot",
+        "_stale_keys",
+        "_updates",
+        "rows",
+        "table",
+    )
 
     def __init__(self, table: Table, figures: TableFigures) -> None:
         self.table = table
         self.rows: Counts = {}
         self._figures = figures
         self._keys: dict[Hashable, bytes] = {}  # the last row with each key, which may have gone since
+        self._stale_keys: slice | None = None  # those have not been kept up, and this is where a row has its key
+        self._updates = 0  # in bulk, since the last insert
+        self._has_clashed = False  # two held rows may have one key
         self._snapshot: Snapshot | None = None  # has the keys that are not there
         # Most tables are fed by one query set, so the first one's share is simply what the others leave.
         self._first_set: Hashable = _NO_SET
@@ -46,7 +61,9 @@ class TableCache:
 
     def add(self, change: TableChange) -> list[Clash] | None:
         held, keys, clashes, index = self.rows, change.insert_keys, None, 0
-        self.table = change.table  # a schema may have arrived since
+        if span := self._stale_keys:
+            self._keys, self._stale_keys = {row[span]: row for row in held}, None
+        self.table, self._updates = change.table, 0  # a schema may have arrived since
         for row in () if len(change.inserts) >= _BULK and self._add_at_once(change) else change.inserts:
             if row in held:
                 held[row] += 1
@@ -57,7 +74,7 @@ class TableCache:
                     if (old := by_key.get(key)) is None:
                         old = self._first_sight_of(key)
                     if old in held:
-                        clashes = clashes or []
+                        clashes, self._has_clashed = clashes or [], True
                         clashes.append((old, row))
                     self._keys[key] = row
                 held[row] = 1
@@ -65,6 +82,36 @@ class TableCache:
         if change.query_set != self._first_set:
             self._add_to_share(change.query_set, change.inserts, change)
         return clashes
+
+    def update(self, change: TableChange) -> bool:
+        """The quick way, for a whole message of updates. Returns False, having changed nothing, if it does not apply.
+
+        Each new row takes the key of one that has just gone, so none can be held already or clash.
+        """
+        held, old, new, keys = self.rows, change.deletes, change.inserts, change.insert_keys
+        if self._has_clashed or self._shares or change.query_set != self._first_set or change.table is not self.table:
+            return False
+        assert keys
+        if len(new) == 1:
+            if held.get(old[0]) != 1:
+                return False
+            del held[old[0]]
+            held[new[0]], self._keys[keys[0]] = 1, new[0]
+            return True
+        if not change.distinct:
+            return False
+        counts = list(map(held.pop, old, repeat(0)))
+        if counts.count(1) < len(counts):
+            held.update(compress(zip(old, counts, strict=True), counts))
+            return False
+        held.update(zip(new, repeat(1)))
+        # Only an insert needs the keys. After this many updates without one, it is cheaper to cut them anew then.
+        self._updates += len(new)
+        if self._updates > _UPDATES_A_ROW * len(held) and self.table.key_span:
+            self._stale_keys = self.table.key_span
+        else:
+            self._keys.update(zip(keys, new, strict=True))
+        return True
 
     def share_of(self, query_set: Hashable) -> Counts:
         """The rows that one query set has brought."""

@@ -4,7 +4,8 @@ A digest is the sum, in 128 bits, of the first half of SHA-256 over `[name,conne
 in compact JSON. So only the order within one name, connection and direction counts.
 """
 
-import struct
+import sys
+from array import array
 from collections import defaultdict
 from collections.abc import Sequence
 from hashlib import sha256
@@ -13,7 +14,6 @@ from typing import Any
 from analyzer.report.listings.bodies import compact
 from dissectors.core.events import Message
 
-_HALVES = struct.Struct(">QQ16x").iter_unpack
 _UNSUMMED = 4096
 
 
@@ -55,6 +55,8 @@ class Digests:
         self._unsummed = 0
         for (name, _, _), stream in self._streams.items():
             if stream.digests:
-                high, low = map(sum, zip(*_HALVES(b"".join(stream.digests)), strict=True))
-                self._sums[name] += (high << 64) + low
+                words = array("Q", b"".join(stream.digests))  # four to a digest
+                if sys.byteorder == "little":
+                    words.byteswap()
+                self._sums[name] += (sum(words[::4]) << 64) + sum(words[1::4])
                 stream.digests.clear()

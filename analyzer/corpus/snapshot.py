@@ -25,13 +25,18 @@ _TABLE_KEYS = ("initial", "inserted", "updated", "deleted", "events", "dropped",
 def _row_values(texts: TableTexts, message: Message) -> Iterator[tuple[str, list[bytes]]]:
     for change in message.content.changes:
         for table, op, rows, olds in runs_of(change):
-            news = texts[table](rows)
-            pairs = map(",".join, zip(news, texts[table](olds), strict=True)) if olds else news
-            yield table.name, [f'["{op}",{pair}]'.encode() for pair in pairs]
+            start, news = f'["{op}",', texts[table](rows)
+            if olds:
+                pairs = zip(news, texts[table](olds), strict=True)
+                yield table.name, [f"{start}{new},{old}]".encode() for new, old in pairs]
+            else:
+                yield table.name, [f"{start}{new}]".encode() for new in news]
 
 
 def _message_value(bodies: BodyTexts, message: Message) -> bytes:
     content = message.content
+    if not message.findings and content.body is not None:
+        return f"[{bodies.of(message)},null,[]]".encode()
     faults = [[each.code, each.path, each.offset] for each in message.findings if each.group is Group.MALFORMED]
     rest = compact([masked_bytes(content).hex(), faults])[1:] if faults or content.body is None else "null,[]]"
     return f"[{bodies.of(message)},{rest}".encode()
@@ -40,28 +45,23 @@ def _message_value(bodies: BodyTexts, message: Message) -> bytes:
 def take_snapshot(analysis: Analysis, trail: Trail) -> Json:
     records = Records(show_secrets=False)
     messages, rows, calls, order = Digests(), Digests(), Digests(), Digests()
-    bodies, row_values = (
-        BodyTexts(records, is_compact=True),
-        partial(_row_values, TableTexts(records.row_value, compact)),
-    )
-    shared_rows, spelled = (
-        Recent(lambda message: list(row_values(message))),
-        lru_cache(256)(lambda name: [compact(name).encode()]),
-    )
+    tables = TableTexts(records.row_value, compact)
+    bodies, row_values = BodyTexts(records, is_compact=True, tables=tables), partial(_row_values, tables)
+    shared_rows = Recent(lambda message: list(row_values(message)))
+    type_value = lru_cache(256)(lambda name: [compact(name).encode()])
+    outcome_value = lru_cache(256)(lambda outcome, error: [compact([outcome, records.shown(error)]).encode()])
     for message in analysis.messages():
         content, request = message.content, message.request
-        trail.add(
-            message.stamp[0], messages.add(content.type or "undecodable", message, [_message_value(bodies, message)])
-        )
-        order.add("messages", message, spelled(content.type))
+        digest = messages.add(content.type or "undecodable", message, [_message_value(bodies, message)])
+        trail.add(message.stamp[0], digest)
+        order.add("messages", message, type_value(content.type))
         if content.changes:
             for name, values in shared_rows(message) if len(content.data) <= LARGEST_SHARED else row_values(message):
                 rows.add(name, message, values)
-        if request and request.name:
-            value = (
-                records.args(request) if message.direction == C2S else [request.outcome, records.shown(request.error)]
-            )
-            calls.add(request.name, message, [compact(value).encode()])
+        if request and request.name and message.direction == C2S:
+            calls.add(request.name, message, [compact(records.args(request)).encode()])
+        elif request and request.name:
+            calls.add(request.name, message, outcome_value(request.outcome, request.error))
     report = report_document(analysis.summary, show_secrets=False)
     snapshot: Json = records.shown(
         {

@@ -33,6 +33,10 @@ class Table(Protocol):
     def layout(self) -> Layout | None:
         """If its rows are binary and all of one size."""
 
+    @property
+    def key_span(self) -> slice | None:
+        """Where the key lies, if that is the same in every row."""
+
     def value(self, row: bytes) -> Any: ...
 
     def columns(self, row: bytes) -> dict[str, bytes]:

@@ -6,10 +6,10 @@ from typing import Any
 
 from analyzer.report.listings.broadcasts import Recent
 from analyzer.report.listings.records import Records
-from analyzer.report.listings.rowtext import HOLE, RowTexts, Spell, around_holes
+from analyzer.report.listings.rowtext import HOLE, RowTexts, Spell, TableTexts, around_holes
 from analyzer.report.terminal import plain, to_json
 from dissectors.core.embedded import Embedded, RowList, decode_or_raw
-from dissectors.core.events import Message
+from dissectors.core.events import Content, Message
 from dissectors.wire.codec import BinaryCodec, Codec
 
 
@@ -22,8 +22,9 @@ _COMPACT = json.JSONEncoder(separators=(",", ":"))
 
 
 class BodyTexts:
-    def __init__(self, records: Records, is_compact: bool = False) -> None:
-        self._records = records
+    def __init__(self, records: Records, is_compact: bool = False, tables: TableTexts | None = None) -> None:
+        """`tables` are in the same style, and are shared so that no row is spelled twice."""
+        self._records, self._tables = records, tables
         self._spell: Spell = compact if is_compact else to_json
         self._comma, colon = (",", ":") if is_compact else (", ", ": ")
         self._encode = json.JSONEncoder(
@@ -43,7 +44,7 @@ class BodyTexts:
         if len(pieces) != len(lists) + 1:
             return self._spell(self._records.body(message))
         for index, row_list in enumerate(lists):
-            pieces[index] += f"[{self._comma.join(self._texts_of(row_list.codec)(row_list.rows))}]"
+            pieces[index] += f"[{self._comma.join(self._texts_of(row_list.codec, content)(row_list.rows))}]"
         return "".join(pieces)
 
     def _stand_in(self, value: Embedded | RowList) -> Any:
@@ -54,8 +55,12 @@ class BodyTexts:
         self._lists.append(value)
         return HOLE
 
-    def _texts_of(self, codec: Codec | None) -> RowTexts:
+    def _texts_of(self, codec: Codec | None, content: Content) -> RowTexts:
         if codec not in self._rows:
             layout = codec.layout if isinstance(codec, BinaryCodec) else None
-            self._rows[codec] = RowTexts(partial(decode_or_raw, codec), layout, self._spell, self._spell)
+            table = next((each.table for each in content.changes if layout and each.table.layout is layout), None)
+            if table and self._tables is not None:
+                self._rows[codec] = self._tables[table]
+            else:
+                self._rows[codec] = RowTexts(partial(decode_or_raw, codec), layout, self._spell, self._spell)
         return self._rows[codec]

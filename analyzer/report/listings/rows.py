@@ -88,15 +88,15 @@ class JsonRowLines(RowLines):
 class CsvRowLines(RowLines):
     def __init__(self, records: Records, tables: Collection[str]) -> None:
         super().__init__(records, tables)
-        self._texts = TableTexts(records.row_value, to_json)
+        self._texts = TableTexts(records.row_value, to_json, finish=quoted)
 
     def place(self, message: Message) -> str:
         return place_csv(message)
 
     def tails(self, run: Run) -> list[str]:
         texts, head = self._texts[run.table], f",{quoted(cell(run.table.name))},{run.op},"
-        olds = map(quoted, texts(run.olds)) if run.olds else repeat("")
-        return [f"{head}{new},{old}" for new, old in zip(map(quoted, texts(run.rows)), olds, strict=False)]
+        olds = texts(run.olds) if run.olds else repeat("")
+        return [f"{head}{new},{old}" for new, old in zip(texts(run.rows), olds, strict=False)]
 
 
 class TextRowLines(RowLines):

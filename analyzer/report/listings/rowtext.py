@@ -1,12 +1,14 @@
 """Rows as text, many at a time.
 
 Rows of one size are unpacked by column and poured into a template that their declaration gives. Any other is
-decoded and spelled, and remembered: an update's old row was a new one before.
+decoded and spelled. Both are remembered: an update's old row was a new one before.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import compress, islice
+from operator import not_
 from typing import Any
 
 from construct import FormatField
@@ -30,9 +32,16 @@ def around_holes(text: str) -> list[str]:
 
 
 class RowTexts:
-    def __init__(self, value: Callable[[bytes], Any], layout: Layout | None, spell: Spell, spell_leaf: Spell) -> None:
-        """`spell` writes a whole row, and `spell_leaf` one value in it."""
-        self._value, self._spell, self._spell_leaf = value, spell, spell_leaf
+    def __init__(
+        self,
+        value: Callable[[bytes], Any],
+        layout: Layout | None,
+        spell: Spell,
+        spell_leaf: Spell,
+        finish: Callable[[str], str] | None = None,
+    ) -> None:
+        """`spell` writes a whole row, and `spell_leaf` one value in it. `finish` is applied to each row's text."""
+        self._value, self._spell, self._spell_leaf, self._finish = value, spell, spell_leaf, finish
         self._known: dict[bytes, str] = {}
         self._f32 = F32Texts(spell_leaf)
         pieces = around_holes(spell(layout.shaped(HOLE))) if layout else []
@@ -40,10 +49,29 @@ class RowTexts:
         self._template = "%s".join(piece.replace("%", "%%") for piece in pieces)
 
     def __call__(self, rows: Sequence[bytes]) -> list[str]:
-        if len(rows) >= _LEAST_BULK and (columns := self.columns(rows)):
-            return list(map(self._template.__mod__, zip(*columns, strict=True)))
         known = self._known
-        return [known.get(row) or self._one(row) for row in rows]
+        if len(rows) < _LEAST_BULK:
+            return [known.get(row) or self._make([row])[0] for row in rows]
+        found = list(map(known.get, rows))
+        missing = list(compress(rows, map(not_, found)))
+        if len(missing) == len(rows):
+            return self._make(missing)
+        made = iter(self._make(missing))
+        return [text or next(made) for text in found]
+
+    def _make(self, rows: list[bytes]) -> list[str]:
+        if len(rows) >= _LEAST_BULK and (columns := self.columns(rows)):
+            texts = list(map(self._template.__mod__, zip(*columns, strict=True)))
+        else:
+            texts = [self._spell(self._value(row)) for row in rows]
+        if self._finish:
+            texts = list(map(self._finish, texts))
+        known = self._known
+        if len(known) >= _MOST_REMEMBERED:
+            known = self._known = dict(islice(known.items(), len(known) - _MOST_REMEMBERED // 4, None))
+        if len(rows) <= _MOST_REMEMBERED and max(map(len, rows), default=0) <= _LARGEST_REMEMBERED:
+            known.update(zip(rows, texts, strict=True))
+        return texts
 
     def columns(self, rows: Sequence[bytes]) -> list[Sequence[Any]] | None:
         """For each leaf, what `%s` turns into its text. None if these rows have to go one by one."""
@@ -66,21 +94,19 @@ class RowTexts:
             return list(map(repr, values))
         return list(map(self._spell_leaf, plain_values(field, values)))
 
-    def _one(self, row: bytes) -> str:
-        text = self._spell(self._value(row))
-        if len(row) <= _LARGEST_REMEMBERED:
-            if len(self._known) >= _MOST_REMEMBERED:
-                self._known.clear()
-            self._known[row] = text
-        return text
-
 
 class TableTexts(dict[Table, RowTexts]):
     """One `RowTexts` for each table, in one style."""
 
-    def __init__(self, value: Callable[[Table, bytes], Any], spell: Spell, spell_leaf: Spell | None = None) -> None:
-        self._value, self._spell, self._spell_leaf = value, spell, spell_leaf or spell
+    def __init__(
+        self,
+        value: Callable[[Table, bytes], Any],
+        spell: Spell,
+        spell_leaf: Spell | None = None,
+        finish: Callable[[str], str] | None = None,
+    ) -> None:
+        self._value, self._style = value, (spell, spell_leaf or spell, finish)
 
     def __missing__(self, table: Table) -> RowTexts:
-        texts = self[table] = RowTexts(partial(self._value, table), table.layout, self._spell, self._spell_leaf)
+        texts = self[table] = RowTexts(partial(self._value, table), table.layout, *self._style)
         return texts

@@ -2,6 +2,7 @@
 
 import random
 import tracemalloc
+from itertools import pairwise
 
 import pytest
 
@@ -53,6 +54,26 @@ def test_faults_are_still_found(save, count):
     assert codes(save(pets.subscribed(bowl=[*(bowl(number, 0) for number in range(50)), bowl(7, 1)]))) == {
         "duplicate-key": 1
     }
+
+
+@pytest.mark.usefixtures("_storage")
+@pytest.mark.parametrize("rounds", [1, 9])
+@pytest.mark.parametrize(
+    ("last", "expected"),
+    [
+        ({"inserts": [bowl(50, 0)]}, {}),
+        ({"inserts": [bowl(7, 99)]}, {"duplicate-key": 1}),
+        (
+            {"inserts": [bowl(key, 99) for key in range(20)], "deletes": [bowl(key, 98) for key in range(20)]},
+            {"delete-unknown-row": 1, "duplicate-key": 1},
+        ),
+    ],
+)
+def test_faults_are_found_after_a_run_of_updates(save, rounds, last, expected):
+    tables = [[bowl(key, grams) for key in range(50)] for grams in range(rounds + 1)]
+    talk = pets.subscribed(bowl=tables[0])
+    talk.server(*(pets.update(pets.change("bowl", new[::-1], old)) for old, new in pairwise(tables)))
+    assert codes(save(talk.server(pets.update(pets.change("bowl", **last))))) == expected
 
 
 def test_a_cached_row_of_a_snapshot_takes_under_100_bytes(save):

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import analyzer
+from analyzer.report.csv_lines import quoted
 from analyzer.report.listings.bodies import compact
 from analyzer.report.listings.changes import Run
 from analyzer.report.listings.floats import F32Texts
@@ -63,6 +64,14 @@ def test_rows_in_every_style(spell, spell_leaf, sample):
     table, rows = sample
     texts = RowTexts(table.value, table.layout, spell, spell_leaf)
     assert texts(rows) == [spell(read_by_the_construct(table, row)) for row in rows]
+
+
+@given(sample=tables())
+def test_remembered_and_new_rows_mix_in_csv(sample):
+    table, rows = sample
+    texts = RowTexts(table.value, table.layout, to_json, to_json, quoted)
+    for part in (rows[::3], rows, rows[:2], rows[::-1]):
+        assert texts(part) == [quoted(to_json(read_by_the_construct(table, row))) for row in part]
 
 
 @given(sample=tables())

@@ -37,6 +37,11 @@ class BinaryTable:
     def layout(self) -> Layout | None:
         return self._binary.layout if self._binary and self.codec is self._binary else None
 
+    @property
+    def key_span(self) -> slice | None:
+        layout = self.layout
+        return layout.span_of(self._key_index) if layout and self.fits and self._key_index is not None else None
+
     def value(self, row: bytes) -> Any:
         return decode_or_raw(self.codec, row)
 
