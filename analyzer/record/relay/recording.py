@@ -10,7 +10,6 @@ from contextlib import suppress
 from io import FileIO
 from itertools import count
 
-from analyzer.record import pcapng
 from analyzer.record.made_up_tcp import MARK, MadeUpTcp, file_header
 from analyzer.record.relay.addresses import cause_of
 from analyzer.version import VERSION
@@ -18,7 +17,6 @@ from dissectors.base.errors import InputError
 from dissectors.base.limits import MIB
 from dissectors.core.connection import Endpoint
 
-_APPLICATION = f"{MARK} record"
 _OWNER_ONLY = 0o600
 _MOST_HELD = 4 * MIB
 
@@ -41,9 +39,9 @@ class Recording:
         self._held = 0
         self._serials = count()
         self._clock_offset = time.time_ns() - time.perf_counter_ns()
-        header = file_header(f"{_APPLICATION} {VERSION}")
+        header = file_header(f"{MARK} record {VERSION}")
         try:
-            self._file = _claim(path)
+            self._file = _claim(path, header)
             self._size = self._file.write(header)
         except OSError as error:
             raise InputError(f"{path}: cannot write: {cause_of(error)}") from None
@@ -106,17 +104,17 @@ class Recording:
             self._tell(f"{self._path}: cannot write: {cause_of(error)}; the recording ends here, but the relay goes on")
 
 
-def _claim(path: str) -> FileIO:
-    """Opens the file empty, unless that would destroy anything but an earlier recording."""
+def _claim(path: str, header: bytes) -> FileIO:
+    """Opens the file empty, unless it holds more than the header of a recording that no client came to."""
     if path == "-" or (os.path.exists(path) and not stat.S_ISREG(os.stat(path).st_mode)):
         raise InputError(f"-w {path}: a recording needs a plain file, since a pipe or a device could stall the relay")
     file = FileIO(path, "r+", opener=lambda name, flags: os.open(name, flags | os.O_CREAT, _OWNER_ONLY))
     try:
-        start = file.read(256)
-        if start and not pcapng.is_written_by(_APPLICATION, start):
-            raise InputError(f"{path}: this file exists and is no earlier recording; write to another, or delete it")
+        is_empty = file.read(len(header) + 1) in (b"", header)
         if not _lock(file):
             raise InputError(f"{path}: another `analyze record` is writing this file")
+        if not is_empty:
+            raise InputError(f"{path}: this file exists, and a recording replaces none; write to another, or delete it")
         os.chmod(path, _OWNER_ONLY)
         file.seek(0)
         file.truncate()

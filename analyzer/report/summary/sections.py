@@ -167,7 +167,8 @@ def _subscriptions(report: Json) -> Section:
     section = Section("Subscriptions", ["times", "apply ms", "rows", "initial", "updates", "SQL"], ">>>>>*")
     alike: defaultdict[tuple[str, str], list[Json]] = defaultdict(list)
     for each in report["subscriptions"]:
-        alike["; ".join(each["queries"]), each["outcome"]].append(each)
+        queries = sorted(each["queries"], key=lambda sql: "where" not in sql.lower())  # a long list is cut at its end
+        alike["; ".join(queries), each["outcome"]].append(each)
     totals = {
         key: [sum(each[name] or 0 for each in group) for name in ("rows", "bytes", "update_bytes")]
         for key, group in alike.items()
@@ -202,7 +203,7 @@ def _slowest(calls: list[Json]) -> Section:
     for each in calls:
         place = [id_cell(each["packet"]), id_cell(each["connection"]), time_cell(each["latency_ms"])]
         where, _, behind = time_spent(each).partition(", behind ")
-        remarks = [("dim", f"queued behind {behind}, which was still running")] if behind else []
+        remarks = [("dim", f"queued behind {behind}, which had no reply yet")] if behind else []
         section.add([*place, Cell(each["outcome"]), Cell(each["name"]), Cell(where or "-")], remarks)
     return section
 

@@ -80,7 +80,9 @@ def test_a_fallback_that_succeeds_is_no_error(save):
     assert (document["headline"], document["verdict"] is None) == (None, False)
 
 
-@pytest.mark.parametrize(("status", "said"), [(401, "token was refused"), (403, f"proxy passes {TOKEN_ROUTE}")])
+@pytest.mark.parametrize(
+    ("status", "said"), [(401, "token was refused"), (403, f"proxy passes {TOKEN_ROUTE}"), (413, "too large")]
+)
 def test_a_refused_token_exchange(save, status, said):
     headline = report(save(exchange(http_request("POST", TOKEN_ROUTE), http_response(status))))["headline"]
     assert (headline["code"], headline["severity"], said in headline["message"]) == ("http-error", "error", True)

@@ -219,27 +219,32 @@ def test_a_full_disk_ends_the_recording_but_not_the_relay(record, server):
     assert "capture-cut" not in reading.codes(recorder.path)
 
 
-def test_only_an_earlier_recording_is_replaced(cli, record, server, tmp_path):
-    first = record(server.url)
-    play(first)
-    scrubbed, copy = tmp_path / "scrubbed.pcapng", shutil.copy(GAME, tmp_path)
-    assert cli("scrub", GAME, "-w", scrubbed).status == 0
-    for path, complaint in [
-        (first.path, "another `analyze record` is writing"),
-        (scrubbed, "is no earlier recording"),
-        (Path(copy), "is no earlier recording"),
-        (tmp_path, "needs a plain file"),
-        (tmp_path / "absent" / "out.pcapng", "cannot write: no such file"),
-    ]:
+def test_no_file_with_anything_in_it_is_replaced(record, server, tmp_path):
+    def refusal(path):
         command = [sys.executable, "-m", "analyzer", "record", "--to", server.url, "--listen", "0", "-w", path]
         refused = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
-        assert (refused.returncode, complaint in refused.stderr) == (2, True), refused.stderr
+        assert refused.returncode == 2
+        return refused.stderr
+
+    first, copy = record(server.url), Path(shutil.copy(GAME, tmp_path))
+    play(first)
+    assert "another `analyze record` is writing" in refusal(first.path)
     first.stop()
-    assert (len(arguments(first.path)), Path(copy).read_bytes()) == (3, GAME.read_bytes())
-    first.path.chmod(0o644)
-    record(server.url, path=first.path).stop()
-    assert arguments(first.path) == []
-    assert sys.platform == "win32" or stat.S_IMODE(first.path.stat().st_mode) == 0o600
+    assert "this file exists" in refusal(first.path) and "this file exists" in refusal(copy)
+    assert "needs a plain file" in refusal(tmp_path)
+    assert "cannot write: no such file" in refusal(tmp_path / "absent" / "out.pcapng")
+    assert (len(arguments(first.path)), copy.read_bytes()) == (3, GAME.read_bytes())
+
+
+def test_a_recording_that_no_client_came_to_is_used_again(record, server):
+    unused = record(server.url)
+    unused.stop()
+    unused.path.chmod(0o644)
+    second = record(server.url, path=unused.path)
+    play(second)
+    second.stop()
+    assert len(arguments(unused.path)) == 3
+    assert sys.platform == "win32" or stat.S_IMODE(unused.path.stat().st_mode) == 0o600
 
 
 @pytest.mark.needs("tshark")

@@ -64,7 +64,7 @@ def _hint(request: Request, schema: ModuleSchema | None) -> str | None:
 def _about_table(name: str, schema: ModuleSchema) -> str:
     table = schema.table(name)
     if table is None:
-        absent = "it is private or does not exist" if schema.origin is Origin.BINDINGS else "the schema has none either"
+        absent = "it is private or does not exist" if schema.origin is Origin.BINDINGS else "the schema lacks it too"
         return suggestion(name, schema.tables, 0.8).removeprefix("; ") or absent
     return f"{name} is private; make it public, or read it through a view" if table.private else _gone(schema)
 

@@ -85,6 +85,8 @@ def _advice(request: HttpMessage, response: HttpMessage, by_proxy: bool) -> str:
         return "the server behind it is down or out of reach; check that it runs, and the proxy's upstream address"
     if route.purpose is Purpose.SUBSCRIBE and (status == 426 or (status == 400 and not request.wants_upgrade)):
         return _DROPPED_UPGRADE
+    if status == 413:
+        return "the request is too large; send less, or raise the limit (in nginx, client_max_body_size)"
     if request.method == "OPTIONS":
         return "the browser's CORS preflight failed, so it sends no request; let OPTIONS through to the server"
     if by_proxy or (route.purpose is Purpose.TOKEN and status in (403, 404, 405)):

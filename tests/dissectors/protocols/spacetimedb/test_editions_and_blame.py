@@ -141,7 +141,7 @@ def test_a_failed_call_is_explained_only_in_the_servers_own_words(save, name, er
 
 @pytest.mark.parametrize(
     ("table", "hint"),
-    [("bowl", "bowl is private"), ("pets", "did you mean pet?"), ("kennel", "the schema has none either")],
+    [("bowl", "bowl is private"), ("pets", "did you mean pet?"), ("kennel", "the schema lacks it too")],
 )
 def test_a_refused_subscription_is_explained(save, table, hint):
     schema = json.loads(PETS.read_text())
