@@ -195,7 +195,9 @@ def test_two_tokens_stay_two_values(cli, save, scrub):
 
 
 @pytest.mark.parametrize(
-    "packed", [b"\x01" + brotli.compress(pets.greeting())[:-3], b"\x02" + gzip.compress(b"x")[:-3]]
+    "packed",
+    [b"\x01" + brotli.compress(pets.greeting())[:-3], b"\x02" + gzip.compress(b"x")[:-3]],
+    ids=["brotli", "gzip"],
 )
 def test_what_will_not_inflate_is_blanked_and_counted(cli, save, scrub, packed):
     capture = save(pets.subscribed().server(packed))
