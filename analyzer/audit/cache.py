@@ -36,9 +36,9 @@ class ClientCache:
         if self._room < 0:
             return
         tables = self.tables
-        if len(changes) == 1 and 0 < (change := changes[0]).updated == len(change.inserts) == len(change.deletes):
+        if len(changes) == 1 and (change := changes[0]).distinct:
             cache = tables.get(change.table.name)
-            if cache and cache.update(change):
+            if cache and change.updated == len(change.inserts) == len(change.deletes) and cache.update(change):
                 return
         # Deletes go first, as most have a row to take. Those that find none wait for the inserts.
         waiting: Sequence[Absent] = ()

@@ -13,6 +13,7 @@ from analyzer.audit.identities import Duplicates, identity_churn
 from analyzer.audit.idle import find_timeout
 from analyzer.audit.legs import Legs
 from analyzer.audit.log import FindingLog
+from analyzer.audit.moves import Move, as_move
 from analyzer.audit.network import dead_path, one_direction, stalled_receivers
 from analyzer.audit.relevance import is_ours, is_socket
 from analyzer.audit.replies import check_reply, unanswered
@@ -21,7 +22,7 @@ from analyzer.audit.traffic import Traffic
 from analyzer.audit.verdicts import Verdicts
 from analyzer.sources.source import CaptureFacts
 from dissectors.core.connection import C2S, S2C, Connection
-from dissectors.core.events import Closed, Event, Message, Opening, Request
+from dissectors.core.events import Closed, Content, Event, Message, Opening, Request
 from dissectors.core.findings import WARNING, Finding, Group
 from dissectors.core.scope import Settings
 from dissectors.core.states import SUBSCRIBE, Kind
@@ -52,6 +53,8 @@ class Summary:
         self._attempts = Attempts()
         self._duplicates = Duplicates()
         self._keep_caches = keep_caches
+        self._broadcast: Content | None = None  # the last with rows; its copies follow one another
+        self._move: Move | None = None
 
     def accept(self, event: Event, released: bool = False) -> None:
         if (self.legs.watching or self.only) and not released:
@@ -83,7 +86,11 @@ class Summary:
                 if content.subscriptions:
                     self._change_sets(event, cache)
                 else:
-                    cache.apply(event, content.changes)
+                    if content is not self._broadcast:
+                        self._broadcast, self._move = content, as_move(content.changes)
+                    move = self._move
+                    if not (move and (table := cache.tables.get(move[0].name)) and table.move(move)):
+                        cache.apply(event, content.changes)
             for finding in event.findings:
                 self._count(finding)
         else:

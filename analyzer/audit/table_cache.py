@@ -6,6 +6,7 @@ from copy import copy
 from itertools import compress, repeat
 from typing import Any
 
+from analyzer.audit.moves import Move
 from analyzer.audit.packed_cache import PackedCounts, Snapshot
 from analyzer.audit.traffic import TableFigures
 from dissectors.base.wording import shortened
@@ -83,23 +84,35 @@ class TableCache:
             self._add_to_share(change.query_set, change.inserts, change)
         return clashes
 
-    def update(self, change: TableChange) -> bool:
-        """The quick way, for a whole message of updates. Returns False, having changed nothing, if it does not apply.
+    def move(self, move: Move) -> bool:
+        """A quick way, as the next is. Each returns False, having changed nothing, if it does not apply.
 
-        Each new row takes the key of one that has just gone, so none can be held already or clash.
+        A new row takes the key of one that has just gone, so it cannot be held already or clash.
         """
+        table, key, old, new, leaves, enters = move
+        held = self.rows
+        if held.get(old) != len(leaves) or self._has_clashed or table is not self.table:
+            return False
+        del held[old]
+        held[new], self._keys[key] = len(enters), new
+        if len(enters) > 1:
+            self._figures.repeated += len(enters) - 1
+        for query_set in leaves:
+            if (share := self._shares.get(query_set)) and (count := share.pop(old, 0)) > 1:
+                share[old] = count - 1
+        for query_set in enters:
+            if (share := self._shares.get(query_set)) is not None:
+                share[new] = share.get(new, 0) + 1
+            elif query_set != self._first_set:
+                self._add_to_share(query_set, [new])
+        return True
+
+    def update(self, change: TableChange) -> bool:
+        """For a message of nothing but many updates."""
         held, old, new, keys = self.rows, change.deletes, change.inserts, change.insert_keys
         if self._has_clashed or self._shares or change.query_set != self._first_set or change.table is not self.table:
             return False
         assert keys
-        if len(new) == 1:
-            if held.get(old[0]) != 1:
-                return False
-            del held[old[0]]
-            held[new[0]], self._keys[keys[0]] = 1, new[0]
-            return True
-        if not change.distinct:
-            return False
         counts = list(map(held.pop, old, repeat(0)))
         if counts.count(1) < len(counts):
             held.update(compress(zip(old, counts, strict=True), counts))

@@ -8,7 +8,7 @@ from analyzer.cli.session import Session
 from analyzer.cli.shared import capture_options, csv_option, json_option
 from analyzer.report.csv_lines import FIGURE_COLUMNS, csv_lines, figures
 from analyzer.report.summary.text import TextReport
-from analyzer.report.terminal import to_json
+from analyzer.report.terminal import json_pieces
 
 
 @click.command("report")
@@ -25,7 +25,7 @@ def command(as_json: bool, as_csv: bool, **flags: Any) -> int:
     session = Session(flags)
     report = session.summarise()
     if as_json:
-        output.write_lines([to_json(report, indent=1)])
+        output.write_lines(json_pieces(report, indent=1), end="")
     elif as_csv:
         output.write_lines(csv_lines(FIGURE_COLUMNS, figures(report)))
     else:

@@ -3,7 +3,8 @@
 import json
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 # Controls, line separators, lone surrogates, and the marks that reorder text.
@@ -24,7 +25,15 @@ def to_json(value: Any, indent: int | None = None) -> str:
     """JSON that is safe to show: what `plain` adds are escapes that JSON reads back."""
     if indent is None:
         return plain(_ENCODER.encode(value))
-    return "\n".join(map(plain, json.dumps(value, ensure_ascii=False, indent=indent).split("\n")))
+    return "".join(json_pieces(value, indent))[:-1]
+
+
+def json_pieces(value: Any, indent: int) -> Iterator[str]:
+    """The same and a line end, without holding all of a large document's text."""
+    parts = json.JSONEncoder(ensure_ascii=False, indent=indent).iterencode(value)
+    while piece := "".join(islice(parts, 4096)):
+        yield "\n".join(map(plain, piece.split("\n")))
+    yield "\n"
 
 
 def spell_value(value: Any) -> str:

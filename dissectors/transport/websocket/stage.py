@@ -90,6 +90,7 @@ class _Side:
         self._message_size = 0
         self._fragments: list[bytes] | None = []  # None while a message is being skipped
         self._largest = scope.limits.message_size
+        self._is_routine = False  # `_deliver` has nothing left to do for this server's messages but pass them on
 
     def feed(self, data: bytes) -> None:
         facts, now = self._facts, self._scope.stamp[1]
@@ -118,6 +119,8 @@ class _Side:
                     position = stop
                     if self._mask_bit:
                         self._deliver(False, unmask(data[start + 4 : stop], data[start : start + 4]), length)
+                    elif self._is_routine:
+                        self._handler.message(S2C, False, data[start:stop], length)
                     else:
                         self._deliver(False, data[start:stop], length)
                     continue
@@ -302,7 +305,7 @@ class _Side:
     def _deliver(self, text: bool, payload: bytes, wire_size: int) -> None:
         scope = self._scope
         if self._direction == S2C:
-            self._facts.server_spoke = True
+            self._facts.server_spoke, self._is_routine = True, not scope.settings.raw
         if scope.settings.raw:
             emit_raw(scope, self._direction, text, payload, wire_size)
         self._handler.message(self._direction, text, payload, wire_size)

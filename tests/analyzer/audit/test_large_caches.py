@@ -42,6 +42,26 @@ def test_random_updates(cli, save, seed):
 
 
 @pytest.mark.usefixtures("_storage")
+@pytest.mark.parametrize("ended", [1, 2])
+def test_single_updates_under_overlapping_queries(cli, save, ended):
+    """Set 1 has every bowl, and set 2 those of 50 grams or more."""
+    chance, held, repeated = random.Random(ended), dict.fromkeys(range(20), 0), 0
+    talk = pets.subscribed(bowl=[bowl(*each) for each in held.items()])
+    talk.client(pets.subscribe(2, "SELECT * FROM bowl WHERE grams >= 50")).server(pets.applied(2))
+    for key in chance.choices(range(20), k=100):
+        was, now = held[key], chance.choice([grams for grams in (0, 1, 50, 51) if grams != held[key]])
+        old, new, held[key] = [bowl(key, was)], [bowl(key, now)], now
+        heavy = [pets.change("bowl", new * (now >= 50), old * (was >= 50), 2)] * (max(was, now) >= 50)
+        talk.server(pets.update(pets.change("bowl", new, old), *heavy))
+        repeated += now >= 50
+    path = save(talk.client(pets.unsubscribe(ended)).server(pets.unapplied(ended)))
+    state = cli("state", path, "--schema", PETS, "--json").document["0"]["bowl"]
+    left = {key: grams for key, grams in held.items() if ended == 2 or grams >= 50}
+    assert ({each["id"]: each["grams"] for each in state}, len(state)) == (left, len(left))
+    assert (report(path)["tables"]["bowl"]["repeated"], codes(path)) == (repeated, {})
+
+
+@pytest.mark.usefixtures("_storage")
 @pytest.mark.parametrize("count", [1, 20])
 def test_faults_are_still_found(save, count):
     def after_snapshot(**change):
