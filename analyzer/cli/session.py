@@ -56,7 +56,6 @@ class Session:
         self.analysis = Analysis(
             self.paths, options, last_packet=flags["last_packet"], raw=raw, keep_caches=keep_caches
         )
-        self.analysis.source.may_fork = True
         self.analysis.summary.only = frozenset(flags.get("connections", ()))
         self.records = Records(flags["show_secrets"] or raw, self.analysis.source.facts)
         self._ignored = flags.get("ignored", ())

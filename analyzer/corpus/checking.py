@@ -37,7 +37,6 @@ class Job(NamedTuple):
     version: str = VERSION
     fetched: Mapping[str, bytes] = {}  # the schema at each URL of `given`, so that no worker needs the network
     ignored: Sequence[str] = ()
-    is_alone: bool = False  # no other job runs beside it, so it may take a second process
 
 
 class Status(Enum):
@@ -79,7 +78,6 @@ def _check(job: Job) -> Result:
     with tempfile.TemporaryDirectory() as scratch:
         options = with_copies(recipe, job.fetched, os.path.join(scratch, "fetched"))[0].options()
         analysis, trail = Analysis([job.capture], options), Trail()
-        analysis.source.may_fork = job.is_alone
         snapshot = take_snapshot(analysis, trail)
         changes = differences(expected, snapshot) if expected else []
         if expected and changes and not job.update and _matches_without_inferences(analysis, job, options, expected):
@@ -116,7 +114,7 @@ def _matches_without_inferences(first: Analysis, job: Job, options: Options, exp
 
 def in_processes(jobs: Sequence[Job], processes: int) -> Iterator[Result]:
     if processes == 1 or len(jobs) < 2:
-        yield from (check(job._replace(is_alone=True)) for job in jobs)
+        yield from map(check, jobs)
         return
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import active_children, get_context

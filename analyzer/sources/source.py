@@ -58,7 +58,6 @@ class Source:
         self.emit = emit
         self.facts = facts
         self.last_packet = sys.maxsize  # reading stops after this one
-        self.may_fork = False  # only a command says so: a library must not fork its host
 
     @classmethod
     def recognises(cls, head: bytes) -> bool:

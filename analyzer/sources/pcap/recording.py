@@ -3,7 +3,6 @@
 import heapq
 import os
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
 from itertools import chain
 
 from analyzer.inputs.streams import is_rereadable, natural_order
@@ -24,12 +23,9 @@ class Recording:
     @property
     def progress(self) -> float | None:
         """The share of the files that has been read; None for a stream."""
-        return sum(file.stream.bytes_consumed for file in self._opened) / self.size if self.size else None
-
-    @cached_property
-    def size(self) -> int | None:
-        """None for a stream."""
-        return sum(map(os.path.getsize, self._paths)) if all(map(is_rereadable, self._paths)) else None
+        if not all(map(is_rereadable, self._paths)):
+            return None
+        return sum(file.stream.bytes_consumed for file in self._opened) / max(1, sum(map(os.path.getsize, self._paths)))
 
     def packets(self) -> Iterator[Packet]:
         if len(self._paths) > 1:
