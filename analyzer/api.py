@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypedDict, Unpack
 from analyzer.analysis import Analysis
 from analyzer.inputs.options import Options
 from analyzer.inputs.schemas import load_schemas
+from analyzer.network.schema_urls import fetch_schema
 from analyzer.report.document import report_document
 from analyzer.report.listings.changes import counted_rows
 from analyzer.report.listings.records import Records, finished_calls
@@ -168,7 +169,7 @@ def rows(paths: _Paths, **options: Unpack[_Reading]) -> Iterator[Row]:
 def codec(format: str, type: str, *, schema: _Paths | None = (), limits: Mapping[str, int] | None = None) -> Codec:
     """`format` is "bsatn", "satn-json", "sbs" or "lutra"; `type` is as for `analyze decode --type`."""
     bounds = _limits(limits)
-    inner = load_schemas(_listed(schema), bounds).codec(format, type, bounds)
+    inner = load_schemas(_listed(schema), bounds, fetch_schema).codec(format, type, bounds)
     return _PublicCodec(inner)
 
 
@@ -200,7 +201,9 @@ def _start(
     limits: Mapping[str, int] | None = None,
 ) -> tuple[Analysis, Records]:
     key_file = None if keylog is None else os.fspath(keylog)
-    options = Options(_listed(schema), key_file, _listed(decode_as), engine or "scapy", _limits(limits))
+    options = Options(
+        _listed(schema), key_file, _listed(decode_as), engine or "scapy", _limits(limits), fetch=fetch_schema
+    )
     return Analysis(_listed(paths), options), Records(bool(show_secrets))
 
 

@@ -9,8 +9,8 @@ from analyzer.cli import output
 from analyzer.cli.printing import check_target
 from analyzer.cli.session import Session, capture_paths
 from analyzer.cli.shared import FILE, capture_options
+from analyzer.export.annotate import collect_comments, is_annotated, write_annotated
 from analyzer.inputs.streams import on_disk
-from analyzer.record.annotate import collect_comments, is_annotated, write_annotated
 from analyzer.report.outfiles import mode_of, replacing
 from analyzer.sources.pcap.readers import made_up_mark_of
 from analyzer.sources.registry import identify, require_packets

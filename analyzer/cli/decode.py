@@ -10,6 +10,7 @@ from analyzer.cli.whole_messages import WHOLE_MESSAGES, Style, print_messages
 from analyzer.inputs.schemas import load_schemas
 from analyzer.inputs.streams import display_name
 from analyzer.inputs.text import decode_text, read_bytes
+from analyzer.network.schema_urls import fetch_schema
 from analyzer.report.hexdump import hex_lines
 from analyzer.report.listings.records import Records
 from analyzer.report.terminal import Painter, to_json
@@ -79,7 +80,7 @@ def command(
     if len(sources) != 1:
         raise click.UsageError("Give the payload as one of FILE, -, --hex or --base64.")
     limits, paint = Limits.of(limits_from(flags)), output.painter()
-    known = load_schemas(schemas, limits)
+    known = load_schemas(schemas, limits, fetch_schema)
     modules = list(known.modules.all_given())
     if type_name in WHOLE_MESSAGES and (protocol or not (known.lutra or any(each.find(type_name) for each in modules))):
         dialect = BY_NAME[protocol or ("v1-json" if format_name == "satn-json" else "v3")]

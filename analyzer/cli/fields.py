@@ -8,6 +8,7 @@ from analyzer.cli.shared import limit_options, limits_from, schema_option
 from analyzer.filters.catalog import Catalog
 from analyzer.filters.fields import FIELDS
 from analyzer.inputs.schemas import load_schemas
+from analyzer.network.schema_urls import fetch_schema
 from analyzer.report.terminal import table_lines
 from dissectors.base.limits import Limits
 
@@ -18,7 +19,9 @@ from dissectors.base.limits import Limits
 @output_option
 def command(schemas: tuple[str, ...], **flags: Any) -> int:
     """List the fields for -Y and -e, with those of a schema if one is given."""
-    declared = Catalog(load_schemas(schemas, Limits.of(limits_from(flags)))).schema_fields(("args", "row"))
+    declared = Catalog(load_schemas(schemas, Limits.of(limits_from(flags)), fetch_schema)).schema_fields(
+        ("args", "row")
+    )
     rows = [(name, str(field.kind), field.meaning) for name, field in FIELDS.items()]
     rows += [(name, kind, f"in {', '.join(owners)}") for name, (kind, owners) in sorted(declared.items())]
     output.write_lines(

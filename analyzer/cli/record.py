@@ -5,12 +5,12 @@ import click
 
 from analyzer.cli import output, report
 from analyzer.cli.shared import FILE
-from analyzer.record.live.console import Console
-from analyzer.record.live.watcher import Watcher
-from analyzer.record.relay.addresses import ServerUrl, endpoint_of, exposures, listen_on
-from analyzer.record.relay.recording import Recording
-from analyzer.record.relay.server import relay, stop_requests
-from analyzer.record.relay.upstream import Upstream
+from analyzer.network.live.console import Console
+from analyzer.network.live.watcher import Watcher
+from analyzer.network.relay.addresses import ServerUrl, endpoint_of, exposures, listen_on
+from analyzer.network.relay.recording import Recording
+from analyzer.network.relay.server import relay, stop_requests
+from analyzer.network.relay.upstream import Upstream
 
 
 @click.command("record")

@@ -7,6 +7,7 @@ from analyzer.cli.printing import output_option
 from analyzer.cli.shared import FILE, json_option, limit_options, limits_from
 from analyzer.cli.system import expanded
 from analyzer.inputs.schemas import load_module_schema, load_schemas
+from analyzer.network.schema_urls import fetch_schema
 from analyzer.report.listings.schema import schema_document, schema_lines
 from analyzer.report.listings.schema_differences import difference_lines, differences_document
 from analyzer.report.terminal import to_json
@@ -29,7 +30,7 @@ def command(files: tuple[str, ...], against: str | None, as_json: bool, **flags:
     files, limits = tuple(expanded(files)), Limits.of(limits_from(flags))
     if against is not None:
         return _compare(files, against, as_json, limits)
-    document = schema_document(load_schemas(files, limits))
+    document = schema_document(load_schemas(files, limits, fetch_schema))
     output.write_lines([to_json(document, indent=1)] if as_json else schema_lines(document, output.painter()))
     return 0
 
@@ -37,7 +38,7 @@ def command(files: tuple[str, ...], against: str | None, as_json: bool, **flags:
 def _compare(files: tuple[str, ...], against: str, as_json: bool, limits: Limits) -> int:
     if len(files) != 1:
         raise click.UsageError("--against compares one schema with another; name one before it.")
-    old, new = load_module_schema(files[0], limits), load_module_schema(against, limits)
+    old, new = (load_module_schema(each, limits, fetch_schema) for each in (files[0], against))
     differences = compare_schemas(old, new)
     if as_json:
         output.write_lines([to_json(differences_document(differences), indent=1)])

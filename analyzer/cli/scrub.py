@@ -10,12 +10,12 @@ from analyzer.cli.printing import check_target
 from analyzer.cli.session import Session
 from analyzer.cli.shared import FILE, capture_options
 from analyzer.cli.status import INTERRUPTED
-from analyzer.record.pcapng import is_written_by
-from analyzer.record.scrub.collector import Collector
-from analyzer.record.scrub.secrets import Secrets
-from analyzer.record.scrub.steps import Spool
-from analyzer.record.scrub.tally import Tally
-from analyzer.record.scrub.writer import APPLICATION, Cleaners, scrubbed
+from analyzer.export.pcapng import is_written_by
+from analyzer.export.scrub.collector import Collector
+from analyzer.export.scrub.secrets import Secrets
+from analyzer.export.scrub.steps import Spool
+from analyzer.export.scrub.tally import Tally
+from analyzer.export.scrub.writer import APPLICATION, Cleaners, scrubbed
 from analyzer.report.outfiles import replacing
 from dissectors.base.errors import InputError
 

@@ -20,6 +20,7 @@ from analyzer.filters.catalog import Catalog
 from analyzer.filters.fields import Subject, field_texts, reader_for
 from analyzer.inputs.options import Options
 from analyzer.inputs.streams import STANDARD_INPUT, display_name, is_rereadable
+from analyzer.network.schema_urls import fetch_schema
 from analyzer.report.csv_lines import csv_lines
 from analyzer.report.document import Json, report_document
 from analyzer.report.listings.records import Records
@@ -52,7 +53,14 @@ class Session:
         self.live = not all(map(is_rereadable, self.paths))
         self._fail_on = flags["fail_on"]
         limits = Limits.of(limits_from(flags))
-        options = Options(flags["schemas"], flags["keylog"], flags["decode_as"], flags["engine"] or "scapy", limits)
+        options = Options(
+            flags["schemas"],
+            flags["keylog"],
+            flags["decode_as"],
+            flags["engine"] or "scapy",
+            limits,
+            fetch=fetch_schema,
+        )
         self.analysis = Analysis(
             self.paths, options, last_packet=flags["last_packet"], raw=raw, keep_caches=keep_caches
         )

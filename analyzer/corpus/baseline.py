@@ -8,8 +8,7 @@ from typing import Any
 
 from analyzer.corpus.compare import DIGESTS, RECORD_SECTIONS
 from analyzer.inputs.options import Options
-from analyzer.inputs.schema_urls import is_url
-from analyzer.inputs.schemas import split_schema_option
+from analyzer.inputs.schemas import is_url, split_schema_option
 from analyzer.inputs.text import decode_text, read_bytes
 from analyzer.report.document import Json
 from analyzer.report.outfiles import replacing

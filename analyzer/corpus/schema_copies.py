@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from analyzer.corpus.baseline import Recipe, write_if_changed
-from analyzer.inputs.schema_urls import fetch_schema, is_url
+from analyzer.inputs.schemas import is_url
+from analyzer.network.schema_urls import fetch_schema
 from dissectors.base.limits import Limits
 
 

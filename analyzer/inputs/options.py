@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from analyzer.inputs.keylogs import load_keylog
-from analyzer.inputs.schemas import load_schemas
+from analyzer.inputs.schemas import Fetch, load_schemas
 from dissectors.base.errors import InputError
 from dissectors.base.limits import DEFAULT_LIMITS, Limits
 from dissectors.base.wording import suggestion
@@ -24,11 +24,12 @@ class Options:
     engine: str = "scapy"
     limits: Limits = DEFAULT_LIMITS
     keylog_from_environment: bool = True
+    fetch: Fetch | None = None  # for schemas that are URLs
 
     def load(self) -> Settings:
         if self.engine not in ENGINES:
             raise InputError(f"unknown engine {self.engine!r}; the engines are {' and '.join(ENGINES)}")
-        schemas = load_schemas(self.schemas, self.limits)
+        schemas = load_schemas(self.schemas, self.limits, self.fetch)
         keys = load_keylog(self.keylog, self.limits, self.keylog_from_environment)
         settings = Settings(self.limits, {Schemas: schemas, ModuleSchemas: schemas.modules}, keys)
         for rule in self.decode_as:

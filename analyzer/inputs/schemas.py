@@ -2,13 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from enum import Enum
 from pathlib import Path
+from typing import NamedTuple
 
 from analyzer.inputs.bindings import is_bindings_source, load_bindings
 from analyzer.inputs.lutra_files import LUTRA_ROOT, LutraFile, lutra_files
-from analyzer.inputs.schema_urls import fetch_schema, is_url
 from analyzer.inputs.streams import display_name
 from analyzer.inputs.text import read_schema_text
 from dissectors.base.errors import InputError
@@ -17,6 +17,7 @@ from dissectors.protocols.schemas import Schemas
 from dissectors.protocols.spacetimedb.schema.json_reader import read_module_schema
 from dissectors.protocols.spacetimedb.schema.model import ModuleSchema
 
+_URL = re.compile(r"\s*[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 _COMMENTS = r"(?:[\s,]|#[^\n]*+)*+"
 _SBS_OPENING = re.compile(_COMMENTS + r"module\s+\w++(?!\s*\{)")
 _LUTRA_OPENING = re.compile(_COMMENTS + r"(?:(?:type|module|import|submodule|func|const|external)\b|@)")
@@ -31,6 +32,18 @@ class _Language(Enum):
     LUTRA = ".lt"
 
 
+class Fetched(NamedTuple):
+    schema: ModuleSchema
+    document: bytes
+
+
+Fetch = Callable[[str, Limits], Fetched]  # the caller brings one, since nothing at this layer opens a socket
+
+
+def is_url(path: str) -> bool:
+    return _URL.match(path) is not None
+
+
 def split_schema_option(option: str) -> tuple[str | None, str]:
     """The database, if one is named, and the path or URL."""
     database, equals, path = option.partition("=")
@@ -38,7 +51,7 @@ def split_schema_option(option: str) -> tuple[str | None, str]:
     return (database, path) if named else (None, option)
 
 
-def load_schemas(options: Iterable[str], limits: Limits) -> Schemas:
+def load_schemas(options: Iterable[str], limits: Limits, fetch: Fetch | None = None) -> Schemas:
     schemas = Schemas()
     sbs_files: list[tuple[str, str]] = []
     lutra: dict[Path, LutraFile] = {}
@@ -48,7 +61,9 @@ def load_schemas(options: Iterable[str], limits: Limits) -> Schemas:
         if os.path.isfile(os.path.join(path, LUTRA_ROOT)):
             path = os.path.join(path, LUTRA_ROOT)
         if is_url(path):
-            schemas.modules.given.setdefault(database, []).append(fetch_schema(path, limits).schema)
+            if fetch is None:
+                raise InputError("a schema cannot come from a URL here; save it, and name the file")
+            schemas.modules.given.setdefault(database, []).append(fetch(path, limits).schema)
             continue
         if is_bindings_source(path):
             schemas.modules.given.setdefault(database, []).append(load_bindings(path, limits))
@@ -75,9 +90,9 @@ def load_schemas(options: Iterable[str], limits: Limits) -> Schemas:
     return schemas
 
 
-def load_module_schema(option: str, limits: Limits) -> ModuleSchema:
+def load_module_schema(option: str, limits: Limits, fetch: Fetch) -> ModuleSchema:
     """The module that one file, folder or URL describes."""
-    for module in load_schemas([option], limits).modules.all_given():
+    for module in load_schemas([option], limits, fetch).modules.all_given():
         if module.bare_type is None:
             return module
     name = display_name(split_schema_option(option)[1])

@@ -6,7 +6,7 @@ import sys
 import threading
 from enum import StrEnum
 
-from analyzer.record.live.console import Console
+from analyzer.network.live.console import Console
 
 
 class Line(StrEnum):
@@ -63,7 +63,7 @@ def _start_view(path: str) -> "subprocess.Popen[str]":
     else:
         group = 0
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "analyzer.record.live.view", os.path.abspath(path)],
+        [sys.executable, "-P", "-m", "analyzer.network.live.view", os.path.abspath(path)],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from analyzer.record.relay.addresses import cause_of
-from analyzer.record.relay.link import Link, Shared
-from analyzer.record.relay.recording import Recording
-from analyzer.record.relay.schemas import SchemaFetcher
-from analyzer.record.relay.upstream import Upstream
+from analyzer.network.relay.addresses import cause_of
+from analyzer.network.relay.link import Link, Shared
+from analyzer.network.relay.recording import Recording
+from analyzer.network.relay.schemas import SchemaFetcher
+from analyzer.network.relay.upstream import Upstream
 
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 _POLL_SECONDS = 0.1

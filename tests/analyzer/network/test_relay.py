@@ -11,8 +11,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analyzer.record.relay.addresses import ServerUrl, exposures
-from analyzer.record.relay.exchanges import Exchanges
+from analyzer.network.relay.addresses import ServerUrl, exposures
+from analyzer.network.relay.exchanges import Exchanges
 from dissectors.core.connection import Endpoint
 from tests.support import reading
 from tests.support.conversation import frame, http_response, upgrade_request, upgrade_response

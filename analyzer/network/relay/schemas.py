@@ -8,8 +8,8 @@ from contextlib import closing
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 
-from analyzer.record.relay.recording import Place, Recording
-from analyzer.record.relay.upstream import PATIENCE, Upstream, in_thread, why_failed
+from analyzer.network.relay.recording import Place, Recording
+from analyzer.network.relay.upstream import PATIENCE, Upstream, in_thread, why_failed
 from dissectors.base.limits import DEFAULT_LIMITS
 from dissectors.base.wording import shortened
 from dissectors.core.connection import C2S, S2C, Endpoint

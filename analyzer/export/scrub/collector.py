@@ -4,9 +4,9 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import count
 
-from analyzer.record.scrub.http_secrets import is_about_environment, secrets_in
-from analyzer.record.scrub.secrets import Secret, Secrets
-from analyzer.record.scrub.steps import Answered, Arriving, Asked, Frame, HangUp, Hole, Open, Spool, Step, Value
+from analyzer.export.scrub.http_secrets import is_about_environment, secrets_in
+from analyzer.export.scrub.secrets import Secret, Secrets
+from analyzer.export.scrub.steps import Answered, Arriving, Asked, Frame, HangUp, Hole, Open, Spool, Step, Value
 from dissectors.core.connection import C2S, S2C, Connection, Ending, How, Purpose
 from dissectors.core.events import Closed, ControlFrame, Event, Message, RawMessage
 from dissectors.core.exchanges import HttpMessage, Observer

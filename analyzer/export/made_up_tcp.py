@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterable
 
-from analyzer.record import pcapng
+from analyzer.export import pcapng
 from analyzer.sources.tcp.segments import ACK, FIN, RST, SYN
 from dissectors.core.connection import C2S, S2C, Endpoint
 

@@ -10,7 +10,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import TypeVar
 
-from analyzer.record.relay.addresses import ServerUrl, cause_of
+from analyzer.network.relay.addresses import ServerUrl, cause_of
 from dissectors.base.errors import InputError
 
 PATIENCE = 10  # seconds

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import BinaryIO
 
 from analyzer.analysis import Analysis
-from analyzer.record import pcapng
+from analyzer.export import pcapng
 from analyzer.report.listings.lines import message_info
 from analyzer.report.listings.records import Records
 from analyzer.report.terminal import plain

@@ -8,7 +8,7 @@ import sys
 from contextlib import suppress
 from typing import Protocol, cast
 
-from analyzer.record.relay.upstream import Tls
+from analyzer.network.relay.upstream import Tls
 
 _NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)  # closing then sends a reset
 _READ_SIZE = 1 << 18

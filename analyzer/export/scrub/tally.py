@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from analyzer.record.scrub.secrets import Secret
+from analyzer.export.scrub.secrets import Secret
 from dissectors.base.wording import counted
 
 _NEED_THE_WIRE = (

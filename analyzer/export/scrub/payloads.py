@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import brotli
 
-from analyzer.record.scrub.secrets import Secrets
-from analyzer.record.scrub.tally import LeftOut, Tally
+from analyzer.export.scrub.secrets import Secrets
+from analyzer.export.scrub.tally import LeftOut, Tally
 from dissectors.base.compression import inflate
 from dissectors.base.errors import DecodeError
 from dissectors.base.limits import Limits

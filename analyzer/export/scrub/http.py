@@ -6,9 +6,9 @@ from contextlib import suppress
 from http import HTTPStatus
 from urllib.parse import parse_qsl, quote
 
-from analyzer.record.scrub.http_secrets import ENVIRONMENT_HEADER, granted_tokens, is_about_environment
-from analyzer.record.scrub.secrets import Secrets
-from analyzer.record.scrub.tally import LeftOut, Tally
+from analyzer.export.scrub.http_secrets import ENVIRONMENT_HEADER, granted_tokens, is_about_environment
+from analyzer.export.scrub.secrets import Secrets
+from analyzer.export.scrub.tally import LeftOut, Tally
 from dissectors.core.connection import Purpose
 from dissectors.core.exchanges import HttpMessage
 from dissectors.protocols.spacetimedb.http.refusals import is_page

@@ -16,7 +16,7 @@ import pytest
 from websockets.sync.client import connect
 
 import analyzer
-from analyzer.record.relay.recording import Recording
+from analyzer.network.relay.recording import Recording
 from tests.support import pets, reading
 from tests.support.chromium import chromium
 from tests.support.paths import ARENA, GAME, PETS

@@ -2,7 +2,7 @@ import time
 
 import pytest
 
-from analyzer.inputs import schema_urls
+from analyzer.network import schema_urls
 from tests.support import pets
 from tests.support.paths import PETS
 from tests.support.schema_server import reply, serving

@@ -4,27 +4,21 @@ import re
 from typing import NamedTuple
 from urllib.parse import quote, unquote, urlsplit
 
+from analyzer.inputs.schemas import Fetched
 from analyzer.inputs.text import decode_text
 from dissectors.base.errors import InputError
 from dissectors.base.limits import Limits
 from dissectors.base.wording import shortened
 from dissectors.core.tokens import redact_text
 from dissectors.protocols.spacetimedb.schema.json_reader import read_module_schema
-from dissectors.protocols.spacetimedb.schema.model import ModuleSchema
 
 TIMEOUT_SECONDS = 15.0  # for all the requests together
 
 _VERSIONS = (10, 9)
 _SCHEMES = {"http": "http", "https": "https", "ws": "http", "wss": "https"}
-_URL = re.compile(r"\s*[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 _SECRET_PARTS = re.compile(r"(?<=//)[^/]*@|[?#].*", re.DOTALL)
 _DATABASE_PATH = re.compile(r".*?/v1/database/[^/]+")
 _FORM = "http://HOST:PORT/v1/database/NAME"
-
-
-class Fetched(NamedTuple):
-    schema: ModuleSchema
-    document: bytes
 
 
 class _Database(NamedTuple):
@@ -32,12 +26,8 @@ class _Database(NamedTuple):
     login: str | None  # USER:PASSWORD, for a proxy in front
 
 
-def is_url(path: str) -> bool:
-    return _URL.match(path) is not None
-
-
 def fetch_schema(url: str, limits: Limits) -> Fetched:
-    from analyzer.inputs.download import Downloader
+    from analyzer.network.download import Downloader
 
     database = _database_at(url.strip())
     downloader = Downloader(database.url, database.login, TIMEOUT_SECONDS, limits)

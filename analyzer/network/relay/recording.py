@@ -10,8 +10,8 @@ from contextlib import suppress
 from io import FileIO
 from itertools import count
 
-from analyzer.record.made_up_tcp import MARK, MadeUpTcp, file_header
-from analyzer.record.relay.addresses import cause_of
+from analyzer.export.made_up_tcp import MARK, MadeUpTcp, file_header
+from analyzer.network.relay.addresses import cause_of
 from analyzer.version import VERSION
 from dissectors.base.errors import InputError
 from dissectors.base.limits import MIB

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from functools import cache
 from itertools import count
 
-from analyzer.record.made_up_tcp import MARK, MadeUpTcp, empty_packet, file_header
-from analyzer.record.scrub.collector import Trail
-from analyzer.record.scrub.http import HttpCleaner
-from analyzer.record.scrub.lanes import Lane, length_prefix
-from analyzer.record.scrub.payloads import PayloadCleaner
-from analyzer.record.scrub.secrets import Secrets
-from analyzer.record.scrub.steps import Answered, Arriving, Asked, Frame, HangUp, Hole, Open, Spool, Step, Value
-from analyzer.record.scrub.tally import LeftOut, Tally
+from analyzer.export.made_up_tcp import MARK, MadeUpTcp, empty_packet, file_header
+from analyzer.export.scrub.collector import Trail
+from analyzer.export.scrub.http import HttpCleaner
+from analyzer.export.scrub.lanes import Lane, length_prefix
+from analyzer.export.scrub.payloads import PayloadCleaner
+from analyzer.export.scrub.secrets import Secrets
+from analyzer.export.scrub.steps import Answered, Arriving, Asked, Frame, HangUp, Hole, Open, Spool, Step, Value
+from analyzer.export.scrub.tally import LeftOut, Tally
 from analyzer.sources.pcap.origins import Origin
 from analyzer.sources.source import CaptureFacts
 from analyzer.version import VERSION

@@ -12,7 +12,7 @@ from analyzer.analysis import Analysis
 from analyzer.audit.relevance import is_socket
 from analyzer.inputs.options import Options
 from analyzer.inputs.streams import STANDARD_INPUT
-from analyzer.record.live.watcher import Line
+from analyzer.network.live.watcher import Line
 from analyzer.report.terminal import plain
 from dissectors.base.wording import counted
 from dissectors.core.connection import C2S, S2C, SENDERS, Connection

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from http import HTTPStatus
 
-from analyzer.record.made_up_tcp import MadeUpTcp
-from analyzer.record.relay.addresses import endpoint_of
-from analyzer.record.relay.ends import End, TlsEnd
-from analyzer.record.relay.exchanges import Exchanges, NotRelayedError
-from analyzer.record.relay.recording import Recording
-from analyzer.record.relay.schemas import SchemaFetcher
-from analyzer.record.relay.upstream import PATIENCE, Upstream, in_thread, why_failed
+from analyzer.export.made_up_tcp import MadeUpTcp
+from analyzer.network.relay.addresses import endpoint_of
+from analyzer.network.relay.ends import End, TlsEnd
+from analyzer.network.relay.exchanges import Exchanges, NotRelayedError
+from analyzer.network.relay.recording import Recording
+from analyzer.network.relay.schemas import SchemaFetcher
+from analyzer.network.relay.upstream import PATIENCE, Upstream, in_thread, why_failed
 from analyzer.sources.tcp.reassembly import REORDERING
 from dissectors.core.connection import C2S, S2C, Endpoint
 from dissectors.core.timing import NANOSECONDS

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from analyzer.record.made_up_tcp import MadeUpTcp
+from analyzer.export.made_up_tcp import MadeUpTcp
 from dissectors.core.connection import C2S
 from dissectors.transport.websocket.frames import BINARY, CLOSE, CONTINUATION, FIN, MASKED
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import parse_qsl, unquote
 
-from analyzer.record.scrub.secrets import Secret
+from analyzer.export.scrub.secrets import Secret
 from dissectors.core.connection import Purpose
 from dissectors.core.exchanges import HttpMessage
 from dissectors.protocols.spacetimedb.http.routes import route_of
