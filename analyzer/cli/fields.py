@@ -19,9 +19,8 @@ from dissectors.base.limits import Limits
 @output_option
 def command(schemas: tuple[str, ...], **flags: Any) -> int:
     """List the fields for -Y and -e, with those of a schema if one is given."""
-    declared = Catalog(load_schemas(schemas, Limits.of(limits_from(flags)), fetch_schema)).schema_fields(
-        ("args", "row")
-    )
+    known = load_schemas(schemas, Limits.of(limits_from(flags)), fetch_schema)
+    declared = Catalog(known).schema_fields(("args", "row"))
     rows = [(name, str(field.kind), field.meaning) for name, field in FIELDS.items()]
     rows += [(name, kind, f"in {', '.join(owners)}") for name, (kind, owners) in sorted(declared.items())]
     output.write_lines(

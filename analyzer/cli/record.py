@@ -8,7 +8,7 @@ from analyzer.cli.shared import FILE
 from analyzer.network.live.console import Console
 from analyzer.network.live.watcher import Watcher
 from analyzer.network.relay.addresses import ServerUrl, endpoint_of, exposures, listen_on
-from analyzer.network.relay.recording import Recording
+from analyzer.network.relay.recording import RecordingFile
 from analyzer.network.relay.server import relay, stop_requests
 from analyzer.network.relay.upstream import Upstream
 
@@ -30,7 +30,7 @@ def command(context: click.Context, url: str, target: str, listen: str, ca: str 
         listener = stack.enter_context(listen_on(listen))
         should_stop = stack.enter_context(stop_requests())
         console = stack.enter_context(closing(Console(sys.stderr, output.is_interactive(sys.stderr))))
-        recording = stack.enter_context(closing(Recording(target, console.tell)))
+        recording = stack.enter_context(closing(RecordingFile(target, console.tell)))
         address = endpoint_of(listener.getsockname())
         for exposure in exposures(address, upstream.url):
             output.tell(f"warning: {exposure}")

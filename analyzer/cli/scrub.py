@@ -12,10 +12,11 @@ from analyzer.cli.shared import FILE, capture_options
 from analyzer.cli.status import INTERRUPTED
 from analyzer.export.pcapng import is_written_by
 from analyzer.export.scrub.collector import Collector
-from analyzer.export.scrub.secrets import Secrets
-from analyzer.export.scrub.steps import Spool
+from analyzer.export.scrub.secrets import KnownSecrets
+from analyzer.export.scrub.steps import Script
 from analyzer.export.scrub.tally import Tally
 from analyzer.export.scrub.writer import APPLICATION, Cleaners, scrubbed
+from analyzer.inputs.spool import Spool
 from analyzer.report.outfiles import replacing
 from dissectors.base.errors import InputError
 
@@ -33,10 +34,11 @@ def command(target: str, **flags: Any) -> int:
     check_target(target, flags, is_ours=partial(is_written_by, APPLICATION))
     if target == "-" and sys.stdout.isatty():
         raise InputError("-w -: standard output is a terminal")
-    session, secrets, tally = Session(flags), Secrets(), Tally()
+    session, secrets, tally = Session(flags), KnownSecrets(), Tally()
     analysis = session.analysis
     with closing(Spool()) as spool:
-        collector = Collector(spool, secrets)
+        script = Script(spool)
+        collector = Collector(script, secrets)
         analysis.settings.raw, analysis.summary.listener = True, collector.accept
         analysis.settings.observers.append(collector.watch)
         with session.running():
@@ -45,7 +47,7 @@ def command(target: str, **flags: Any) -> int:
             return INTERRUPTED
         cleaners = Cleaners(secrets, tally, analysis.settings.limits)
         with replacing(target) as file:
-            file.writelines(scrubbed(spool, collector.trails, cleaners, analysis.source.facts))
+            file.writelines(scrubbed(script, collector.trails, cleaners, analysis.source.facts))
     session.mention_gaps()
     for sentence in tally.sentences(target, secrets.counts, analysis.summary.log.counts):
         output.tell(sentence)

@@ -1,105 +1,112 @@
-"""HTTP requests that share one deadline, and whose answers are no larger than a schema may be."""
+"""Asks a server for a database's schema, in the newest version that it has."""
 
 import base64
 import ipaddress
-import threading
+import ssl
 import time
-from concurrent.futures import Future
+from http import HTTPStatus
 from http.client import HTTPException, IncompleteRead
 from typing import NamedTuple
 from urllib import request
 from urllib.error import HTTPError, URLError
 from urllib.parse import urlsplit
 
+from analyzer.network.threads import in_thread
 from analyzer.version import VERSION
-from dissectors.base.errors import InputError
-from dissectors.base.limits import Limits
 from dissectors.base.wording import shortened
 from dissectors.core.tokens import redact_text
+from dissectors.protocols.spacetimedb.http.routes import SCHEMA_ROUTES
+
+TIMEOUT_SECONDS = 15.0  # for all the requests together
 
 _ERROR_BYTES = 4096
 
 
-class Response(NamedTuple):
-    status: int
-    body: bytes
+class DownloadError(Exception):
+    """Its text is the cause alone, with no secret in it."""
 
 
-class Downloader:
-    def __init__(self, base: str, login: str | None, seconds: float, limits: Limits) -> None:
-        self._base = base
-        self._login = login
-        self._seconds = seconds
-        self._deadline = time.monotonic() + seconds
-        self._limits = limits
+class TooLargeError(DownloadError):
+    pass
 
-    def get(self, path: str) -> Response:
-        # A socket's time-out covers neither a name lookup nor a server that sends a byte now and then.
-        outcome: Future[Response] = Future()
 
-        def run() -> None:
-            try:
-                outcome.set_result(self._get(self._base + path))
-            except Exception as error:
-                outcome.set_exception(error)
+class SchemaDownload(NamedTuple):
+    database_url: str
+    largest: int  # bytes
+    login: str | None = None  # USER:PASSWORD, for a proxy in front
+    context: ssl.SSLContext | None = None
+    is_direct: bool = False  # follows no redirect and asks no proxy
 
-        threading.Thread(target=run, daemon=True).start()
+    def run(self) -> tuple[str, bytes]:
+        """The one of `SCHEMA_ROUTES` that answered, and its document."""
+        deadline = time.monotonic() + TIMEOUT_SECONDS
         try:
-            return outcome.result(self._seconds_left())
-        except InputError:
-            raise
+            # A socket's time-out covers neither a name lookup nor a server that sends a byte now and then.
+            return in_thread(lambda: self._newest(deadline)).result(TIMEOUT_SECONDS)
         except (OSError, HTTPException, ValueError) as error:
-            raise InputError(f"{self._base}: cannot fetch the schema: {self._cause(error)}") from None
+            raise DownloadError(_cause(error)) from None
 
-    def _seconds_left(self) -> float:
-        if (left := self._deadline - time.monotonic()) <= 0:
-            raise TimeoutError
-        return left
+    def _newest(self, deadline: float) -> tuple[str, bytes]:
+        for route in SCHEMA_ROUTES:
+            status, body = self._get(self.database_url + route, deadline)
+            if status == HTTPStatus.OK:
+                return route, body
+        said = shortened(redact_text(" ".join(body.decode(errors="replace").split())), 120)
+        detail = f" ({said})" if said and not said.startswith("<") else ""
+        advice = "; check the database's name" if status == HTTPStatus.NOT_FOUND else ""
+        raise DownloadError(f"the server answered {status}{detail}{advice}")
 
-    def _get(self, url: str) -> Response:
+    def _get(self, url: str, deadline: float) -> tuple[int, bytes]:
         asked = request.Request(url, headers={"Accept": "application/json", "User-Agent": f"analyze/{VERSION}"})
-        if self._login:
-            asked.add_unredirected_header("Authorization", f"Basic {base64.b64encode(self._login.encode()).decode()}")
+        if self.login:
+            asked.add_unredirected_header("Authorization", f"Basic {base64.b64encode(self.login.encode()).decode()}")
         try:
-            response = _opener(url).open(asked, timeout=self._seconds_left())
+            response = self._opener().open(asked, timeout=_seconds_until(deadline))
         except HTTPError as refusal:
             with refusal:
-                return Response(refusal.code, refusal.read(_ERROR_BYTES))
+                return refusal.code, refusal.read(_ERROR_BYTES)
         with response:
             body = bytearray()
-            while self._seconds_left() and (piece := response.read1(1 << 16)):
+            while _seconds_until(deadline) and (piece := response.read1(1 << 16)):
                 body += piece
-                if len(body) > self._limits.schema_size:
-                    raise InputError(f"{self._base}: limit-exceeded: {self._limits.explain('schema_size')}")
+                if len(body) > self.largest:
+                    raise TooLargeError(f"it has more than {self.largest:,} bytes")
             if response.length:
                 raise IncompleteRead(b"")
-            return Response(response.status, bytes(body))
+            return response.status, bytes(body)
 
-    def _cause(self, error: Exception) -> str:
-        reason = error.reason if isinstance(error, URLError) else error
-        if isinstance(reason, TimeoutError):
-            return f"timed out after {self._seconds:g} s"
-        if isinstance(reason, IncompleteRead):
-            return "the answer was cut short"
-        if isinstance(reason, OSError):
-            return shortened(redact_text(reason.strerror or str(reason)), 200).lower()
-        return "the server did not answer in HTTP" if isinstance(reason, HTTPException) else "a URL is not valid"
+    def _opener(self) -> request.OpenerDirector:
+        """Unlike the stock one, it follows a redirect only to HTTP or HTTPS, and asks no proxy for this machine."""
+        opener = request.OpenerDirector()
+        asks_no_proxy = self.is_direct or _is_loopback(urlsplit(self.database_url).hostname or "")
+        for handler in (
+            request.ProxyHandler({} if asks_no_proxy else None),
+            request.HTTPHandler(),
+            request.HTTPSHandler(context=self.context),
+            request.UnknownHandler(),
+            *([] if self.is_direct else [request.HTTPRedirectHandler()]),
+            request.HTTPDefaultErrorHandler(),
+            request.HTTPErrorProcessor(),
+        ):
+            opener.add_handler(handler)
+        return opener
 
 
-def _opener(url: str) -> request.OpenerDirector:
-    """Unlike the stock one, it follows a redirect only to HTTP or HTTPS, and asks no proxy for this machine."""
-    opener = request.OpenerDirector()
-    for handler in (
-        request.ProxyHandler({} if _is_loopback(urlsplit(url).hostname or "") else None),
-        request.HTTPHandler(),
-        request.HTTPSHandler(),
-        request.UnknownHandler(),
-        request.HTTPRedirectHandler(),
-        request.HTTPDefaultErrorHandler(),
-        request.HTTPErrorProcessor(),
-    ):
-        opener.add_handler(handler)
-    return opener
+def _seconds_until(deadline: float) -> float:
+    if (left := deadline - time.monotonic()) <= 0:
+        raise TimeoutError
+    return left
+
+
+def _cause(error: Exception) -> str:
+    reason = error.reason if isinstance(error, URLError) else error
+    if isinstance(reason, TimeoutError):
+        return f"timed out after {TIMEOUT_SECONDS:g} s"
+    if isinstance(reason, IncompleteRead):
+        return "the answer was cut short"
+    if isinstance(reason, OSError):
+        return shortened(redact_text(reason.strerror or str(reason)), 200).lower()
+    return "the server did not answer in HTTP" if isinstance(reason, HTTPException) else "a URL is not valid"
 
 
 def _is_loopback(host: str) -> bool:

@@ -1,4 +1,4 @@
-"""Fetches a database's schema from any URL of that database."""
+"""Takes any URL of a database, as `--schema` does, for that database's schema."""
 
 import re
 from typing import NamedTuple
@@ -8,17 +8,12 @@ from analyzer.inputs.schemas import Fetched
 from analyzer.inputs.text import decode_text
 from dissectors.base.errors import InputError
 from dissectors.base.limits import Limits
-from dissectors.base.wording import shortened
 from dissectors.core.tokens import redact_text
+from dissectors.protocols.spacetimedb.http.routes import DATABASES, route_of
 from dissectors.protocols.spacetimedb.schema.json_reader import read_module_schema
 
-TIMEOUT_SECONDS = 15.0  # for all the requests together
-
-_VERSIONS = (10, 9)
 _SCHEMES = {"http": "http", "https": "https", "ws": "http", "wss": "https"}
 _SECRET_PARTS = re.compile(r"(?<=//)[^/]*@|[?#].*", re.DOTALL)
-_DATABASE_PATH = re.compile(r".*?/v1/database/[^/]+")
-_FORM = "http://HOST:PORT/v1/database/NAME"
 
 
 class _Database(NamedTuple):
@@ -27,19 +22,16 @@ class _Database(NamedTuple):
 
 
 def fetch_schema(url: str, limits: Limits) -> Fetched:
-    from analyzer.network.download import Downloader
+    from analyzer.network.download import DownloadError, SchemaDownload, TooLargeError
 
     database = _database_at(url.strip())
-    downloader = Downloader(database.url, database.login, TIMEOUT_SECONDS, limits)
-    for version in _VERSIONS:
-        response = downloader.get(f"/schema?version={version}")
-        if response.status == 200:
-            text = decode_text(response.body, database.url)
-            return Fetched(read_module_schema(text, database.url, limits), response.body)
-    said = shortened(redact_text(" ".join(response.body.decode(errors="replace").split())), 120)
-    advice = "; check the database's name" if response.status == 404 else ""
-    detail = f" ({said})" if said and not said.startswith("<") else ""
-    raise InputError(f"{database.url}: cannot fetch the schema: the server answered {response.status}{detail}{advice}")
+    try:
+        _, document = SchemaDownload(database.url, limits.schema_size, database.login).run()
+    except TooLargeError:
+        raise InputError(f"{database.url}: limit-exceeded: {limits.explain('schema_size')}") from None
+    except DownloadError as error:
+        raise InputError(f"{database.url}: cannot fetch the schema: {error}") from None
+    return Fetched(read_module_schema(decode_text(document, database.url), database.url, limits), document)
 
 
 def _database_at(url: str) -> _Database:
@@ -49,8 +41,8 @@ def _database_at(url: str) -> _Database:
         is_sound = parts.scheme in _SCHEMES and parts.hostname and parts.port != 0
     except ValueError:
         is_sound = False
-    if not is_sound or (path := _DATABASE_PATH.match(parts.path)) is None:
+    if not is_sound or (path := route_of(parts.path).database_path) is None:
         shown = redact_text(_SECRET_PARTS.sub("", url))
-        raise InputError(f"{shown}: not the URL of a database; write it as {_FORM}")
+        raise InputError(f"{shown}: not the URL of a database; write it as http://HOST:PORT{DATABASES}/NAME")
     login, _, host = parts.netloc.rpartition("@")
-    return _Database(f"{_SCHEMES[parts.scheme]}://{host}{quote(path[0], safe='/%')}", unquote(login) or None)
+    return _Database(f"{_SCHEMES[parts.scheme]}://{host}{quote(path, safe='/%')}", unquote(login) or None)

@@ -7,8 +7,6 @@ from dataclasses import replace
 from dissectors.core.scope import Settings
 from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
 
-SCHEMA_REQUEST = b"/schema?version="
-
 
 @contextmanager
 def first_look(settings: Settings) -> Iterator[Settings]:

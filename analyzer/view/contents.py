@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Generic, TypeVar
 
-from analyzer.view.spool import Spool
+from analyzer.inputs.spool import Spool
 from dissectors.core.embedded import Embedded, RowList
 from dissectors.core.events import Content, Packing, Reply, Request, TableChange
 from dissectors.core.tcp_facts import Delivery

@@ -5,9 +5,9 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from analyzer.inputs.spool import Spool
 from analyzer.report.listings.notices import Notice
 from analyzer.view.contents import Contents, is_copied
-from analyzer.view.spool import Spool
 from dissectors.core.connection import C2S, Connection
 from dissectors.core.events import Message, Request
 from dissectors.core.findings import Finding, Group

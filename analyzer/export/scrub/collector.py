@@ -4,9 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import count
 
-from analyzer.export.scrub.http_secrets import is_about_environment, secrets_in
-from analyzer.export.scrub.secrets import Secret, Secrets
-from analyzer.export.scrub.steps import Answered, Arriving, Asked, Frame, HangUp, Hole, Open, Spool, Step, Value
+from analyzer.export.scrub.secrets import KnownSecrets
+from analyzer.export.scrub.steps import Answered, Arriving, Asked, Frame, HangUp, Hole, Open, Script, Step, Value
 from dissectors.core.connection import C2S, S2C, Connection, Ending, How, Purpose
 from dissectors.core.events import Closed, ControlFrame, Event, Message, RawMessage
 from dissectors.core.exchanges import HttpMessage, Observer
@@ -15,6 +14,7 @@ from dissectors.core.scope import Scope
 from dissectors.core.timing import Span, Stamp
 from dissectors.core.tokens import suspect_ranges
 from dissectors.protocols.spacetimedb.dialects.splitter import GREETINGS, is_sealed
+from dissectors.protocols.spacetimedb.http.credentials import Secret, secrets_in
 from dissectors.protocols.spacetimedb.http.routes import route_of
 from dissectors.transport.websocket.frames import BINARY, CLOSE, PING, PONG, TEXT
 
@@ -23,7 +23,7 @@ _OPCODES = {"text": TEXT, "binary": BINARY, "Close": CLOSE, "Ping": PING, "Pong"
 
 
 @dataclass(slots=True)
-class Trail:
+class ConnectionTrail:
     """What is known of one connection, beside its steps."""
 
     connection: Connection
@@ -43,10 +43,10 @@ class Trail:
 
 
 class Collector:
-    def __init__(self, spool: Spool, secrets: Secrets) -> None:
-        self.trails: dict[int, Trail] = {}
+    def __init__(self, script: Script, secrets: KnownSecrets) -> None:
+        self.trails: dict[int, ConnectionTrail] = {}
         self.secrets = secrets
-        self._spool = spool
+        self._script = script
         self._cut_short: defaultdict[int | None, set[int | None]] = defaultdict(set)  # directions, by connection
 
     def watch(self, scope: Scope) -> Observer:
@@ -62,22 +62,22 @@ class Collector:
         elif isinstance(event, Finding) and event.code == "partial-message":
             self._cut_short[event.connection].add(event.direction)
 
-    def trail_of(self, connection: Connection) -> Trail:
+    def trail_of(self, connection: Connection) -> ConnectionTrail:
         if connection.id not in self.trails:
-            self.trails[connection.id] = Trail(connection)
-            self._spool.add(*connection.opened, connection.id, Open())
+            self.trails[connection.id] = ConnectionTrail(connection)
+            self._script.add(*connection.opened, connection.id, Open())
         return self.trails[connection.id]
 
-    def add(self, trail: Trail, stamp: Stamp, direction: int, step: Step) -> None:
+    def add(self, trail: ConnectionTrail, stamp: Stamp, direction: int, step: Step) -> None:
         """Steps come in the order they were caused, which a shuffled capture's packet numbers do not show."""
         is_causal = trail.connection.link.from_start or trail.connection.route.upgraded
         self._put(trail, (max(stamp[0], *trail.last) if is_causal else stamp[0], stamp[1]), direction, step)
 
-    def _put(self, trail: Trail, stamp: Stamp, direction: int, step: Step) -> None:
+    def _put(self, trail: ConnectionTrail, stamp: Stamp, direction: int, step: Step) -> None:
         trail.last[direction] = max(stamp[0], trail.last[direction], trail.connection.opened[0])
-        self._spool.add(trail.last[direction], stamp[1], trail.connection.id, step)
+        self._script.add(trail.last[direction], stamp[1], trail.connection.id, step)
 
-    def _frame(self, trail: Trail, message: Message) -> None:
+    def _frame(self, trail: ConnectionTrail, message: Message) -> None:
         direction, is_data = message.direction, type(message) is RawMessage
         is_first = is_data and direction == S2C and not trail.server_spoke
         trail.has_frames = True
@@ -91,7 +91,7 @@ class Collector:
             trail, message.stamp, direction, Frame(direction, opcode, message.content.data, message.stamp[0], is_first)
         )
 
-    def _message(self, trail: Trail, message: Message) -> None:
+    def _message(self, trail: ConnectionTrail, message: Message) -> None:
         content, session = message.content, message.connection.session
         trail.messages += 1
         if content.type in GREETINGS and session.spacetimedb:
@@ -106,7 +106,7 @@ class Collector:
             self._mark_loss(trail, message.stamp, message.direction)
             self.add(trail, message.stamp, message.direction, Value(message.direction, content.data))
 
-    def _close(self, trail: Trail, stamp: Stamp) -> None:
+    def _close(self, trail: ConnectionTrail, stamp: Stamp) -> None:
         connection, hang_up = trail.connection, trail.hang_up
         trail.is_closed = True
         end, cut_short = min(stamp, hang_up.stamp) if hang_up else stamp, self._cut_short.pop(connection.id, set())
@@ -125,7 +125,7 @@ class Collector:
             step = HangUp(hang_up.direction, hang_up.how)
             self._put(trail, (max(after, hang_up.stamp[0]), hang_up.stamp[1]), hang_up.direction, step)
 
-    def _mark_loss(self, trail: Trail, stamp: Stamp, direction: int) -> None:
+    def _mark_loss(self, trail: ConnectionTrail, stamp: Stamp, direction: int) -> None:
         """Else audits would take what is missing for a fault. Malformed messages mark themselves."""
         connection = trail.connection
         stages = filter(None, (connection.link, connection.tls, connection.frames))
@@ -133,7 +133,7 @@ class Collector:
             trail.holed.add(direction)
             self._put(trail, stamp, direction, Hole(direction))
 
-    def _new_download(self, trail: Trail, end: int) -> Span | None:
+    def _new_download(self, trail: ConnectionTrail, end: int) -> Span | None:
         """The slow arrival of the server's message that ends at this time."""
         recent = trail.connection.frames.downloads.recent
         if not recent or recent[-1] is trail.download or recent[-1].end != end:
@@ -150,8 +150,8 @@ class _Exchanges(Observer):
         self._unanswered: dict[HttpMessage, int] = {}
 
     def wants_body(self, request: HttpMessage, message: HttpMessage) -> bool:
-        purpose = route_of(request.target).purpose
-        return purpose not in (None, Purpose.OTHER) or is_about_environment(request) or message.status >= 300
+        route = route_of(request.target)
+        return route.purpose not in (None, Purpose.OTHER) or route.is_environment or message.status >= 300
 
     def request(self, request: HttpMessage) -> None:
         serial = self._unanswered[request] = next(self._serials)

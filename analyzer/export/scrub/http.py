@@ -6,13 +6,13 @@ from contextlib import suppress
 from http import HTTPStatus
 from urllib.parse import parse_qsl, quote
 
-from analyzer.export.scrub.http_secrets import ENVIRONMENT_HEADER, granted_tokens, is_about_environment
-from analyzer.export.scrub.secrets import Secrets
+from analyzer.export.scrub.secrets import KnownSecrets
 from analyzer.export.scrub.tally import LeftOut, Tally
 from dissectors.core.connection import Purpose
 from dissectors.core.exchanges import HttpMessage
+from dissectors.protocols.spacetimedb.http.credentials import ENVIRONMENT_HEADER, TOKEN_HEADERS, granted_tokens
 from dissectors.protocols.spacetimedb.http.refusals import is_page
-from dissectors.protocols.spacetimedb.http.routes import route_of
+from dissectors.protocols.spacetimedb.http.routes import TOKEN_PARAMETER, route_of
 
 _KEPT_HEADERS = frozenset(
     {
@@ -22,22 +22,20 @@ _KEPT_HEADERS = frozenset(
 )
 _REWRITTEN_HEADERS = frozenset(
     {
-        *("content-length", "transfer-encoding", "content-encoding", "authorization", "spacetime-identity-token"),
+        *("content-length", "transfer-encoding", "content-encoding", *TOKEN_HEADERS),
         *("sec-websocket-key", "sec-websocket-accept", "sec-websocket-protocol", "location"),
     }
 )
 _KEPT_PARAMETERS = ("compression", "light", "confirmed", "connection_id", "version")
 _SAMPLE_KEY, _SAMPLE_ACCEPT = "dGhlIHNhbXBsZSBub25jZQ==", "s3pPLMBiTxaQ9kYGzzhZRbK+xOo="  # RFC 6455, section 1.3
 _URL = re.compile(r"(?:(?P<scheme>\w+://)(?:[^/?#]*@)?(?P<host>[^/?#]*))?(?P<path>[^?#]*)")
-_ROUTE_START = re.compile(r"/(?:v1/)?(?:database|identity)(?:/|$)")
-_MODULE_ROUTE = re.compile(r"(/v1/database/[^/]+/route/)(.*)")  # a module's own paths may hold anything
 _PLAIN_TITLE = re.compile(rb"<title>([0-9A-Za-z .,:]{1,100})</title>", re.IGNORECASE)
 _NOT_IN_A_HEAD = re.compile(r"[^\x20-\x7e]")
 _METHOD = re.compile(r"[A-Z-]+")
 
 
 class HttpCleaner:
-    def __init__(self, secrets: Secrets, tally: Tally) -> None:
+    def __init__(self, secrets: KnownSecrets, tally: Tally) -> None:
         self._secrets = secrets
         self._tally = tally
 
@@ -69,12 +67,10 @@ class HttpCleaner:
         given = message.headers
         headers = {name: self._text(value) for name, value in given.items() if name in _KEPT_HEADERS}
         self._tally.leave_out(LeftOut.HEADER, len(given.keys() - _KEPT_HEADERS - _REWRITTEN_HEADERS))
-        if "authorization" in given:
-            scheme, _, token = given["authorization"].rpartition(" ")
+        for name in filter(given.__contains__, TOKEN_HEADERS):
+            scheme, _, token = given[name].rpartition(" ")
             known_scheme = f"{scheme} " if scheme.lower() in ("bearer", "basic") else ""
-            headers["authorization"] = known_scheme + self._stand_in(token)
-        if "spacetime-identity-token" in given:
-            headers["spacetime-identity-token"] = self._stand_in(given["spacetime-identity-token"])
+            headers[name] = known_scheme + self._stand_in(token)
         if "location" in given:
             headers["location"] = "".join(self._url_parts(given["location"]))
         # Some clients pass a token as one more subprotocol.
@@ -86,8 +82,8 @@ class HttpCleaner:
     def _target(self, target: str) -> str:
         kept = []
         for name, value in parse_qsl(target.partition("?")[2], keep_blank_values=True):
-            if name == "token":
-                kept.append(f"token={self._stand_in(value)}")
+            if name == TOKEN_PARAMETER:
+                kept.append(f"{name}={self._stand_in(value)}")
             elif name in _KEPT_PARAMETERS:
                 kept.append(f"{name}={quote(self._text(value), safe='*')}")
             else:
@@ -95,14 +91,12 @@ class HttpCleaner:
         return (self._url_parts(target)[1] or "/") + ("?" + "&".join(kept) if kept else "")
 
     def _url_parts(self, url: str) -> tuple[str, str]:
-        """Its origin and its path. Whatever stands before SpacetimeDB's own route may be a gateway's key."""
+        """Its origin and its path. A prefix may be a gateway's key, and a module's own path may hold anything."""
         parts = _URL.match(url)
         assert parts
-        path = _MODULE_ROUTE.sub(lambda match: match[1] + _starred(match[2]), parts["path"])
-        start = route.start() if (route := _ROUTE_START.search(path)) else len(path)
-        own = self._text(path[start:])
+        prefix, own, modules = route_of(parts["path"]).path_parts
         origin = f"{parts['scheme']}{self._text(parts['host'])}" if parts["scheme"] else ""
-        return origin, _starred(path[:start]) + quote(own, safe="/%*:@!$&'()+,;=")
+        return origin, _starred(prefix) + quote(self._text(own) + _starred(modules), safe="/%*:@!$&'()+,;=")
 
     def _result(self, request: HttpMessage, response: HttpMessage) -> bytes:
         purpose, body = route_of(request.target).purpose, response.body or b""
@@ -121,7 +115,7 @@ class HttpCleaner:
             self._tally.leave_out(LeftOut.BODY)
             title = _PLAIN_TITLE.search(body)
             return b"<html><title>%s</title></html>" % self._secrets.clean_text(title[1] if title else b"")
-        if is_about_environment(request) or ENVIRONMENT_HEADER in request.headers:
+        if route_of(request.target).is_environment or ENVIRONMENT_HEADER in request.headers:
             self._tally.leave_out(LeftOut.BODY, bool(body))
             return b""
         if route_of(request.target).purpose is Purpose.CALL and response.status == 530:  # the reducer's own words

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import brotli
 
-from analyzer.export.scrub.secrets import Secrets
+from analyzer.export.scrub.secrets import KnownSecrets
 from analyzer.export.scrub.tally import LeftOut, Tally
 from dissectors.base.compression import inflate
 from dissectors.base.errors import DecodeError
@@ -29,7 +29,7 @@ _PRINTABLE = re.compile(rb"[ -~]")
 class PayloadCleaner:
     """For one dialect."""
 
-    def __init__(self, dialect: Dialect, limits: Limits, secrets: Secrets, tally: Tally) -> None:
+    def __init__(self, dialect: Dialect, limits: Limits, secrets: KnownSecrets, tally: Tally) -> None:
         self._dialect = dialect
         self._splitter = Splitter(dialect, limits)
         self._limits = limits

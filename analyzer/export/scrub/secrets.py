@@ -3,10 +3,10 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from enum import StrEnum
 from functools import cached_property
 
 from dissectors.core.tokens import echo_ranges, hex_jwt_ranges, is_stand_in, jwt_ranges, mask, spellings, stand_in
+from dissectors.protocols.spacetimedb.http.credentials import Secret
 
 _SHORTEST_IN_DATA = 8  # a shorter secret cannot be told from a game's own bytes
 # Cookies and settings also hold words, numbers and identities, which are a game's own data too.
@@ -14,14 +14,7 @@ _ORDINARY = re.compile(r"[A-Z]?[a-z_]{1,15}|[0-9.]+|(?:0x)?c200[0-9a-f]{60}")
 _LONGEST_LEAD = 1024  # bytes of a string that are looked through for its length
 
 
-class Secret(StrEnum):
-    TOKEN = "token(s)"
-    COOKIE = "cookie(s)"
-    PASSWORD = "password(s) or key(s)"
-    ENVIRONMENT = "environment value(s)"
-
-
-class Secrets:
+class KnownSecrets:
     """All are learnt before any is removed."""
 
     def __init__(self) -> None:

@@ -1,10 +1,9 @@
 """What happened on the connections, kept on disk until all of their secrets are known."""
 
-import pickle
-import tempfile
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from analyzer.inputs.spool import Spool
 from dissectors.core.connection import How
 from dissectors.core.exchanges import HttpMessage
 
@@ -57,25 +56,19 @@ class HangUp(NamedTuple):
 
 Step = Open | Asked | Answered | Frame | Value | Arriving | Hole | HangUp
 
-_OFFSET_BITS = 48
+_PLACE_BITS = 48
 
 
-class Spool:
+class Script:
     """Steps come out by packet number, and within one in the order they went in."""
 
-    def __init__(self) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115 - private, and gone once it is closed
+    def __init__(self, spool: Spool) -> None:
+        self._spool = spool
         self._places: list[int] = []
 
     def add(self, packet: int, time: int, connection: int, step: Step) -> None:
-        self._places.append(packet << _OFFSET_BITS | self._file.tell())
-        pickle.dump((time, connection, step), self._file)
+        self._places.append(packet << _PLACE_BITS | self._spool.put((time, connection, step)))
 
     def in_order(self) -> Iterator[tuple[int, int, Step]]:
         self._places.sort()
-        for place in self._places:
-            self._file.seek(place & (1 << _OFFSET_BITS) - 1)
-            yield pickle.load(self._file)
-
-    def close(self) -> None:
-        self._file.close()
+        return (self._spool.get(place & (1 << _PLACE_BITS) - 1) for place in self._places)

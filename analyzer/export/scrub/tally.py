@@ -5,8 +5,8 @@ from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from analyzer.export.scrub.secrets import Secret
 from dissectors.base.wording import counted
+from dissectors.protocols.spacetimedb.http.credentials import Secret
 
 _NEED_THE_WIRE = (
     "connect-failed",

@@ -5,14 +5,14 @@ from functools import cache
 from itertools import count
 
 from analyzer.export.made_up_tcp import MARK, MadeUpTcp, empty_packet, file_header
-from analyzer.export.scrub.collector import Trail
+from analyzer.export.scrub.collector import ConnectionTrail
 from analyzer.export.scrub.http import HttpCleaner
 from analyzer.export.scrub.lanes import Lane, length_prefix
 from analyzer.export.scrub.payloads import PayloadCleaner
-from analyzer.export.scrub.secrets import Secrets
-from analyzer.export.scrub.steps import Answered, Arriving, Asked, Frame, HangUp, Hole, Open, Spool, Step, Value
+from analyzer.export.scrub.secrets import KnownSecrets
+from analyzer.export.scrub.steps import Answered, Arriving, Asked, Frame, HangUp, Hole, Open, Script, Step, Value
 from analyzer.export.scrub.tally import LeftOut, Tally
-from analyzer.sources.pcap.origins import Origin
+from analyzer.sources.pcap.origins import OriginalConnection
 from analyzer.sources.source import CaptureFacts
 from analyzer.version import VERSION
 from dissectors.base.limits import Limits
@@ -32,7 +32,7 @@ _FIRST_SPARE_PORT, _SPARE_PORTS = 49152, 16384
 class Cleaners:
     """What the connections of one file share."""
 
-    def __init__(self, secrets: Secrets, tally: Tally, limits: Limits) -> None:
+    def __init__(self, secrets: KnownSecrets, tally: Tally, limits: Limits) -> None:
         self.secrets = secrets
         self.tally = tally
         self.http = HttpCleaner(secrets, tally)
@@ -40,7 +40,7 @@ class Cleaners:
         self._taken: set[tuple[Endpoint, Endpoint]] = set()
         self._spares = count()
 
-    def new_tcp(self, origin: Origin) -> MadeUpTcp:
+    def new_tcp(self, origin: OriginalConnection) -> MadeUpTcp:
         """An address that is not known is all zeros. A port that is not known, or taken, is a spare one."""
         size = len(origin.client.address or origin.server.address) or 4
         client, server = (
@@ -54,11 +54,13 @@ class Cleaners:
         return MadeUpTcp(client, server, len(self._taken), [str(origin)])
 
 
-def scrubbed(spool: Spool, trails: dict[int, Trail], cleaners: Cleaners, capture: CaptureFacts) -> Iterator[bytes]:
+def scrubbed(
+    script: Script, trails: dict[int, ConnectionTrail], cleaners: Cleaners, capture: CaptureFacts
+) -> Iterator[bytes]:
     writers = {number: _Writer(trail, cleaners) for number, trail in trails.items() if _is_kept(trail, cleaners.tally)}
     yield file_header(f"{APPLICATION} {VERSION}")
     last = None
-    for time, number, step in spool.in_order():
+    for time, number, step in script.in_order():
         if writer := writers.get(number):
             yield writer.write(time, step)
             last = time
@@ -67,7 +69,7 @@ def scrubbed(spool: Spool, trails: dict[int, Trail], cleaners: Cleaners, capture
         yield empty_packet(capture.latest[1], "the original recording ends here")
 
 
-def _is_kept(trail: Trail, tally: Tally) -> bool:
+def _is_kept(trail: ConnectionTrail, tally: Tally) -> bool:
     connection, session = trail.connection, trail.connection.session
     only_fetched_schemas = {purpose for purpose, _, _ in session.succeeded} == {Purpose.SCHEMA}
     if not (trail.is_closed or only_fetched_schemas):  # those that `--connection` chose need the schemas
@@ -84,7 +86,7 @@ def _is_kept(trail: Trail, tally: Tally) -> bool:
 class _Writer:
     """Requests that overlap, as in HTTP/2, each get a lane. A socket goes on in the lane of the last."""
 
-    def __init__(self, trail: Trail, cleaners: Cleaners) -> None:
+    def __init__(self, trail: ConnectionTrail, cleaners: Cleaners) -> None:
         self._trail = trail
         self._connection = trail.connection
         self._cleaners = cleaners
@@ -214,9 +216,9 @@ def _reading(dialect: Dialect | None, text: bool, connection: Connection) -> Dia
     return V3 if dialect is V2 and not connection.route.upgraded else dialect
 
 
-def _origin(trail: Trail) -> Origin:
+def _origin(trail: ConnectionTrail) -> OriginalConnection:
     connection, hang_up = trail.connection, trail.hang_up
     hidden = connection.link.hidden
     if hidden & Hidden.CONTROL_FRAMES and not connection.ending and connection.session.awaiting:
         hidden |= Hidden.ENDINGS  # a log knows that this request failed, but not how it looked on the wire
-    return Origin(connection.client, connection.server, hidden, hang_up and hang_up.how)
+    return OriginalConnection(connection.client, connection.server, hidden, hang_up and hang_up.how)

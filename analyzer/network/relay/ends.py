@@ -8,7 +8,7 @@ import sys
 from contextlib import suppress
 from typing import Protocol, cast
 
-from analyzer.network.relay.upstream import Tls
+from analyzer.network.relay.upstream import TlsClient
 
 _NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)  # closing then sends a reset
 _READ_SIZE = 1 << 18
@@ -89,7 +89,7 @@ class End(asyncio.Protocol):
 
 
 class TlsEnd(End):
-    def __init__(self, listener: Listener, side: int, tls: Tls) -> None:
+    def __init__(self, listener: Listener, side: int, tls: TlsClient) -> None:
         super().__init__(listener, side)
         self._tls = tls
         self._has_finished = False

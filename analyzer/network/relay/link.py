@@ -11,9 +11,10 @@ from analyzer.export.made_up_tcp import MadeUpTcp
 from analyzer.network.relay.addresses import endpoint_of
 from analyzer.network.relay.ends import End, TlsEnd
 from analyzer.network.relay.exchanges import Exchanges, NotRelayedError
-from analyzer.network.relay.recording import Recording
-from analyzer.network.relay.schemas import SchemaFetcher
-from analyzer.network.relay.upstream import PATIENCE, Upstream, in_thread, why_failed
+from analyzer.network.relay.recording import RecordingFile
+from analyzer.network.relay.schemas import SchemaKeeper
+from analyzer.network.relay.upstream import PATIENCE, Upstream, why_failed
+from analyzer.network.threads import in_thread
 from analyzer.sources.tcp.reassembly import REORDERING
 from dissectors.core.connection import C2S, S2C, Endpoint
 from dissectors.core.timing import NANOSECONDS
@@ -26,8 +27,8 @@ class Shared:
     """What all links of one relay have in common."""
 
     upstream: Upstream
-    recording: Recording
-    schemas: SchemaFetcher
+    recording: RecordingFile
+    schemas: SchemaKeeper
     tell: Callable[[str], None]
     links: set["Link"] = field(default_factory=set)
 
@@ -140,7 +141,7 @@ class Link:
 
     async def _dial(self) -> None:
         try:
-            connection, tls = await in_thread(self._shared.upstream.dial)
+            connection, tls = await asyncio.wrap_future(in_thread(self._shared.upstream.dial))
             if endpoint_of(connection.getpeername()) == self._endpoint("sockname"):
                 connection.close()
                 raise ConnectionError("that is the relay's own address; give --to the server's")

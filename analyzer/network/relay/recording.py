@@ -30,7 +30,7 @@ class Place:
         self.blocks: list[bytes] = []  # its own, then those that wait
 
 
-class Recording:
+class RecordingFile:
     def __init__(self, path: str, tell: Callable[[str], None]) -> None:
         self.has_failed = False
         self._path = path

@@ -1,32 +1,26 @@
-"""Fetches the schema of each database that a client uses, and stores it in the recording when it is new."""
+"""Keeps the schema of each database that a client uses in the recording, and stores it again when it changes."""
 
 import asyncio
 import hashlib
 import re
 from collections.abc import Callable
-from contextlib import closing
-from http import HTTPStatus
-from http.client import HTTPConnection, HTTPException, HTTPSConnection
 
-from analyzer.network.relay.recording import Place, Recording
-from analyzer.network.relay.upstream import PATIENCE, Upstream, in_thread, why_failed
+from analyzer.network.download import DownloadError, SchemaDownload
+from analyzer.network.relay.recording import Place, RecordingFile
+from analyzer.network.relay.upstream import Upstream
+from analyzer.network.threads import in_thread
 from dissectors.base.limits import DEFAULT_LIMITS
 from dissectors.base.wording import shortened
-from dissectors.core.connection import C2S, S2C, Endpoint
+from dissectors.core.connection import C2S, S2C, Endpoint, Purpose
+from dissectors.protocols.spacetimedb.http.routes import route_of
 
-_ROUTE = re.compile(r"(?P<base>[^?]*/v1/database/(?P<name>[^/?]+))/(?:(?P<socket>subscribe)/?(?:\?|$)|call/)")
-_VERSIONS = (10, 9)
 _SCHEMA = re.compile(rb'\s*\{.*?"(?:sections|typespace)"', re.DOTALL)
 _LONGEST_HOLD = 1.0  # seconds for which later packets stay out of the file, so that the schema comes first
 _COMMENT = "analyze record fetched this schema itself; no client did"
 
 
-class _NoSchemaError(Exception):
-    pass
-
-
-class SchemaFetcher:
-    def __init__(self, upstream: Upstream, recording: Recording, tell: Callable[[str], None]) -> None:
+class SchemaKeeper:
+    def __init__(self, upstream: Upstream, recording: RecordingFile, tell: Callable[[str], None]) -> None:
         self._upstream = upstream
         self._recording = recording
         self._tell = tell
@@ -38,14 +32,14 @@ class SchemaFetcher:
 
     def notice(self, target: str, relay: Endpoint) -> None:
         """A client has made this request. Each socket brings a fetch, but of HTTP calls only the first."""
-        route = _ROUTE.match(target)
-        if route is None or self._recording.has_failed:
+        route = route_of(target)
+        base, is_socket = route.database_path, route.purpose is Purpose.SUBSCRIBE
+        if not (base and (is_socket or route.purpose is Purpose.CALL)) or self._recording.has_failed:
             return
-        base = route["base"]
         if base in self._fetching:
-            self._stale.update([base] if route["socket"] else [])
-        elif route["socket"] or not (base in self._stored or base in self._failures):
-            self._start(base, shortened(route["name"], 100), relay)
+            self._stale.update([base] if is_socket else [])
+        elif is_socket or not (base in self._stored or base in self._failures):
+            self._start(base, shortened(route.database or "", 100), relay)
 
     async def settle(self) -> None:
         """Give the fetches under way a last moment."""
@@ -60,10 +54,9 @@ class SchemaFetcher:
     async def _refresh(self, base: str, name: str, relay: Endpoint, place: Place) -> None:
         blocks = b""
         try:
-            target, body, digest = await in_thread(lambda: self._fetch(base))
-        except (OSError, HTTPException, _NoSchemaError) as error:
-            cause = "the answer was no sound HTTP" if isinstance(error, HTTPException) else why_failed(error)
-            if self._failures.get(base) != cause:
+            target, body, digest = await asyncio.wrap_future(in_thread(lambda: self._fetch(base)))
+        except DownloadError as error:
+            if self._failures.get(base) != (cause := str(error)):
                 self._failures[base] = cause
                 self._tell(f"note: the schema of {name} could not be fetched: {cause}")
         else:
@@ -79,30 +72,12 @@ class SchemaFetcher:
             self._start(base, name, relay)
 
     def _fetch(self, base: str) -> tuple[str, bytes, bytes]:
-        for version in _VERSIONS:
-            target = f"{base}/schema?version={version}"
-            status, body = self._get(target)
-            if status == HTTPStatus.OK and _SCHEMA.match(body):
-                return target, body, hashlib.sha256(body).digest()
-        raise _NoSchemaError("the answer was no schema" if status == HTTPStatus.OK else f"the answer was HTTP {status}")
-
-    def _get(self, target: str) -> tuple[int, bytes]:
-        """`http.client` follows no redirect and asks no proxy."""
-        url, context, largest = self._upstream.url, self._upstream.context, DEFAULT_LIMITS.schema_size
-        connection = (
-            HTTPSConnection(url.host, url.port, timeout=PATIENCE, context=context)
-            if context
-            else HTTPConnection(url.host, url.port, timeout=PATIENCE)
-        )
-        with closing(connection):
-            connection.request("GET", target, headers={"Host": url.authority, "User-Agent": "analyze"})
-            with connection.getresponse() as response:
-                body = response.read(largest + 1) if response.status == HTTPStatus.OK else b""
-                if len(body) > largest:
-                    raise _NoSchemaError(f"it has more than {largest:,} bytes")
-                if body and response.length:
-                    raise _NoSchemaError("the answer was cut short")
-                return response.status, body
+        url, context = self._upstream.url, self._upstream.context
+        database_url = f"{'https' if url.uses_tls else 'http'}://{url.authority}{base}"
+        route, body = SchemaDownload(database_url, DEFAULT_LIMITS.schema_size, context=context, is_direct=True).run()
+        if not _SCHEMA.match(body):
+            raise DownloadError("the answer was no schema")
+        return base + route, body, hashlib.sha256(body).digest()
 
     def _exchange(self, time: int, relay: Endpoint, target: str, body: bytes) -> bytes:
         """The server's own headers are left out, since one of them has a token."""

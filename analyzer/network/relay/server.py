@@ -9,8 +9,8 @@ from typing import Any
 
 from analyzer.network.relay.addresses import cause_of
 from analyzer.network.relay.link import Link, Shared
-from analyzer.network.relay.recording import Recording
-from analyzer.network.relay.schemas import SchemaFetcher
+from analyzer.network.relay.recording import RecordingFile
+from analyzer.network.relay.schemas import SchemaKeeper
 from analyzer.network.relay.upstream import Upstream
 
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
@@ -32,13 +32,13 @@ def stop_requests() -> Iterator[Callable[[], bool]]:
 def relay(
     listener: socket.socket,
     upstream: Upstream,
-    recording: Recording,
+    recording: RecordingFile,
     tell: Callable[[str], None],
     should_stop: Callable[[], bool],
 ) -> None:
     # Windows's default loop sends a FIN before every close, so it cannot pass a reset on.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        shared = Shared(upstream, recording, SchemaFetcher(upstream, recording, tell), tell)
+        shared = Shared(upstream, recording, SchemaKeeper(upstream, recording, tell), tell)
         runner.run(_serve(listener, shared, should_stop))
 
 

@@ -1,14 +1,9 @@
 """Connections to the server. Opening one blocks, so it is done in a thread."""
 
-import asyncio
 import socket
 import ssl
 import sys
-import threading
-from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import suppress
-from typing import TypeVar
 
 from analyzer.network.relay.addresses import ServerUrl, cause_of
 from dissectors.base.errors import InputError
@@ -17,10 +12,8 @@ PATIENCE = 10  # seconds
 
 _READ_SIZE = 1 << 16
 
-T = TypeVar("T")
 
-
-class Tls:
+class TlsClient:
     """TLS over buffers, since asyncio's own cannot close one direction alone."""
 
     def __init__(self, context: ssl.SSLContext, host: str) -> None:
@@ -71,12 +64,12 @@ class Upstream:
         self.url = url
         self.context = _trusting(authority_file) if url.uses_tls else None
 
-    def dial(self) -> tuple[socket.socket, Tls | None]:
+    def dial(self) -> tuple[socket.socket, TlsClient | None]:
         connection = socket.create_connection((self.url.host, self.url.port), PATIENCE)
         if self.context is None:
             return connection, None
         try:
-            tls = Tls(self.context, self.url.host)
+            tls = TlsClient(self.context, self.url.host)
             tls.shake_hands(connection)
         except OSError:
             connection.close()
@@ -92,21 +85,6 @@ def why_failed(error: Exception) -> str:
         cause = (getattr(error, "reason", None) or "no cause given").lower().replace("_", " ")
         return f"TLS failed ({cause}); if that port has no TLS, give --to a ws:// URL"
     return f"no answer in {PATIENCE} s" if isinstance(error, TimeoutError) else cause_of(error)
-
-
-async def in_thread(work: Callable[[], T]) -> T:
-    """Unlike a pool's, this thread makes no other wait for it, and does not hold up the exit."""
-    result: Future[T] = Future()
-    result.set_running_or_notify_cancel()
-
-    def run() -> None:
-        try:
-            result.set_result(work())
-        except Exception as error:
-            result.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return await asyncio.wrap_future(result)
 
 
 def _trusting(authority_file: str | None) -> ssl.SSLContext:

@@ -15,7 +15,6 @@ from analyzer.sources.logs.json_stream import JsonStream, first_key
 from analyzer.sources.logs.source import Channel, LogSource
 from analyzer.sources.logs.timeline import Step
 from analyzer.sources.logs.values import BrokenFileError, TooLargeError, as_text, field, nanoseconds, text_of
-from analyzer.sources.schema_search import SCHEMA_REQUEST
 from analyzer.sources.source import CaptureFacts, Level
 from dissectors.base.limits import MIB
 from dissectors.core.connection import C2S, S2C, UNKNOWN, Connection, Endpoint, Hidden, How, LinkFacts, TlsFacts
@@ -23,6 +22,7 @@ from dissectors.core.events import Event
 from dissectors.core.numbering import Numbering
 from dissectors.core.scope import Settings
 from dissectors.core.timing import Stamp
+from dissectors.protocols.spacetimedb.http.routes import SCHEMA_REQUEST
 from dissectors.transport.http2.frames import PREFACE
 
 _TOP_KEYS = ("constants", "events", "polledData", "userComments")

@@ -6,7 +6,7 @@ from contextlib import closing
 from typing import Protocol
 
 from analyzer.inputs.streams import CaptureStream, display_name, is_rereadable, natural_order, open_capture
-from analyzer.sources.logs.timeline import Step, Timeline
+from analyzer.sources.logs.timeline import SortedTimeline, Step
 from analyzer.sources.logs.values import BrokenFileError
 from analyzer.sources.schema_search import first_look
 from analyzer.sources.source import CaptureFacts, Source
@@ -33,7 +33,7 @@ class LogSource(Source):
         self, paths: Sequence[str], settings: Settings, facts: CaptureFacts, emit: Callable[[Event], None]
     ) -> None:
         super().__init__(sorted(paths, key=natural_order), settings, facts, emit)
-        self.timeline = Timeline()
+        self.timeline = SortedTimeline()
         self.name = ""  # of the file that is being read
         self.schema_channels: set[int] = set()  # those that may fetch one
         self.lacks_messages = False  # sockets are listed, but what they carried is not

@@ -44,7 +44,7 @@ def _disk_faults() -> Iterator[None]:
         ) from None
 
 
-class Timeline:
+class SortedTimeline:
     def __init__(self) -> None:
         import sqlite3
 

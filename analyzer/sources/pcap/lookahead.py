@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 
 from analyzer.inputs.streams import PCAPNG_MAGIC, CaptureStream
-from analyzer.sources.schema_search import SCHEMA_REQUEST, first_look
+from analyzer.sources.schema_search import first_look
 from analyzer.sources.source import CaptureFacts, Source
 from dissectors.core.connection import Connection, Purpose
 from dissectors.core.events import Closed, Event
 from dissectors.core.exchanges import HttpMessage, Observer
 from dissectors.core.scope import Scope, Settings
-from dissectors.protocols.spacetimedb.http.routes import route_of
+from dissectors.protocols.spacetimedb.http.routes import SCHEMA_REQUEST, route_of
 from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
 from dissectors.transport.http2.frames import PREFACE
 

@@ -14,14 +14,14 @@ _COMMENT = re.compile(r"originally: client (\S+); server (\S+); hides ([a-z_ ]+)
 _ENDPOINT = re.compile(r"(.+):([0-9]{1,5})")
 
 
-class Origin(NamedTuple):
+class OriginalConnection(NamedTuple):
     client: Endpoint
     server: Endpoint
     hidden: Hidden
     hang_up: How | None  # what the FIN or the reset stands for
 
     @classmethod
-    def among(cls, comments: Iterable[bytes]) -> "Origin | None":
+    def among(cls, comments: Iterable[bytes]) -> "OriginalConnection | None":
         for comment in comments:
             if match := _COMMENT.fullmatch(comment.decode(errors="replace")):
                 hidden = Hidden(sum(each.value for each in Hidden if each.name in match[3].upper().split()))
@@ -44,7 +44,7 @@ class RestoredChain(Chain):
     __slots__ = ("_hang_up",)
 
     def __init__(
-        self, origin: Origin, connection: Connection, settings: Settings, emit: Callable[[Event], None]
+        self, origin: OriginalConnection, connection: Connection, settings: Settings, emit: Callable[[Event], None]
     ) -> None:
         # With no SYN the roles are a guess, which content corrects; the server's port is always its own.
         is_reversed = connection.server.port != origin.server.port == connection.client.port

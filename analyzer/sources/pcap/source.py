@@ -7,7 +7,7 @@ from analyzer.inputs.streams import PCAP_MAGICS, PCAPNG_MAGIC, is_rereadable
 from analyzer.sources.chain import Chain
 from analyzer.sources.pcap.lookahead import find_late_schemas, read_keys
 from analyzer.sources.pcap.network import Network
-from analyzer.sources.pcap.origins import Origin, RestoredChain
+from analyzer.sources.pcap.origins import OriginalConnection, RestoredChain
 from analyzer.sources.source import CaptureFacts
 from analyzer.sources.tcp.segments import Segment
 from analyzer.sources.tcp.source import PacketSource
@@ -44,7 +44,7 @@ class PcapSource(PacketSource):
 
     def _chain(self, connection: Connection) -> Chain:
         chain, file = super()._chain(connection), self._recording.current
-        origin = Origin.among(file.comments) if file and file.made_up_mark else None
+        origin = OriginalConnection.among(file.comments) if file and file.made_up_mark else None
         return RestoredChain(origin, connection, self.settings, self.emit) if origin else chain
 
     @property

@@ -11,7 +11,8 @@ from dissectors.core.findings import NOTE, Finding
 from dissectors.core.scope import Scope
 from dissectors.core.tokens import is_stand_in
 from dissectors.formats.json_text import parse_json
-from dissectors.protocols.spacetimedb.http.routes import Route, route_of, tokens_in
+from dissectors.protocols.spacetimedb.http.credentials import tokens_in
+from dissectors.protocols.spacetimedb.http.routes import Route, route_of
 
 _ASSIGNMENT = re.compile(r"""(?:^|,)\s*([A-Za-z_]\w*)=(?:"(?:[^"\\]|\\.)*"?|'[^']*'?|\\.|[^,"'\\])*""")
 _GRANTS_TOKEN = re.compile(rb'"token"(?!:"\*+[0-9]*")')  # and no stand-in

@@ -16,7 +16,7 @@ import pytest
 from websockets.sync.client import connect
 
 import analyzer
-from analyzer.network.relay.recording import Recording
+from analyzer.network.relay.recording import RecordingFile
 from tests.support import pets, reading
 from tests.support.chromium import chromium
 from tests.support.paths import ARENA, GAME, PETS
@@ -153,7 +153,7 @@ def test_a_slow_schema_does_not_delay_the_client(record, server):
 
 def test_packets_wait_behind_a_kept_place_but_not_without_bound(tmp_path):
     path = tmp_path / "places.pcapng"
-    recording = Recording(str(path), print)
+    recording = RecordingFile(str(path), print)
     first, second = recording.keep_place(), (recording.add(b"one "), recording.keep_place())[1]
     recording.add(b"two ")
     recording.fill(second, b"B ")
@@ -171,7 +171,7 @@ def test_a_failed_fetch_is_only_a_note(record, server):
     server.schemas = {}
     recorder = record(server.url)
     play(recorder)
-    recorder.wait_for("note: the schema of pets could not be fetched: the answer was HTTP 400")
+    recorder.wait_for("note: the schema of pets could not be fetched: the server answered 400")
     recorder.stop()
     assert {each["severity"] for each in reading.report(recorder.path, schema=None)["findings"]} == {"note"}
 

@@ -164,7 +164,7 @@ def test_no_redirect_is_followed_for_a_client_or_a_schema(plain, closed_later):
                 assert f"Host: {server.host}\r\n".encode() in read_head(served)
                 served.sendall(redirect)
         assert read_to_end(client) == redirect
-    recorder.wait_for("note: the schema of pets could not be fetched: the answer was HTTP 307")
+    recorder.wait_for("note: the schema of pets could not be fetched: the server answered 307")
     assert not other.was_reached()
 
 

@@ -2,7 +2,7 @@ import time
 
 import pytest
 
-from analyzer.network import schema_urls
+from analyzer.network import download
 from tests.support import pets
 from tests.support.paths import PETS
 from tests.support.schema_server import reply, serving
@@ -61,7 +61,7 @@ def dripping(path):
     ],
 )
 def test_a_failure_is_one_line_with_no_secret(cli, monkeypatch, answer, error):
-    monkeypatch.setattr(schema_urls, "TIMEOUT_SECONDS", 1 if answer is dripping else 30)
+    monkeypatch.setattr(download, "TIMEOUT_SECONDS", 1 if answer is dripping else 30)
     with serving(answer) as (host, _):
         outcome = cli("schema", f"http://me:secret@{host}/v1/database/pets?token=secret", "--max-schema-size", 5000)
     assert (outcome.status, outcome.err.count("\n"), "secret" in outcome.err) == (2, 1, False)

@@ -12,11 +12,11 @@ from analyzer.filters.catalog import Catalog
 from analyzer.filters.compiler import compile_filter
 from analyzer.filters.fields import FIELDS, Subject
 from analyzer.inputs.options import Options
+from analyzer.inputs.spool import Spool
 from analyzer.report.listings.lines import message_line
 from analyzer.report.listings.notices import Notice
 from analyzer.report.listings.records import Records
 from analyzer.view.listing import Listing
-from analyzer.view.spool import Spool
 from dissectors.core.events import Content, Request
 from dissectors.core.findings import NOTE, WARNING, Finding
 from dissectors.protocols.schemas import Schemas

@@ -6,7 +6,8 @@ from dissectors.base.wording import shortened
 from dissectors.core.connection import Purpose
 from dissectors.core.exchanges import HttpMessage
 from dissectors.core.tokens import without_echoes
-from dissectors.protocols.spacetimedb.http.routes import route_of, tokens_in
+from dissectors.protocols.spacetimedb.http.credentials import tokens_in
+from dissectors.protocols.spacetimedb.http.routes import route_of
 
 _MARKUP = re.compile(rb"<(?:!doctype|\?xml|html|head|body|title|h1)\b", re.IGNORECASE)
 _USE_TLS = "this port speaks TLS, so connect with wss:// or https://"

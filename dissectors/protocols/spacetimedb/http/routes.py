@@ -1,17 +1,24 @@
-"""What a request's target means to SpacetimeDB."""
+"""SpacetimeDB's routes, and what a request's target means by them."""
 
 import re
 from functools import lru_cache
 from urllib.parse import parse_qs, unquote
 
 from dissectors.core.connection import Purpose
-from dissectors.core.exchanges import HttpMessage
+
+DATABASES = "/v1/database"
+SCHEMA_REQUEST = b"/schema?version="
+SCHEMA_ROUTES = tuple(f"{SCHEMA_REQUEST.decode()}{version}" for version in (10, 9))  # after a database's path
+TOKEN_PARAMETER = "token"
 
 # A reverse proxy may put a prefix in front.
-_ROUTE = re.compile(r"/v1/database/(?P<database>[^/]+)/(?P<verb>subscribe|schema|sql|call)(?:/(?P<name>[^/]+))?/?$")
+_ROUTE = re.compile(rf"{DATABASES}/(?P<database>[^/]+)/(?P<verb>subscribe|schema|sql|call)(?:/(?P<name>[^/]+))?/?$")
 _OLD_ROUTE = re.compile(r"/database/(?P<verb>subscribe|schema)/(?P<database>[^/]+)/?$")
 _TOKEN_ROUTE = re.compile(r"/v1/identity(?:/websocket-token)?/?$|/identity/websocket_token$")
-_OTHER_ROUTE = re.compile(r"/v1/database(?:/(?P<database>[^/]+)(?:/(?P<name>.*))?)?$|/v1/identity/[0-9a-f]{64}/")
+_OTHER_ROUTE = re.compile(rf"{DATABASES}(?:/(?P<database>[^/]+)(?:/(?P<name>.*))?)?$|/v1/identity/[0-9a-f]{{64}}/")
+_DATABASE_PATH = re.compile(rf"(?=/).*?{DATABASES}/[^/]+")
+_MODULE_ROUTE = re.compile(rf"{DATABASES}/[^/]+/route/")
+_ROUTE_START = re.compile(r"/(?:v1/)?(?:database|identity)(?:/|$)")
 
 
 class Route:
@@ -28,15 +35,26 @@ class Route:
 
     @property
     def tokens(self) -> list[str]:
-        return parse_qs(self._query).get("token", [])
+        return parse_qs(self._query).get(TOKEN_PARAMETER, [])
+
+    @property
+    def database_path(self) -> str | None:
+        """The path as far as the database's name, which every route of that database starts with."""
+        match = _DATABASE_PATH.match(self.path)
+        return match[0] if match else None
+
+    @property
+    def is_environment(self) -> bool:
+        return self.purpose is Purpose.OTHER and self.name.startswith("environment")
+
+    @property
+    def path_parts(self) -> tuple[str, str, str]:
+        """What a proxy put in front, SpacetimeDB's own route, and a path that the module defines."""
+        start = own.start() if (own := _ROUTE_START.search(self.path)) else len(self.path)
+        end = modules.end() if (modules := _MODULE_ROUTE.search(self.path)) else len(self.path)
+        return self.path[:start], self.path[start:end], self.path[end:]
 
 
 @lru_cache(maxsize=16)  # each observer asks, for the request and again for its response
 def route_of(target: str) -> Route:
     return Route(target)
-
-
-def tokens_in(message: HttpMessage) -> list[str]:
-    """Those in the URL and the headers of a request or a response."""
-    values = (message.headers.get(name) for name in ("authorization", "spacetime-identity-token"))
-    return [*route_of(message.target).tokens, *(value.rpartition(" ")[2] for value in values if value)]

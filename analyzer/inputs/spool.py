@@ -1,4 +1,4 @@
-"""Puts decoded values out of memory, and brings them back."""
+"""Puts values that were read out of memory, and brings them back."""
 
 import io
 import pickle
@@ -19,7 +19,7 @@ class Spool:
     Objects for which `is_copied` is false, such as codecs, stay in memory and come back as themselves.
     """
 
-    def __init__(self, is_copied: Callable[[object], bool]) -> None:
+    def __init__(self, is_copied: Callable[[object], bool] = lambda _: True) -> None:
         self._is_copied = is_copied
         self._file: IO[bytes] | None = None
         self._written = 0
@@ -47,6 +47,10 @@ class Spool:
         value = _Unpickler(record, self._kept).load()
         return value.value if isinstance(value, _Whole) else value
 
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
     def _write_tail(self) -> None:
         try:
             self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
@@ -54,7 +58,7 @@ class Spool:
             self._file.write(self._tail)
             self._file.flush()
         except OSError as error:
-            raise InputError(f"view cannot write its temporary file: {error.strerror}; set TMPDIR") from None
+            raise InputError(f"cannot write a temporary file: {error.strerror}; set TMPDIR") from None
         self._written += len(self._tail)
         self._tail = bytearray()
 

@@ -1,4 +1,4 @@
-"""Finds the secrets in a request or a response."""
+"""What counts as a secret in a request or a response."""
 
 import base64
 import json
@@ -6,15 +6,16 @@ import re
 import shlex
 from collections.abc import Iterator
 from contextlib import suppress
+from enum import StrEnum
 from typing import Any
 from urllib.parse import parse_qsl, unquote
 
-from analyzer.export.scrub.secrets import Secret
 from dissectors.core.connection import Purpose
 from dissectors.core.exchanges import HttpMessage
 from dissectors.protocols.spacetimedb.http.routes import route_of
 
 ENVIRONMENT_HEADER = "spacetime-environment"
+TOKEN_HEADERS = ("authorization", "spacetime-identity-token")
 
 _SECRET_NAME = re.compile(r"token|secret|key|pass|auth|credential|signature|session|jwt", re.IGNORECASE)
 _HANDSHAKE_KEY = "sec-websocket-key"
@@ -24,12 +25,21 @@ _ASSIGNMENT = re.compile(r"""[A-Za-z_]\w*=((?:"(?:[^"\\]|\\.)*"?|'[^']*'?|\\.|[^
 _TOKEN_MEMBER = re.compile(r'"token"\s*:\s*"((?:[^"\\]|\\.)*)')
 _USER_INFO = re.compile(r"://[^/:@]*:([^/@]+)@")
 
+
+class Secret(StrEnum):
+    TOKEN = "token(s)"
+    COOKIE = "cookie(s)"
+    PASSWORD = "password(s) or key(s)"
+    ENVIRONMENT = "environment value(s)"
+
+
 Found = Iterator[tuple[Secret, str]]
 
 
-def is_about_environment(request: HttpMessage) -> bool:
-    route = route_of(request.target)
-    return route.purpose is Purpose.OTHER and route.name.startswith("environment")
+def tokens_in(message: HttpMessage) -> list[str]:
+    """Of all its secrets, the tokens that SpacetimeDB itself reads or grants in the URL and the headers."""
+    found = (each for name in TOKEN_HEADERS for each in _in_header(name, message.headers.get(name, "")))
+    return [*route_of(message.target).tokens, *(value for kind, value in found if value and kind is Secret.TOKEN)]
 
 
 def secrets_in(request: HttpMessage, message: HttpMessage) -> Found:
@@ -41,7 +51,7 @@ def secrets_in(request: HttpMessage, message: HttpMessage) -> Found:
         text = message.body.decode(errors="replace")
         if route_of(request.target).purpose is Purpose.TOKEN:
             yield from ((Secret.TOKEN, token) for token in granted_tokens(message.body))
-        elif is_about_environment(request):
+        elif route_of(request.target).is_environment:
             yield from ((Secret.ENVIRONMENT, value) for value in _environment_values(text))
 
 
