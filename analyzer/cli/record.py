@@ -8,6 +8,7 @@ from analyzer.cli.shared import FILE
 from analyzer.network.live.console import Console
 from analyzer.network.live.watcher import Watcher
 from analyzer.network.relay.addresses import ServerUrl, endpoint_of, exposures, listen_on
+from analyzer.network.relay.kernel import REPORTS_ON_SOCKETS
 from analyzer.network.relay.recording import RecordingFile
 from analyzer.network.relay.server import relay, stop_requests
 from analyzer.network.relay.upstream import Upstream
@@ -34,6 +35,11 @@ def command(context: click.Context, url: str, target: str, listen: str, ca: str 
         address = endpoint_of(listener.getsockname())
         for exposure in exposures(address, upstream.url):
             output.tell(f"warning: {exposure}")
+        if not REPORTS_ON_SOCKETS:
+            output.tell(
+                "note: only on Linux can a recording tell a slow network from a slow server; "
+                "on this system, a packet capture can"
+            )
         output.tell(f"point the client at ws://{address}; relaying to {upstream.url}, recording to {target}")
         output.tell("Ctrl-C stops and prints the report")
         stack.enter_context(closing(Watcher(target, console)))

@@ -60,16 +60,24 @@ class MadeUpTcp:
     def acknowledge(self, time: int, side: int) -> bytes:
         return self._packet(time, side, ACK)
 
+    def note(self, time: int, comment: str) -> bytes:
+        """A bare acknowledgement from the client that carries this comment."""
+        self._comments.append(comment.encode())
+        # Wireshark flags an acknowledgement that repeats the last, but not one that is a byte behind it.
+        return self._packet(time, C2S, ACK, behind=int(self._acknowledged[S2C] == self._next[S2C]))
+
     def finish(self, time: int, side: int) -> bytes:
         return self._packet(time, side, FIN | ACK)
 
     def reset(self, time: int, side: int) -> bytes:
         return self._packet(time, side, RST | ACK)
 
-    def _packet(self, time: int, side: int, flags: int, payload: bytes = b"", options: bytes = b"") -> bytes:
+    def _packet(
+        self, time: int, side: int, flags: int, payload: bytes = b"", options: bytes = b"", behind: int = 0
+    ) -> bytes:
         source, destination = self._ends[side], self._ends[1 - side]
-        self._acknowledged[1 - side] = self._next[1 - side]
-        sequence, ack = self._next[side] & _SEQUENCE_MASK, self._next[1 - side] & _SEQUENCE_MASK if flags & ACK else 0
+        self._acknowledged[1 - side] = acknowledged = self._next[1 - side] - behind
+        sequence, ack = self._next[side] & _SEQUENCE_MASK, acknowledged & _SEQUENCE_MASK if flags & ACK else 0
         size = _TCP_HEADER.size + len(options)
         # The checksum stays 0, as with an adapter that offloads it.
         tcp = _TCP_HEADER.pack(source.port, destination.port, sequence, ack, size << 2, flags, _WINDOW, 0, 0)

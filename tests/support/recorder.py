@@ -13,14 +13,19 @@ PATIENCE = 120  # seconds; only a hang takes this long
 
 
 class Recorder:
-    def __init__(self, url, path, *flags, **popen):
+    def __init__(self, url, path, *flags, launcher=(), **popen):
         self.path, self.said = path, ""
         self._news = threading.Condition()
         command = [sys.executable, "-m", "analyzer", "record", "--to", url, "-w", path, "--listen", "0", *flags]
         if sys.platform == "win32":
             popen["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
         self.process = subprocess.Popen(
-            list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8", cwd=ROOT, **popen
+            [*launcher, *map(str, command)],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            encoding="utf-8",
+            cwd=ROOT,
+            **popen,
         )
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()

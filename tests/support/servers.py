@@ -67,7 +67,9 @@ class BareServer:
 class GameServer:
     """A real WebSocket server, which also serves `schemas` by version. `play` gets each socket."""
 
-    def __init__(self, play, schemas, protocol="v2.bsatn.spacetimedb", context=None):
+    def __init__(
+        self, play, schemas, protocol="v2.bsatn.spacetimedb", context=None, host="127.0.0.1", ping_interval=None
+    ):
         self.schemas, self.requests = schemas, []
         self.before_schema = lambda: None
 
@@ -77,7 +79,7 @@ class GameServer:
 
         self._server = serve(
             handle,
-            "127.0.0.1",
+            host,
             0,
             ssl=context,
             subprotocols=[protocol],
@@ -85,9 +87,10 @@ class GameServer:
             max_size=None,
             open_timeout=PATIENCE,
             close_timeout=PATIENCE,
-            ping_interval=None,
+            ping_interval=ping_interval,
+            ping_timeout=None,
         )
-        self.host = f"{'localhost' if context else '127.0.0.1'}:{self._server.socket.getsockname()[1]}"
+        self.host = f"{'localhost' if context else host}:{self._server.socket.getsockname()[1]}"
         self.url = f"{'wss' if context else 'ws'}://{self.host}"
         threading.Thread(target=self._server.serve_forever, daemon=True).start()
 

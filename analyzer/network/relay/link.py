@@ -11,12 +11,16 @@ from analyzer.export.made_up_tcp import MadeUpTcp
 from analyzer.network.relay.addresses import endpoint_of
 from analyzer.network.relay.ends import End, TlsEnd
 from analyzer.network.relay.exchanges import Exchanges, NotRelayedError
+from analyzer.network.relay.kernel import socket_state
+from analyzer.network.relay.monitor import SocketMonitor
 from analyzer.network.relay.recording import RecordingFile
 from analyzer.network.relay.schemas import SchemaKeeper
 from analyzer.network.relay.upstream import PATIENCE, Upstream, why_failed
 from analyzer.network.threads import in_thread
+from analyzer.sources.pcap.socket_notes import spell
 from analyzer.sources.tcp.reassembly import REORDERING
 from dissectors.core.connection import C2S, S2C, Endpoint
+from dissectors.core.socket_state import SocketState
 from dissectors.core.timing import NANOSECONDS
 
 _RESET_SETTLES = 1.2 * REORDERING / NANOSECONDS
@@ -44,6 +48,7 @@ class _State(Enum):
 class Link:
     _tcp: MadeUpTcp  # from DIALLING on
     _dialling: asyncio.Task[None]
+    _connect_us: int  # from RELAYING on
 
     def __init__(self, shared: Shared) -> None:
         self.client = End(self, C2S)
@@ -54,12 +59,14 @@ class Link:
         self._state = _State.NEW
         self._unsent: list[bytes] = []
         self._finished: set[int] = set()
+        self._monitor = SocketMonitor(self._socket_state, self._note)
 
     def connected(self, end: End) -> None:
         if end is self.client:
             self._shared.links.add(self)
         elif self._state is _State.DIALLING:
             self._server, self._state = end, _State.RELAYING
+            self._monitor.note_now()
             end.send(b"".join(self._unsent))
             self._unsent.clear()
             self.regulate()
@@ -87,6 +94,7 @@ class Link:
                 self._forward(self._exchanges.held)
                 self._exchanges.held = b""
             self._finished.add(side)
+            self._monitor.note_now()
             self._recording.add(self._tcp.finish(self._recording.now(), side))
             (self._server if side == C2S else self.client).finish()
             if len(self._finished) == 2:
@@ -107,8 +115,14 @@ class Link:
             if S2C not in self._finished:
                 self._server.set_reading(not self.client.is_congested)
 
+    def drop(self) -> None:
+        """The relay is stopping. That is neither side's doing, so no end is recorded."""
+        self._monitor.note_now()
+        self.close()
+
     def close(self) -> None:
         self._state = _State.CLOSED
+        self._monitor.stop()
         self._shared.links.discard(self)
         for end in filter(None, (self.client, self._server)):
             end.transport.close()
@@ -141,7 +155,7 @@ class Link:
 
     async def _dial(self) -> None:
         try:
-            connection, tls = await asyncio.wrap_future(in_thread(self._shared.upstream.dial))
+            connection, tls, self._connect_us = await asyncio.wrap_future(in_thread(self._shared.upstream.dial))
             if endpoint_of(connection.getpeername()) == self._endpoint("sockname"):
                 connection.close()
                 raise ConnectionError("that is the relay's own address; give --to the server's")
@@ -180,10 +194,19 @@ class Link:
         if not self._recording.has_failed:
             self._recording.add(self._tcp.send(self._recording.now(), side, data))
 
+    def _socket_state(self) -> SocketState | None:
+        if self._server is None or self._state is not _State.RELAYING or self._recording.has_failed:
+            return None
+        return socket_state(self._server.transport, self.client.transport, self._connect_us)
+
+    def _note(self, state: SocketState) -> None:
+        self._recording.add(self._tcp.note(self._recording.now(), spell(state)))
+
     def _reset(self, side: int) -> None:
         def record() -> None:
             self._recording.add(self._tcp.reset(self._recording.now(), side))
 
+        self._monitor.note_now()
         record()
         # A reader waits for stray packets after a reset, so the live view needs a later one to go on.
         asyncio.get_running_loop().call_later(_RESET_SETTLES, record)

@@ -54,5 +54,5 @@ async def _serve(listener: socket.socket, shared: Shared, should_stop: Callable[
         await asyncio.sleep(_POLL_SECONDS)
     server.close()
     for link in list(shared.links):
-        link.close()  # this is neither side's doing, so it is not recorded
+        link.drop()
     await shared.schemas.settle()

@@ -3,7 +3,9 @@
 import socket
 import ssl
 import sys
-from contextlib import suppress
+import time
+from contextlib import ExitStack, suppress
+from typing import NamedTuple
 
 from analyzer.network.relay.addresses import ServerUrl, cause_of
 from dissectors.base.errors import InputError
@@ -57,6 +59,12 @@ class TlsClient:
         return self._outgoing.read()
 
 
+class Dialled(NamedTuple):
+    connection: socket.socket
+    tls: TlsClient | None
+    connect_us: int
+
+
 class Upstream:
     def __init__(self, url: ServerUrl, authority_file: str | None) -> None:
         if authority_file is not None and not url.uses_tls:
@@ -64,17 +72,35 @@ class Upstream:
         self.url = url
         self.context = _trusting(authority_file) if url.uses_tls else None
 
-    def dial(self) -> tuple[socket.socket, TlsClient | None]:
-        connection = socket.create_connection((self.url.host, self.url.port), PATIENCE)
+    def dial(self) -> Dialled:
+        connection, connect_us = _connect(self.url)
         if self.context is None:
-            return connection, None
+            return Dialled(connection, None, connect_us)
         try:
             tls = TlsClient(self.context, self.url.host)
             tls.shake_hands(connection)
         except OSError:
             connection.close()
             raise
-        return connection, tls
+        return Dialled(connection, tls, connect_us)
+
+
+def _connect(url: ServerUrl) -> tuple[socket.socket, int]:
+    """Unlike `socket.create_connection`, this can time the handshake apart from the name lookup."""
+    failure = OSError("its name has no address")
+    for family, kind, protocol, _, address in socket.getaddrinfo(url.host, url.port, type=socket.SOCK_STREAM):
+        with ExitStack() as unless_connected:
+            try:
+                connection = unless_connected.enter_context(socket.socket(family, kind, protocol))
+                connection.settimeout(PATIENCE)
+                start = time.perf_counter_ns()
+                connection.connect(address)
+            except OSError as error:
+                failure = error
+            else:
+                unless_connected.pop_all()
+                return connection, (time.perf_counter_ns() - start) // 1000
+    raise failure
 
 
 def why_failed(error: Exception) -> str:

@@ -262,6 +262,7 @@ def test_wireshark_sees_websockets_and_sound_tcp(record, server):
 
     assert len(frames("websocket.opcode == 2")) == 3
     assert len(frames("http.response.code == 200")) == 1
+    assert sys.platform != "linux" or len(frames('frame.comment contains "socket to the server"')) >= 2
     assert frames("tcp.analysis.flags || _ws.malformed || ip.checksum.status != 1") == []
 
 
