@@ -59,7 +59,9 @@ class SocketMonitor:
             self._timer.cancel()
 
     def _poll_later(self, schedule: NoteSchedule) -> None:
-        self._timer = asyncio.get_running_loop().call_later(_POLL_SECONDS, self._poll, schedule)
+        loop = asyncio.get_running_loop()
+        when = round(loop.time() + _POLL_SECONDS, 2)  # timers then share wake-ups, which cost more than polls
+        self._timer = loop.call_at(when, self._poll, schedule)
 
     def _poll(self, schedule: NoteSchedule) -> None:
         if state := self._read():
