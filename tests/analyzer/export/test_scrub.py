@@ -7,11 +7,11 @@ import random
 import subprocess
 import sys
 import zlib
-from collections import defaultdict
 
 import brotli
 import pytest
 
+from tests.analyzer.export.copies import OTHER_JWT, assert_reads_alike, codes, everything_in
 from tests.support import pets
 from tests.support.conversation import Conversation, frame, http_request, http_response, upgrade_request
 from tests.support.leaks import OPAQUE, leaks, traces
@@ -21,48 +21,6 @@ from tests.support.tls import Peers, TlsLink
 
 LEAKS = leaks()
 CORPUS = sorted(path.relative_to(CAPTURES).as_posix() for path in CAPTURES.rglob("*.baseline.json"))
-OTHER_JWT = "eyJhbGciOiJIUzI1NiJ9.eyJzdWIiOiJib2IifQ.c2lnbmVkLWJ5LWJvYg"
-MAY_DIFFER = {"packet", "connection", "wire_size", "answers", "acked_ms", "findings", "time_relative"}
-
-
-@pytest.fixture
-def scrub(cli, tmp_path):
-    def run(capture, *flags):
-        path = tmp_path / "scrubbed.pcapng"
-        outcome = cli("scrub", capture, "-w", path, *flags)
-        assert outcome.status == 0, outcome.err
-        return path, outcome.err
-
-    return run
-
-
-def listing(cli, command, *arguments):
-    """The lines of each connection and direction."""
-    streams = defaultdict(list)
-    for line in cli(command, *arguments, "--json").records:
-        kept = {key: value for key, value in line.items() if key not in MAY_DIFFER}
-        kept["faults"] = [
-            (each["code"], each["path"], each["offset"])
-            for each in line.get("findings", ())
-            if each["group"] == "malformed"
-        ]
-        streams[line["connection"], line.get("direction")].append(json.dumps(kept))
-    return sorted(streams.values())
-
-
-def codes(cli, *arguments):
-    return set(cli(*arguments, "--json").document["finding_counts"])
-
-
-def everything_in(cli, path):
-    """Its bytes, and what they inflate to."""
-    shown = cli("messages", path, "--schema", PETS, "--show-secrets", "--control", "-V", "-x").out
-    return path.read_bytes() + shown.encode()
-
-
-def assert_reads_alike(cli, original, copy, *flags):
-    for command in ("messages", "calls", "rows"):
-        assert listing(cli, command, copy, *flags) == listing(cli, command, original, *flags)
 
 
 @pytest.mark.parametrize("baseline", CORPUS)
