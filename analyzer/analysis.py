@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from analyzer.audit.summary import Summary
+from analyzer.diagnosis.summary import Summary
 from analyzer.inputs.options import Options
 from analyzer.inputs.streams import is_rereadable
 from analyzer.sources.ordering import E, in_packet_order
 from analyzer.sources.registry import open_source
 from analyzer.sources.source import CaptureFacts
 from dissectors.base.errors import InputError
-from dissectors.core.events import ControlFrame, Event, Message, RawMessage
+from dissectors.core.events import ControlFrame, Event, RawMessage, WireMessage
 from dissectors.core.exchanges import Observer
 from dissectors.core.scope import Scope
 
@@ -54,9 +54,9 @@ class Analysis:
         self.summary.finish()
         yield from outbox
 
-    def messages(self, control: bool = False) -> Iterator[Message]:
-        wanted = (RawMessage if self.settings.raw else Message, ControlFrame if control else None)
-        found = (event for event in self.events() if isinstance(event, Message) and type(event) in wanted)
+    def messages(self, control: bool = False) -> Iterator[WireMessage]:
+        wanted = (RawMessage if self.settings.raw else WireMessage, ControlFrame if control else None)
+        found = (event for event in self.events() if isinstance(event, WireMessage) and type(event) in wanted)
         return self.in_order(found)
 
     def in_order(self, events: Iterator[E]) -> Iterator[E]:

@@ -69,3 +69,7 @@ def pytest_runtest_setup(item):
     for mark in item.iter_markers("needs"):
         if shutil.which(mark.args[0]) is None:
             (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{mark.args[0]} is not installed")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--update-golden", action="store_true", help="rewrite the golden files, which fails them once")

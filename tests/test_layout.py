@@ -1,3 +1,6 @@
+import ast
+from collections import Counter
+
 import pytest
 
 import analyzer
@@ -17,3 +20,13 @@ def kinds_in(value):
 def test_no_internal_type_reaches_the_api():
     report = analyzer.analyze(REAL_GAME, schema=HARBOR).to_dict()
     assert kinds_in(report) <= {dict, list, str, int, float, bool, type(None)}
+
+
+def test_no_two_classes_share_a_name():
+    trees = (
+        ast.parse(path.read_text("utf-8"))
+        for each in ("analyzer", "dissectors")
+        for path in (ROOT / each).rglob("*.py")
+    )
+    names = Counter(node.name for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

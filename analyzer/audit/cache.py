@@ -5,13 +5,15 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 
 from analyzer.audit.divergence import Divergence, Live
+from analyzer.audit.facts import DoubledKey, Tell, UnknownDeletes, seen_in
 from analyzer.audit.queries import normalised, sql_of
-from analyzer.audit.table_cache import Clash, TableCache, spell_row
+from analyzer.audit.table_cache import Clash, TableCache
 from analyzer.audit.traffic import TableFigures
+from dissectors.base.limit_exceeded import CACHE_DROPPED, LIMIT_EXCEEDED, OUT_OF_MEMORY
 from dissectors.base.limits import Limits
-from dissectors.base.wording import counted
+from dissectors.base.words import Saying
 from dissectors.core.connection import S2C, Connection
-from dissectors.core.events import Message, Request, Table, TableChange, appended
+from dissectors.core.events import Observation, Request, Table, TableChange, WireMessage, appended
 from dissectors.core.findings import Finding
 from dissectors.core.states import CHANGE, FAILED, INITIAL, SUBSCRIBE, SetEvent
 
@@ -21,7 +23,8 @@ Absent = tuple[TableCache, int | None, list[bytes]]  # deletes that found no row
 
 
 class ClientCache:
-    def __init__(self, figures: dict[str, TableFigures], limits: Limits) -> None:
+    def __init__(self, figures: dict[str, TableFigures], limits: Limits, tell: Tell) -> None:
+        self._tell = tell
         self.tables: dict[str, TableCache] = {}
         self.certain = True  # false once the protocol no longer says exactly what the client holds
         self.saw_rows = False
@@ -32,7 +35,7 @@ class ClientCache:
         self._live: dict[Hashable, tuple[str, set[str]]] = {}  # each query set's SQL and known tables
         self._singles: dict[Hashable, str] = {}
 
-    def apply(self, message: Message, changes: Sequence[TableChange]) -> None:
+    def apply(self, message: WireMessage, changes: Sequence[TableChange]) -> None:
         if self._room < 0:
             return
         tables = self.tables
@@ -53,20 +56,20 @@ class ClientCache:
                 if change.inserts and (change.op is CHANGE or change.op is INITIAL):
                     self._room -= len(change.inserts)
                     if self._room < 0 and not self._has_room_for(change):
-                        self._drop(message, self._limits.explain("cached_rows"))
+                        self._drop(message, self._limits.reached("cached_rows"))
                         return
                     cache = tables.get(change.table.name) or self._add_table(change.table)
                     if clashes := cache.add(change):
                         clashing = appended(clashing, (cache, clashes))
         except MemoryError:
-            self._drop(message, "the client's cache does not fit in memory")
+            self._drop(message, OUT_OF_MEMORY(what="the client's cache"))
             return
         if waiting or clashing:
-            findings = list(self._conflicts(waiting, clashing))
-            for finding in findings if self.is_reliable(message.connection) else ():
-                message.add(finding)
+            conflicts = list(self._conflicts(waiting, clashing))
+            for conflict in conflicts if self.certain else ():
+                self._tell(seen_in(message, conflict))
 
-    def apply_subscriptions(self, message: Message) -> None:
+    def apply_subscriptions(self, message: WireMessage) -> None:
         """For a message that starts or ends query sets, with any rows that it brings or takes."""
         sets = message.request.each_set if message.request else ()
         requests = {each.query_set: each for each in sets if each.outcome is not FAILED}
@@ -75,12 +78,15 @@ class ClientCache:
             self._follow_queries(message, event, query_set, request, changes)
             self._apply_subscription(message, event, query_set, sql_of(request) if request else "", changes)
 
-    def is_reliable(self, connection: Connection) -> bool:
-        return self.certain and connection.is_whole(S2C)
+    def judge_probes(self, connection: Connection, now: int | None) -> None:
+        """`now` is None at the end."""
+        for stamp, contradiction in list(self.divergence.due(now)):
+            if self.certain:
+                self._tell(Observation(contradiction, connection, stamp, S2C))
 
     def _follow_queries(
         self,
-        message: Message,
+        message: WireMessage,
         event: SetEvent,
         query_set: int | None,
         request: Request | None,
@@ -89,9 +95,9 @@ class ClientCache:
         live = self.divergence.live
         # A repeated v1 query gets no initial rows, unless it is the legacy set.
         is_whole_result = event is SetEvent.REPLACED or all(change.query_set is not None for change in changes)
-        if request and request.kind is SUBSCRIBE and is_whole_result and self.is_reliable(message.connection):
-            for finding in self.divergence.check_subscription(message, request, changes):
-                message.add(finding)
+        if request and request.kind is SUBSCRIBE and is_whole_result and self.certain:
+            for contradiction in self.divergence.check_subscription(message, request, changes):
+                self._tell(seen_in(message, contradiction))
         if event is SetEvent.ALL_ENDED:
             live.clear()
         elif event in (SetEvent.RELEASED, SetEvent.ENDED):
@@ -101,7 +107,7 @@ class ClientCache:
             live[query_set] = Live(queries, message.stamp[0], any(each.query_set is not None for each in changes))
 
     def _apply_subscription(
-        self, message: Message, event: SetEvent, query_set: int | None, sql: str, changes: Sequence[TableChange]
+        self, message: WireMessage, event: SetEvent, query_set: int | None, sql: str, changes: Sequence[TableChange]
     ) -> None:
         self._before_rows(event, query_set, sql, changes)
         self.apply(
@@ -119,10 +125,10 @@ class ClientCache:
         )
         return self._room >= 0
 
-    def _drop(self, message: Message, cause: str) -> None:
+    def _drop(self, message: WireMessage, cause: Saying) -> None:
         self.tables.clear()
         self.certain, self._room = False, -1
-        message.add(Finding("limit-exceeded", f"{cause}; that cache is no longer followed or checked"))
+        message.add(Finding(LIMIT_EXCEEDED, cause + CACHE_DROPPED()))
 
     def _add_table(self, table: Table) -> TableCache:
         self.saw_rows = True
@@ -158,27 +164,17 @@ class ClientCache:
 
     def _conflicts(
         self, waiting: Sequence[Absent], clashing: Sequence[tuple[TableCache, list[Clash]]]
-    ) -> Iterator[Finding]:
+    ) -> Iterator[UnknownDeletes | DoubledKey]:
         unknown: dict[TableCache, list[bytes]] = {}
         for cache, query_set, rows in waiting:
             unknown.setdefault(cache, []).extend(cache.remove(query_set, rows) or ())
         for cache, rows in unknown.items():
             if rows:
-                yield Finding(
-                    "delete-unknown-row",
-                    f"the server deleted {counted(len(rows), 'row')} of {cache.table.name} that this client does "
-                    f"not hold: {spell_row(cache.table, rows[0])}; the fault is the server's (the Rust SDK panics on "
-                    "it), so report it with this capture",
-                )
+                yield UnknownDeletes(cache.table, rows)
         doubled: dict[TableCache, Clash] = {}
         for cache, clashes in clashing:
             for old, new in clashes if cache.table.fits else ():
                 if old in cache.rows and new in cache.rows:
                     doubled.setdefault(cache, (old, new))
         for cache, (old, new) in doubled.items():
-            table = cache.table
-            yield Finding(
-                "duplicate-key",
-                f"two rows of {table.name} now have the same {table.key_column}: {spell_row(table, old)} and "
-                f"{spell_row(table, new)}; the server left out a delete, or the schema has the wrong primary key",
-            )
+            yield DoubledKey(cache.table, old, new)

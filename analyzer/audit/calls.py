@@ -3,13 +3,14 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
+from analyzer.audit.facts import Overheard, Tell, seen_in
 from analyzer.audit.latency import SlowCall, slow_call
 from analyzer.audit.quantiles import Latencies
 from analyzer.audit.top import Top
 from dissectors.base.wording import shortened
+from dissectors.base.words import Saying
 from dissectors.core.connection import C2S
-from dissectors.core.events import Message, Request
-from dissectors.core.findings import Finding
+from dissectors.core.events import Request, WireMessage
 from dissectors.core.states import COMMITTED, REDUCER, Kind
 
 _DISTINCT_ERRORS = 100  # for each function; errors that quote an id would have no end
@@ -24,7 +25,7 @@ class CallFigures:
     bytes: list[int] = field(default_factory=lambda: [0, 0])
     latencies: Latencies = field(default_factory=Latencies)
     errors: Counter[str] = field(default_factory=Counter)
-    hints: dict[str, str | None] = field(default_factory=dict)  # by error
+    hints: dict[str, Saying | None] = field(default_factory=dict)  # by error
 
     @property
     def unanswered(self) -> int:
@@ -32,14 +33,15 @@ class CallFigures:
 
 
 class Calls:
-    def __init__(self) -> None:
+    def __init__(self, tell: Tell) -> None:
+        self._tell = tell
         self.figures: dict[Kind, defaultdict[str, CallFigures]] = {
             kind: defaultdict(CallFigures) for kind in (REDUCER, Kind.PROCEDURE)
         }
         self.slowest: Top[SlowCall] = Top()
         self._overheard: set[int] = set()
 
-    def accept(self, message: Message, request: Request) -> None:
+    def accept(self, message: WireMessage, request: Request) -> None:
         figures = self.figures[request.kind][request.name]
         figures.bytes[message.direction] += message.wire_size
         if message.direction == C2S:
@@ -61,7 +63,7 @@ class Calls:
                 figures.errors[error] += 1
                 figures.hints[error] = request.hint
 
-    def _check_broadcast(self, message: Message, request: Request) -> None:
+    def _check_broadcast(self, message: WireMessage, request: Request) -> None:
         connection, reply = message.connection, message.content.reply
         if connection.id in self._overheard or reply is None or reply.caller is None or request.args is None:
             return
@@ -69,9 +71,4 @@ class Calls:
         is_other_client = connection.session.identity not in (None, identity) and int(connection_id, 16)
         if is_other_client and request.args.data not in (b"", b"[]"):
             self._overheard.add(connection.id)
-            text = f"v1 sent this client the arguments of another client's call to {request.name}"
-            advice = (
-                "keep secrets out of arguments, or rebuild and republish the module with SpacetimeDB 2.0 or later, "
-                "which hides them"
-            )
-            message.add(Finding("args-broadcast", f"{text}; {advice}"))
+            self._tell(seen_in(message, Overheard(request.name)))

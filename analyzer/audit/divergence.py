@@ -8,13 +8,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from analyzer.audit.facts import Contradiction
 from analyzer.audit.queries import EVERY_TABLE, may_return, normalised, plain_name, target_of
-from analyzer.audit.relevance import finding_on
-from analyzer.audit.table_cache import Counts, TableCache, spell_row
-from dissectors.base.wording import counted, shortened
-from dissectors.core.connection import S2C, Connection
-from dissectors.core.events import Message, Request, Table, TableChange
-from dissectors.core.findings import Finding
+from analyzer.audit.table_cache import Counts, TableCache
+from dissectors.core.events import Request, Table, TableChange, WireMessage
 from dissectors.core.states import COMMITTED, Op
 from dissectors.core.timing import NANOSECONDS, Stamp
 
@@ -59,7 +56,7 @@ class Divergence:
             if len(probe.touched) > _MOST_TOUCHED:
                 del self.probes[request]
 
-    def answer(self, message: Message, request: Request) -> None:
+    def answer(self, message: WireMessage, request: Request) -> None:
         probe = self.probes.get(request)
         if probe and not (
             request.outcome is COMMITTED and self._compare(probe, message.stamp, message.content.changes)
@@ -67,8 +64,8 @@ class Divergence:
             del self.probes[request]
 
     def check_subscription(
-        self, message: Message, request: Request, changes: Sequence[TableChange]
-    ) -> Iterator[Finding]:
+        self, message: WireMessage, request: Request, changes: Sequence[TableChange]
+    ) -> Iterator[Contradiction]:
         """Initial rows are in order with the updates, so they are judged at once."""
         queries = [normalised(query) for query in request.queries]
         for query in queries if self.live else ():
@@ -76,14 +73,13 @@ class Divergence:
             own = [change for change in changes if may_return(query, change.table.name)]
             probe = _Probe(query)
             if rivals == {query} and own and self._compare(probe, message.stamp, own):
-                yield from _judged(message.connection, probe)
+                yield from _judged(probe)
 
-    def due(self, connection: Connection, now: int | None) -> Iterator[Finding]:
-        """`now` is None at the end."""
+    def due(self, now: int | None) -> Iterator[tuple[Stamp, Contradiction]]:
         for request, probe in list(self.probes.items()):
             if probe.stamp and (now is None or now - probe.stamp[1] > _GRACE):
                 del self.probes[request]
-                yield from _judged(connection, probe)
+                yield from ((probe.stamp, each) for each in _judged(probe))
 
     def _compare(self, probe: _Probe, stamp: Stamp, changes: Sequence[TableChange]) -> bool:
         query_set, live = next(
@@ -106,21 +102,7 @@ class Divergence:
         return bool(probe.missing or probe.stale)
 
 
-def _judged(connection: Connection, probe: _Probe) -> Iterator[Finding]:
+def _judged(probe: _Probe) -> Iterator[Contradiction]:
     missing, stale = ([row for row in rows if row not in probe.touched] for rows in (probe.missing, probe.stale))
-    if probe.table is None or probe.stamp is None or not (missing or stale):
-        return
-    parts = [
-        f"{verb} {counted(len(rows), 'row')} of {probe.table.name} {clause}, such as {spell_row(probe.table, rows[0])}"
-        for rows, verb, clause in (
-            (missing, "has", "that no update brought"),
-            (stale, "lacks", "that the client still holds"),
-        )
-        if rows
-    ]
-    text = (
-        f"the result of `{shortened(probe.query, 120)}` in packet {probe.stamp[0]} contradicts the subscription "
-        f"applied in packet {probe.applied}: it {', and '.join(parts)}; the server omitted a change, so subscribe "
-        "again, and report it with this capture"
-    )
-    yield finding_on(connection, probe.stamp, S2C, "cache-diverges", text, cause=probe.table.name)
+    if probe.table and (missing or stale):
+        yield Contradiction(probe.table, probe.query, probe.applied, missing, stale)

@@ -16,6 +16,7 @@ class SlowCall(NamedTuple):
     network: int | None  # nanoseconds, as the next two; None where TCP's evidence is missing
     client: int | None
     server: int | None
+    proxy: int | None = None  # where both sides of one were captured
 
 
 def slow_call(connection: Connection, request: Request) -> SlowCall:
@@ -34,7 +35,20 @@ def slow_call(connection: Connection, request: Request) -> SlowCall:
     client = client_side.stalls.within(*waiting)
     way_back = max(server_side.outages.within(*waiting), connection.frames.downloads.within(*waiting) - client)
     network = min(way_there + max(0, way_back), latency - client)
-    return SlowCall(connection, request, network, client, latency - client - network)
+    return _with_the_rest(connection, request, network, client)
+
+
+def held_up(call: SlowCall, network: int = 0, client: int = 0) -> SlowCall:
+    """The same call, once the account of waits has shown for how long these held it up."""
+    latency = call.request.latency_ns or 0
+    client = min(latency, max(call.client or 0, client))
+    return _with_the_rest(call.connection, call.request, min(latency - client, max(call.network or 0, network)), client)
+
+
+def _with_the_rest(connection: Connection, request: Request, network: int, client: int) -> SlowCall:
+    rest = (request.latency_ns or 0) - client - network
+    proxy = None if request.inner_latency is None else max(0, rest - request.inner_latency)
+    return SlowCall(connection, request, network, client, rest - (proxy or 0), proxy)
 
 
 def queued_behind(call: SlowCall, others: Iterable[SlowCall]) -> SlowCall | None:

@@ -8,9 +8,8 @@ from collections import deque
 from collections.abc import Callable
 
 from analyzer.audit.quantiles import Latencies
-from analyzer.audit.relevance import finding_on
 from dissectors.core.connection import C2S, S2C, Connection
-from dissectors.core.events import Closed, Event, Message, Opening, Request
+from dissectors.core.events import Closed, Event, Opening, Request, WireMessage
 from dissectors.core.findings import Finding
 from dissectors.core.timing import NANOSECONDS, Stamp
 from dissectors.protocols.spacetimedb.dialects.splitter import GREETINGS
@@ -26,28 +25,21 @@ class Twin:
     def __init__(self, counted: Connection, other: Connection, stamp: Stamp) -> None:
         self.counted, self.other, self.stamp = counted, other, stamp
         self.added = Latencies()
-        self._unpaired: dict[Connection, deque[tuple[str, int]]] = {
+        self._unpaired: dict[Connection, deque[Request]] = {
             leg: deque(maxlen=_MOST_UNPAIRED) for leg in (counted, other)
         }
 
-    def time(self, message: Message, request: Request) -> None:
+    def time(self, message: WireMessage, request: Request) -> None:
         """Replies pass both legs in one order."""
         own, peer = (self.counted, self.other) if message.connection is self.counted else (self.other, self.counted)
         if request.latency_ns is None or message.direction == C2S or own.lossy(S2C) or peer.lossy(S2C):
             return
         if not self._unpaired[peer]:
-            self._unpaired[own].append((request.name, request.latency_ns))
-        elif (earlier := self._unpaired[peer].popleft())[0] == request.name:
-            self.added.add(abs(request.latency_ns - earlier[1]))
-
-    def finding(self) -> Finding:
-        text = (
-            f"connections {self.counted.id} and {self.other.id} are one session, seen on both sides of a proxy or "
-            f"port mapping ({self.counted.server} and {self.other.server}), and are counted once"
-        )
-        if (median := self.added.in_milliseconds()["p50"]) is not None:
-            text += f"; the hop adds {median:.2f} ms to the median reply"
-        return finding_on(self.other, self.stamp, None, "same-session", text)
+            self._unpaired[own].append(request)
+        elif (earlier := self._unpaired[peer].popleft()).name == request.name:
+            outer, inner = (request, earlier) if own is self.counted else (earlier, request)
+            outer.inner_latency = inner.latency_ns
+            self.added.add(abs(request.latency_ns - (earlier.latency_ns or 0)))
 
 
 class Legs:
@@ -68,7 +60,7 @@ class Legs:
         elif isinstance(event, Closed):
             self._ungreeted.pop(event.connection, None)
             self._open_twins.discard(event.connection)
-        elif type(event) is Message:
+        elif type(event) is WireMessage:
             if event.content.type in GREETINGS and event.content.body:
                 self._greet(event)
             elif event.request and (twin := self.twins.get(event.connection)):
@@ -86,7 +78,7 @@ class Legs:
             self._let_go(self._held.popleft())
 
     def _let_go(self, event: Event) -> None:
-        if type(event) is Message or isinstance(event, Closed):
+        if type(event) is WireMessage or isinstance(event, Closed):
             self._asked.pop(event.connection, None)  # from here on it is counted, whatever turns out
         self._release(event)
 
@@ -97,12 +89,12 @@ class Legs:
             del self._greeted[next(iter(self._greeted))]
 
     def _must_wait(self, event: Event) -> bool:
-        if type(event) is not Message or not self._ungreeted or event.connection in self.twins:
+        if type(event) is not WireMessage or not self._ungreeted or event.connection in self.twins:
             return False
         asked = self._asked.get(event.connection)
         return asked is not None and next(iter(self._ungreeted.values())) < asked
 
-    def _greet(self, message: Message) -> None:
+    def _greet(self, message: WireMessage) -> None:
         second = message.connection
         self._ungreeted.pop(second, None)
         first, stamp = self._greeted.setdefault(message.content.data, (second, message.stamp))

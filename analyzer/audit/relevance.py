@@ -1,10 +1,6 @@
 """Whether a connection is the user's concern. A capture usually holds other programs' traffic too."""
 
-from typing import Any
-
 from dissectors.core.connection import Connection
-from dissectors.core.findings import Finding
-from dissectors.core.timing import Stamp
 
 _DEFAULT_PORT = 3000
 
@@ -22,7 +18,6 @@ def is_ours(connection: Connection) -> bool:
     return connection.protocol is None and (connection.server.port == _DEFAULT_PORT or "spacetime" in (name or ""))
 
 
-def finding_on(
-    connection: Connection, stamp: Stamp, direction: int | None, code: str, text: str, **more: Any
-) -> Finding:
-    return Finding(code, text, stamp[0], connection.id, direction, time=stamp[1], **more)
+def is_counted(connection: Connection) -> bool:
+    """SpacetimeDB's, and not the second leg of a session."""
+    return connection.session.spacetimedb and connection.same_as is None

@@ -10,7 +10,7 @@ from analyzer.audit.quantiles import Latencies
 from analyzer.audit.queries import may_return
 from analyzer.audit.top import Top
 from dissectors.core.connection import C2S, Connection
-from dissectors.core.events import Content, Message, Request, TableChange
+from dissectors.core.events import Content, Request, TableChange, WireMessage
 from dissectors.core.states import CHANGE, COMMITTED, Op, SetEvent
 
 _LISTED_SUBSCRIPTIONS = 1000
@@ -98,7 +98,7 @@ class Traffic:
         self._size = self._copies = self._unsettled = 0
         self._sets: dict[int | None, int] = {}  # the bytes of its updates
 
-    def accept(self, message: Message) -> None:
+    def accept(self, message: WireMessage) -> None:
         content, wire_size = message.content, message.wire_size
         if content is not self._content:
             self.settle()
@@ -120,7 +120,7 @@ class Traffic:
                     subscription.update_bytes += size
                     subscription.times.append(message.stamp[1])
 
-    def _update_readers(self, message: Message) -> None:
+    def _update_readers(self, message: WireMessage) -> None:
         changes = (change for change in message.content.changes if change.op is not Op.QUERY)
         for subscription in {self._reader_of(message.connection, change.table.name) for change in changes}:
             if subscription:
@@ -157,13 +157,13 @@ class Traffic:
         self._readers.pop(connection, None)
         self._live.pop(connection, None)
 
-    def end_sets(self, message: Message) -> None:
+    def end_sets(self, message: WireMessage) -> None:
         self._readers.pop(message.connection, None)
         for event, query_set in message.content.subscriptions:
             if event in (SetEvent.RELEASED, SetEvent.ENDED):
                 self._live[message.connection].pop(query_set, None)
 
-    def subscribing(self, message: Message, request: Request) -> None:
+    def subscribing(self, message: WireMessage, request: Request) -> None:
         if message.direction == C2S:
             for each in request.each_set:
                 self._list(message.connection, each)

@@ -33,6 +33,7 @@ _COMMANDS = {
     "record": "Relay a client to its server, and record what passes.",
     "scrub": "Copy the decoded connections, with no secrets.",
     "check": "Compare captures with their stored baselines.",
+    "explain": "Say what a finding or a cause means, and what to do.",
     "decode": "Decode one BSATN, SATN JSON, SBS or Lutra value.",
     "schema": "Print a schema readably.",
     "fields": "List the fields that filters can use.",

@@ -7,7 +7,7 @@ import click
 
 from analyzer.cli import output
 from analyzer.cli.printing import check_target
-from analyzer.cli.session import Session, capture_paths
+from analyzer.cli.session import CommandRun, capture_paths
 from analyzer.cli.shared import FILE, capture_options
 from analyzer.export.annotate import collect_comments, is_annotated, write_annotated
 from analyzer.inputs.streams import on_disk
@@ -37,7 +37,7 @@ def command(target: str, **flags: Any) -> int:
             from analyzer.sources.tshark import as_pcapng
 
             paths = [as_pcapng(paths, Path(scratch))]
-        session = Session(flags | {"captures": paths, "more_captures": ()})
+        session = CommandRun(flags | {"captures": paths, "more_captures": ()})
         with session.running():
             comments = collect_comments(session.analysis, session.records)
         packets = session.analysis.source.facts.packets

@@ -4,7 +4,7 @@ import click
 
 from analyzer.cli import output
 from analyzer.cli.printing import field_options, output_option
-from analyzer.cli.session import Session
+from analyzer.cli.session import CommandRun
 from analyzer.cli.shared import capture_options, csv_option, filter_option, json_option
 from analyzer.filters.fields import Subject
 from analyzer.report.csv_lines import CALL_COLUMNS, csv_lines
@@ -28,7 +28,7 @@ def command(
 ) -> int:
     """Print one line a reducer call, with its arguments, outcome and latency."""
     output.require_one_format(json=as_json, csv=as_csv)
-    session = Session(flags)
+    session = CommandRun(flags)
     records, test, paint = session.records, session.filter(display_filter), output.painter()
     calls = (Subject(each, records, whole_call=True) for each in finished_calls(session.analysis.events(), observed))
     calls = (each for each in calls if test is None or test(each))

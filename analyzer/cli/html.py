@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from analyzer.cli.printing import check_target
-from analyzer.cli.session import Session
+from analyzer.cli.session import CommandRun
 from analyzer.cli.shared import FILE, capture_options
 from analyzer.report.outfiles import replacing
 from analyzer.report.page.charts import Timeline
@@ -16,7 +16,7 @@ from analyzer.report.page.html import html_page
 def command(target: str, **flags: Any) -> int:
     """Write the summary as one self-contained page, with charts."""
     check_target(target, flags)
-    session, timeline = Session(flags), Timeline()
+    session, timeline = CommandRun(flags), Timeline()
     with replacing(target) as file:
         with session.running():
             for message in (each for each in session.analysis.messages() if each.connection.same_as is None):

@@ -7,7 +7,7 @@ import click
 
 from analyzer.cli import output
 from analyzer.cli.printing import field_options, output_option
-from analyzer.cli.session import Session
+from analyzer.cli.session import CommandRun
 from analyzer.cli.shared import capture_options, csv_option, filter_option, json_option
 from analyzer.filters.fields import Subject
 from analyzer.report.csv_lines import RAW_COLUMNS, csv_lines
@@ -16,7 +16,7 @@ from analyzer.report.listings.fieldtree import FieldTree
 from analyzer.report.listings.lines import MESSAGE_HEADING, message_summary, place_text, worst_severity
 from analyzer.report.listings.messages import message_csv_lines, message_json_lines
 from analyzer.report.terminal import clip, to_json
-from dissectors.core.events import Message
+from dissectors.core.events import WireMessage
 
 
 @click.command("messages")
@@ -45,7 +45,7 @@ def command(
     picture = {"V" if tree else "x": tree or hex_dump}
     output.require_one_format(json=as_json, csv=as_csv, **picture)
     output.require_one_format(e=fields, **picture)
-    session = Session(flags, raw=raw)
+    session = CommandRun(flags, raw=raw)
     records, wanted = session.records, session.filter(display_filter)
     if wanted is None:
         messages = session.analysis.messages(control)
@@ -65,7 +65,7 @@ def command(
     return session.status
 
 
-def _text_lines(session: Session, messages: Iterable[Message], tree: bool, hex_dump: bool) -> Iterator[str]:
+def _text_lines(session: CommandRun, messages: Iterable[WireMessage], tree: bool, hex_dump: bool) -> Iterator[str]:
     paint, on_screen, facts = output.painter(), sys.stdout.isatty(), session.analysis.source.facts
     width = output.screen_width() if on_screen else None
     summary = partial(message_summary, session.records)

@@ -4,7 +4,7 @@ import click
 
 from analyzer.cli import output
 from analyzer.cli.printing import output_option
-from analyzer.cli.session import Session
+from analyzer.cli.session import CommandRun
 from analyzer.cli.shared import capture_options, csv_option, json_option
 from analyzer.report.csv_lines import FIGURE_COLUMNS, csv_lines, figures
 from analyzer.report.summary.text import TextReport
@@ -22,7 +22,7 @@ def command(as_json: bool, as_csv: bool, **flags: Any) -> int:
     Several files are one recording, in time order.
     """
     output.require_one_format(json=as_json, csv=as_csv)
-    session = Session(flags)
+    session = CommandRun(flags)
     report = session.summarise()
     if as_json:
         output.write_lines(json_pieces(report, indent=1), end="")

@@ -5,7 +5,7 @@ import click
 
 from analyzer.cli import output
 from analyzer.cli.printing import field_options, output_option
-from analyzer.cli.session import Session
+from analyzer.cli.session import CommandRun
 from analyzer.cli.shared import capture_options, csv_option, filter_option, json_option, table_option
 from analyzer.filters.fields import Subject
 from analyzer.report.csv_lines import ROW_COLUMNS
@@ -31,7 +31,7 @@ def command(
 ) -> int:
     """Print one line a row change. As text, an update shows its key and the columns that changed."""
     output.require_one_format(json=as_json, csv=as_csv)
-    session = Session(flags)
+    session = CommandRun(flags)
     records, test = session.records, session.filter(display_filter)
     if fields:
         rows = (Subject(message, records, row) for message, row in counted_rows(session.analysis.messages(), tables))

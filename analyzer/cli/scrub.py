@@ -7,7 +7,7 @@ import click
 
 from analyzer.cli import output
 from analyzer.cli.printing import check_target
-from analyzer.cli.session import Session
+from analyzer.cli.session import CommandRun
 from analyzer.cli.shared import FILE, capture_options
 from analyzer.cli.status import INTERRUPTED
 from analyzer.export.pcapng import is_written_by
@@ -34,7 +34,7 @@ def command(target: str, **flags: Any) -> int:
     check_target(target, flags, is_ours=partial(is_written_by, APPLICATION))
     if target == "-" and sys.stdout.isatty():
         raise InputError("-w -: standard output is a terminal")
-    session, secrets, tally = Session(flags), KnownSecrets(), Tally()
+    session, secrets, tally = CommandRun(flags), KnownSecrets(), Tally()
     analysis = session.analysis
     with closing(Spool()) as spool:
         script = Script(spool)

@@ -24,10 +24,11 @@ from analyzer.network.schema_urls import fetch_schema
 from analyzer.report.csv_lines import csv_lines
 from analyzer.report.document import Json, report_document
 from analyzer.report.listings.records import Records
+from dissectors.base.codes import ERROR, Group, Trait
 from dissectors.base.errors import InputError
 from dissectors.base.limits import Limits
 from dissectors.base.wording import suggestion
-from dissectors.core.findings import ERROR, Finding, Group
+from dissectors.core.findings import Finding
 from dissectors.core.states import Kind
 from dissectors.protocols.schemas import Schemas
 
@@ -46,7 +47,7 @@ def capture_paths(flags: dict[str, Any]) -> list[str]:
     return paths
 
 
-class Session:
+class CommandRun:
     def __init__(self, flags: dict[str, Any], *, raw: bool = False, keep_caches: bool = False) -> None:
         self.paths = capture_paths(flags)
         self.names = [display_name(path) for path in self.paths]
@@ -120,7 +121,7 @@ class Session:
                 told.add(finding.code)
                 count = summary.log.counts[finding.code]
                 times = f" ({count:,} times)" if count > 1 else ""
-                output.tell(f"{finding.code}{times}: {self.records.shown(finding.message)}")
+                output.tell(f"{finding.code}{times}: {self.records.shown(finding.text)}")
         for kind, name in sorted(self._filter.compared) if self._filter else ():
             if kind == "table":
                 self.mention_unknown_tables([name])
@@ -176,8 +177,8 @@ class Session:
 
 
 def _bears_on_listing(finding: Finding, is_raw: bool, is_empty: bool) -> bool:
-    if finding.code in ("no-traffic", "no-schema", "not-in-schema", "schema-mismatch", "schema-unused"):
+    if Trait.ABOUT_VALUES in finding.kind.traits:
         return not is_raw
     if finding.group in (Group.CAPTURE, Group.LIMIT):
-        return bool(finding.rank) or (is_empty and not is_raw)
-    return finding.severity is ERROR or (is_empty and bool(finding.rank) and finding.group is Group.PROTOCOL)
+        return bool(finding.gravity) or (is_empty and not is_raw)
+    return finding.severity is ERROR or (is_empty and bool(finding.gravity) and finding.group is Group.PROTOCOL)

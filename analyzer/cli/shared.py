@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
+from dissectors.base.codes import SEVERITIES
 from dissectors.base.limits import Limits, flag_of
 from dissectors.base.wording import suggestion
-from dissectors.core.findings import CODES, SEVERITIES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -33,6 +33,8 @@ class _Code(click.ParamType[str]):
     name = "CODE"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        from analyzer.diagnosis.catalog import CODES
+
         if value not in CODES:
             self.fail(f"there is no finding {value}{suggestion(value, CODES) or '.'}", param, ctx)
         return str(value)

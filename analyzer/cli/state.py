@@ -5,7 +5,7 @@ import click
 from analyzer.audit.relevance import is_socket
 from analyzer.cli import output
 from analyzer.cli.printing import output_option
-from analyzer.cli.session import Session
+from analyzer.cli.session import CommandRun
 from analyzer.cli.shared import capture_options, json_option, table_option
 from analyzer.report.listings.state import Held, state_json, state_lines
 from dissectors.core.connection import S2C
@@ -19,7 +19,7 @@ from dissectors.core.connection import S2C
 @output_option
 def command(at: int | None, tables: tuple[str, ...], as_json: bool, **flags: Any) -> int:
     """Print what each client's cache holds: every distinct row, once."""
-    session = Session(flags | {"last_packet": at or flags["last_packet"]}, keep_caches=True)
+    session = CommandRun(flags | {"last_packet": at or flags["last_packet"]}, keep_caches=True)
     with session.running():
         summary = session.analysis.run()
     state: Held = {}

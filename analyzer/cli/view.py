@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from analyzer.cli.session import Session, capture_paths
+from analyzer.cli.session import CommandRun, capture_paths
 from analyzer.cli.shared import capture_options, filter_option
 from analyzer.inputs.streams import STANDARD_INPUT
 from dissectors.base.errors import InputError
@@ -18,7 +18,7 @@ def command(display_filter: str | None, **flags: Any) -> int:
     paths = capture_paths(flags)
     if not sys.stdout.isatty():
         raise InputError("view needs a terminal; `analyze messages -V -x` prints the same as text")
-    session = Session(
+    session = CommandRun(
         flags
         | {"captures": [_free_keyboard() if path == STANDARD_INPUT else path for path in paths], "more_captures": ()}
     )

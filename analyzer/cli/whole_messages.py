@@ -10,6 +10,7 @@ from analyzer.report.hexdump import excerpt_lines
 from analyzer.report.listings.fieldtree import FieldTree
 from analyzer.report.listings.records import Records
 from analyzer.report.terminal import Painter, to_json
+from dissectors.base.schema_mismatch import SCHEMA_MISMATCH
 from dissectors.core.events import Content
 from dissectors.core.states import REDUCER
 from dissectors.protocols.spacetimedb.decoder import Decoder
@@ -40,12 +41,13 @@ def print_messages(source: str, contents: list[Content], decoder: Decoder, recor
         output.write_lines([to_json(values if len(contents) > 1 else values[0], indent=None if style.as_json else 2)])
     for name in sorted({name for content in contents for _, name in content.unresolved}):
         output.tell(f"{name} has no type in any --schema, so its values stay raw")
-    faults = [fault for content in contents for fault in content.faults if fault.rank]
+    faults = [fault for content in contents for fault in content.faults if fault.gravity]
     for fault in faults:
         record = finding_record(fault, records.show_secrets)
-        output.tell(
-            f"{source}: {fault.code} at {record['path'] or 'the start'}, offset {fault.offset}: {record['message']}"
+        detail = (
+            f"{record['message']} {record['advice']}" if fault.kind is SCHEMA_MISMATCH else records.shown(fault.gist)
         )
+        output.tell(f"{source}: {fault.code} at {record['path'] or 'the start'}, offset {fault.offset}: {detail}")
         for line in excerpt_lines(record, Painter(False)):
             click.echo(f"  {line}", err=True)
     return int(bool(faults))

@@ -11,12 +11,12 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from analyzer.analysis import Analysis
-from analyzer.audit.summary import Summary
 from analyzer.corpus.baseline import SUFFIX, Recipe, TooNewError, read_baseline, write_baseline
 from analyzer.corpus.compare import differences
 from analyzer.corpus.schema_copies import with_copies
 from analyzer.corpus.snapshot import take_snapshot
 from analyzer.corpus.trail import Trail
+from analyzer.diagnosis.summary import Summary
 from analyzer.inputs.options import Options
 from analyzer.report.document import Json
 from analyzer.report.outfiles import discard_drafts
@@ -99,7 +99,7 @@ def _emptiness(summary: Summary) -> list[str]:
     """A baseline of nothing passes for ever, so whoever writes one must know."""
     if summary.traffic.messages:
         return []
-    reasons = [f"; {cause.first.code}: {redact_text(cause.first.message)}" for cause in summary.log.causes()[:1]]
+    reasons = [f"; {cause.first.code}: {redact_text(cause.first.text)}" for cause in summary.log.causes()[:1]]
     return ["no message was decoded, so this baseline records none" + "".join(reasons)]
 
 

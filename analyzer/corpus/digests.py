@@ -12,12 +12,12 @@ from hashlib import sha256
 from typing import Any
 
 from analyzer.report.listings.bodies import compact
-from dissectors.core.events import Message
+from dissectors.core.events import WireMessage
 
 _UNSUMMED = 4096
 
 
-class _Stream:
+class _Series:
     __slots__ = ("count", "digests", "form")
 
     def __init__(self, *place: Any) -> None:
@@ -28,14 +28,14 @@ class _Stream:
 
 class Digests:
     def __init__(self) -> None:
-        self._streams: dict[tuple[str, int, int], _Stream] = {}
+        self._streams: dict[tuple[str, int, int], _Series] = {}
         self._sums: defaultdict[str, int] = defaultdict(int)
         self._unsummed = 0
 
-    def add(self, name: str, message: Message, values: Sequence[bytes]) -> bytes:
+    def add(self, name: str, message: WireMessage, values: Sequence[bytes]) -> bytes:
         """`values` are compact JSON. Returns the hash of the last."""
         key = name, message.connection.id, message.direction
-        stream = self._streams.get(key) or self._streams.setdefault(key, _Stream(*key))
+        stream = self._streams.get(key) or self._streams.setdefault(key, _Series(*key))
         if len(values) == 1:
             stream.digests.append(sha256(stream.form % (stream.count + 1, values[0])).digest())
         else:

@@ -6,23 +6,24 @@ from functools import lru_cache, partial
 from analyzer.analysis import Analysis
 from analyzer.corpus.digests import Digests
 from analyzer.corpus.trail import Trail
+from analyzer.diagnosis.catalog import CODES
 from analyzer.report.document import Json, report_document
 from analyzer.report.listings.bodies import BodyTexts, compact
 from analyzer.report.listings.broadcasts import LARGEST_SHARED, Recent
 from analyzer.report.listings.changes import runs_of
 from analyzer.report.listings.records import Records
 from analyzer.report.listings.rowtext import TableTexts
+from dissectors.base.codes import Group
 from dissectors.core.connection import C2S
-from dissectors.core.events import Message
+from dissectors.core.events import WireMessage
 from dissectors.core.explain import masked_bytes
-from dissectors.core.findings import CODES, Group
 
 _CONNECTION_KEYS = ("client", "server", "protocol", "dialect", "database", "identity", "bytes")
 _CALL_KEYS = ("calls", "committed", "failed", "unanswered", "observed")
 _TABLE_KEYS = ("initial", "inserted", "updated", "deleted", "events", "dropped", "bytes", "queried", "repeated")
 
 
-def _row_values(texts: TableTexts, message: Message) -> Iterator[tuple[str, list[bytes]]]:
+def _row_values(texts: TableTexts, message: WireMessage) -> Iterator[tuple[str, list[bytes]]]:
     for change in message.content.changes:
         for table, op, rows, olds in runs_of(change):
             start, news = f'["{op}",', texts[table](rows)
@@ -33,7 +34,7 @@ def _row_values(texts: TableTexts, message: Message) -> Iterator[tuple[str, list
                 yield table.name, [f"{start}{new}]".encode() for new in news]
 
 
-def _message_value(bodies: BodyTexts, message: Message) -> bytes:
+def _message_value(bodies: BodyTexts, message: WireMessage) -> bytes:
     content = message.content
     if not message.findings and content.body is not None:
         return f"[{bodies.of(message)},null,[]]".encode()

@@ -16,7 +16,7 @@ from analyzer.sources.pcap.readers import TLS_KEY_LOG, made_up_mark_of
 from analyzer.sources.pcap.recording import Recording
 from analyzer.sources.source import CaptureFacts
 from dissectors.base.wording import shortened
-from dissectors.core.events import Message
+from dissectors.core.events import WireMessage
 from dissectors.core.findings import Finding
 
 _LONGEST_COMMENT = 2000  # characters; an option holds 65,535 bytes
@@ -26,13 +26,14 @@ _COMMENT_ROOM = 100_000  # bytes for one packet, since Wireshark refuses much la
 def collect_comments(analysis: Analysis, records: Records) -> dict[int, list[str]]:
     comments: defaultdict[int, list[str]] = defaultdict(list)
     for event in analysis.events():
-        if type(event) is Message:
+        if type(event) is WireMessage:
             comments[event.stamp[0]].append(
                 f"{plain(event.content.type or '?')} {message_info(event, records)}".strip()
             )
-        for finding in event.findings if isinstance(event, Message) else [event] if isinstance(event, Finding) else []:
-            place = "" if finding.offset is None else f" at {finding.path or 'the start'}, offset {finding.offset}"
-            text = f"{finding.severity}: {finding.code}{place}: {finding.message}"
+        for finding in (
+            event.findings if isinstance(event, WireMessage) else [event] if isinstance(event, Finding) else []
+        ):
+            text = f"{finding.severity}: {finding.code}: {finding.text}"
             comments[finding.packet or analysis.source.facts.packets].append(plain(records.shown(text)))
     return comments
 

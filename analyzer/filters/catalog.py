@@ -59,7 +59,7 @@ class Catalog:
         types = self._types_of(name)
         return (
             [variant for kind in types for variant in _parts(kind)]
-            if all(isinstance(kind, sats.Sum) for kind in types)
+            if all(isinstance(kind, sats.SumType) for kind in types)
             else []
         )
 
@@ -111,7 +111,7 @@ def _unwrapped(kind: sats.Type) -> sats.Type:
     """Options and arrays add nothing to a field's name."""
     for _ in range(100):  # a type can be an array of itself
         kind = sats.resolve(kind)
-        if isinstance(kind, sats.Array) and sats.resolve(kind.item) != "U8":
+        if isinstance(kind, sats.ArrayType) and sats.resolve(kind.item) != "U8":
             kind = kind.item
         elif (item := sats.option_item(kind)) is not None and sats.option_item(sats.resolve(item)) is None:
             kind = item
@@ -121,18 +121,18 @@ def _unwrapped(kind: sats.Type) -> sats.Type:
 
 
 def _parts(kind: sats.Type) -> dict[str, sats.Type]:
-    if isinstance(kind, sats.Map):
+    if isinstance(kind, sats.MapType):
         return {"0": kind.key, "1": kind.value}
-    if not isinstance(kind, sats.Product | sats.Sum) or sats.special_name(kind):
+    if not isinstance(kind, sats.ProductType | sats.SumType) or sats.special_name(kind):
         return {}
-    by_name = isinstance(kind, sats.Sum) or all(name for name, _ in kind.members)
+    by_name = isinstance(kind, sats.SumType) or all(name for name, _ in kind.members)
     return {name if name and by_name else str(index): part for index, (name, part) in enumerate(kind.members)}
 
 
 def _follow(kind: sats.Type, path: list[str]) -> sats.Type | None:
     for step in path:
         outer = sats.resolve(sats.option_item(sats.resolve(kind)) or kind)
-        if step.isdigit() and isinstance(outer, sats.Array):
+        if step.isdigit() and isinstance(outer, sats.ArrayType):
             kind = outer.item
         elif step in (parts := _parts(_unwrapped(kind))):
             kind = parts[step]
@@ -146,7 +146,7 @@ def _kind(kind: sats.Type) -> Sort:
         return {"String": TEXT, "Bool": BOOLEAN}.get(kind, NUMBER)
     if special := sats.special_name(kind):
         return {"TimeDuration": NUMBER, "Timestamp": TIME}.get(special, HEX)
-    return HEX if isinstance(kind, sats.Array) else ANY
+    return HEX if isinstance(kind, sats.ArrayType) else ANY
 
 
 def _paths(kind: sats.Type, prefix: str, depth: int) -> Iterator[tuple[str, str]]:

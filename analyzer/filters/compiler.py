@@ -24,10 +24,10 @@ from analyzer.filters.values import (
     matches,
     ordered,
 )
+from dissectors.base.codes import SEVERITIES
 from dissectors.base.errors import InputError
 from dissectors.base.limits import Limits
 from dissectors.base.wording import shortened, suggestion
-from dissectors.core.findings import SEVERITIES
 
 Test = Callable[[Subject], bool]
 

@@ -7,14 +7,16 @@ from functools import cached_property
 from ipaddress import ip_address
 from typing import Any
 
+from analyzer.diagnosis.catalog import CODES
 from analyzer.filters.values import Known
 from analyzer.report.listings.changes import RowChange, row_changes
 from analyzer.report.listings.records import Records
 from analyzer.report.terminal import plain, to_json
 from analyzer.report.units import milliseconds, rfc3339
+from dissectors.base.codes import SEVERITIES
 from dissectors.core.connection import C2S, DIRECTIONS, Endpoint
-from dissectors.core.events import Message, RawMessage, Request
-from dissectors.core.findings import CODES, SEVERITIES, Finding
+from dissectors.core.events import RawMessage, Request, WireMessage
+from dissectors.core.findings import Finding
 from dissectors.core.states import Kind, Op, Outcome
 from dissectors.core.timing import NANOSECONDS
 
@@ -36,7 +38,7 @@ class Subject:
     """What a filter looks at: a message, or one call or row of it."""
 
     def __init__(
-        self, message: Message, records: Records, row: RowChange | None = None, whole_call: bool = False
+        self, message: WireMessage, records: Records, row: RowChange | None = None, whole_call: bool = False
     ) -> None:
         self.message = message
         self.records = records
@@ -84,7 +86,7 @@ class Subject:
 
 
 @dataclass(frozen=True, slots=True)
-class Field:
+class FilterField:
     kind: Sort
     meaning: str
     read: Callable[[Subject], Sequence[Any]]
@@ -119,72 +121,74 @@ def _ends(subject: Subject, part: slice) -> list[Endpoint]:
     return [end for end in ends[part] if end and end.address]
 
 
-def _address(family: str, size: int, meaning: str, part: slice) -> Field:
-    return Field(
+def _address(family: str, size: int, meaning: str, part: slice) -> FilterField:
+    return FilterField(
         ADDRESS,
         f"the {family} address of {meaning}",
         lambda it: [str(ip_address(end.address)) for end in _ends(it, part) if len(end.address) == size],
     )
 
 
-def _port(meaning: str, part: slice) -> Field:
-    return Field(NUMBER, f"the port of {meaning}", lambda it: [end.port for end in _ends(it, part)])
+def _port(meaning: str, part: slice) -> FilterField:
+    return FilterField(NUMBER, f"the port of {meaning}", lambda it: [end.port for end in _ends(it, part)])
 
 
 _EITHER, _SENDER, _RECEIVER = ("either end", slice(2)), ("the sender", slice(1)), ("the receiver", slice(1, 2))
 
-FIELDS: dict[str, Field] = {
-    "packet": Field(NUMBER, "the packet that completes the message", lambda it: [it.message.stamp[0]]),
-    "time": Field(TIME, "that packet's time, in RFC 3339", lambda it: _known(rfc3339(it.message.stamp[1]))),
-    "connection": Field(NUMBER, "the connection's number", lambda it: [it.message.connection.id]),
-    "direction": Field(TEXT, "c2s or s2c", lambda it: [DIRECTIONS[it.message.direction]], DIRECTIONS),
-    "protocol": Field(TEXT, "the connection's protocol", _protocol),
-    "identity": Field(HEX, "the client's identity", lambda it: _known(it.message.connection.session.identity)),
-    "database": Field(TEXT, "the connection's database", lambda it: _known(it.message.connection.session.database)),
-    "type": Field(TEXT, "the message type, such as CallReducer", lambda it: _known(it.message.content.type)),
-    "size": Field(NUMBER, "its size in bytes, inflated", lambda it: [len(it.message.content.data)]),
-    "wire_size": Field(NUMBER, "its size as sent", lambda it: [it.message.wire_size]),
-    "compression": Field(
+FIELDS: dict[str, FilterField] = {
+    "packet": FilterField(NUMBER, "the packet that completes the message", lambda it: [it.message.stamp[0]]),
+    "time": FilterField(TIME, "that packet's time, in RFC 3339", lambda it: _known(rfc3339(it.message.stamp[1]))),
+    "connection": FilterField(NUMBER, "the connection's number", lambda it: [it.message.connection.id]),
+    "direction": FilterField(TEXT, "c2s or s2c", lambda it: [DIRECTIONS[it.message.direction]], DIRECTIONS),
+    "protocol": FilterField(TEXT, "the connection's protocol", _protocol),
+    "identity": FilterField(HEX, "the client's identity", lambda it: _known(it.message.connection.session.identity)),
+    "database": FilterField(
+        TEXT, "the connection's database", lambda it: _known(it.message.connection.session.database)
+    ),
+    "type": FilterField(TEXT, "the message type, such as CallReducer", lambda it: _known(it.message.content.type)),
+    "size": FilterField(NUMBER, "its size in bytes, inflated", lambda it: [len(it.message.content.data)]),
+    "wire_size": FilterField(NUMBER, "its size as sent", lambda it: [it.message.wire_size]),
+    "compression": FilterField(
         TEXT, "none, brotli or gzip", lambda it: [it.message.content.compression], ("none", "brotli", "gzip")
     ),
-    "malformed": Field(BOOLEAN, "true if its bytes are wrong", lambda it: [it.message.malformed]),
-    "finding": Field(
+    "malformed": FilterField(BOOLEAN, "true if its bytes are wrong", lambda it: [it.message.malformed]),
+    "finding": FilterField(
         TEXT, "the code of each finding on it", lambda it: [each.code for each in it.findings], tuple(CODES)
     ),
-    "severity": Field(
+    "severity": FilterField(
         TEXT,
         "note, warning or error, for each finding",
         lambda it: [each.severity for each in it.findings],
         SEVERITIES,
     ),
-    "reducer": Field(TEXT, "the reducer it calls or answers", lambda it: it.named(Kind.REDUCER)),
-    "procedure": Field(TEXT, "the procedure it calls or answers", lambda it: it.named(Kind.PROCEDURE)),
-    "query": Field(
+    "reducer": FilterField(TEXT, "the reducer it calls or answers", lambda it: it.named(Kind.REDUCER)),
+    "procedure": FilterField(TEXT, "the procedure it calls or answers", lambda it: it.named(Kind.PROCEDURE)),
+    "query": FilterField(
         TEXT,
         "each SQL query it asks or answers",
         lambda it: it.records.shown(list(it.message.request.queries)) if it.message.request else [],
     ),
-    "outcome": Field(TEXT, "committed, failed or unanswered", _outcome, tuple(Outcome)),
-    "error": Field(TEXT, "the text of a failure", _error),
-    "latency_ms": Field(
+    "outcome": FilterField(TEXT, "committed, failed or unanswered", _outcome, tuple(Outcome)),
+    "error": FilterField(TEXT, "the text of a failure", _error),
+    "latency_ms": FilterField(
         NUMBER, "from request to reply", lambda it: _known(it.finished and milliseconds(it.finished.latency_ns))
     ),
-    "acked_ms": Field(
+    "acked_ms": FilterField(
         NUMBER,
         "from request to TCP's acknowledgement",
         lambda it: _known(it.finished and milliseconds(it.finished.acked_ns)),
     ),
-    "table": Field(TEXT, "each table it has rows of", lambda it: it.tables),
-    "op": Field(
+    "table": FilterField(TEXT, "each table it has rows of", lambda it: it.tables),
+    "op": FilterField(
         TEXT,
         "what happens to each row",
         lambda it: [row.op for row in it.rows],
         tuple(op for op in Op if op is not Op.CHANGE),
     ),
-    "args": Field(ANY, "the call's arguments; args.NAME for one", lambda it: it.args, has_parts=True),
-    "row": Field(ANY, "each row; row.COLUMN for a column", lambda it: it.row_values, has_parts=True),
-    "old": Field(ANY, "each updated row as it was; old.COLUMN", lambda it: it.old_values, has_parts=True),
-    "body": Field(ANY, "the decoded message; body.PATH for a part", lambda it: it.body, has_parts=True),
+    "args": FilterField(ANY, "the call's arguments; args.NAME for one", lambda it: it.args, has_parts=True),
+    "row": FilterField(ANY, "each row; row.COLUMN for a column", lambda it: it.row_values, has_parts=True),
+    "old": FilterField(ANY, "each updated row as it was; old.COLUMN", lambda it: it.old_values, has_parts=True),
+    "body": FilterField(ANY, "the decoded message; body.PATH for a part", lambda it: it.body, has_parts=True),
 }
 
 
@@ -192,12 +196,12 @@ FIELDS: dict[str, Field] = {
 FIELDS |= {
     "frame.number": replace(FIELDS["packet"], meaning="the same as packet"),
     "frame.time": replace(FIELDS["time"], meaning="the same as time"),
-    "frame.time_relative": Field(
+    "frame.time_relative": FilterField(
         NUMBER,
         "seconds since the first packet",
         lambda it: [(it.message.stamp[1] - it.records.start) / NANOSECONDS],
     ),
-    "tcp.stream": Field(
+    "tcp.stream": FilterField(
         NUMBER, "Wireshark's number for the TCP connection", lambda it: _known(it.message.connection.link.stream)
     ),
     "tcp.port": _port(*_EITHER),

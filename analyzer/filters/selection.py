@@ -9,7 +9,7 @@ from analyzer.filters.fields import Subject
 from analyzer.report.listings.notices import notice
 from analyzer.report.listings.records import Records
 from dissectors.core.connection import C2S, Connection
-from dissectors.core.events import Closed, Event, Message, Opening, RawMessage, Request
+from dissectors.core.events import Closed, Event, Opening, RawMessage, Request, WireMessage
 from dissectors.core.findings import Finding
 
 _MOST_HELD = 64
@@ -31,8 +31,8 @@ _NEED_DECODING = {
 }
 
 
-def selected(analysis: Analysis, wanted: Filter, records: Records, control: bool) -> Iterator[Message]:
-    def test(message: Message) -> bool:
+def selected(analysis: Analysis, wanted: Filter, records: Records, control: bool) -> Iterator[WireMessage]:
+    def test(message: WireMessage) -> bool:
         return wanted.test(Subject(message, records))
 
     asks_for_findings = wanted.fields & {"finding", "severity"}
@@ -45,14 +45,14 @@ def selected(analysis: Analysis, wanted: Filter, records: Records, control: bool
     return filter(test, analysis.messages(control))
 
 
-def _raw_by_meaning(events: Iterable[Event], test: Callable[[Message], bool]) -> Iterator[Message]:
+def _raw_by_meaning(events: Iterable[Event], test: Callable[[WireMessage], bool]) -> Iterator[WireMessage]:
     """A payload passes if a message that was decoded from it does. Detection can hold a few of those back."""
-    recent: deque[Message] = deque(maxlen=_MOST_HELD)
+    recent: deque[WireMessage] = deque(maxlen=_MOST_HELD)
     printed = None  # the rest of its batch must not print it again
     for event in events:
         if isinstance(event, RawMessage):
             recent.append(event)
-        elif type(event) is Message and test(event):
+        elif type(event) is WireMessage and test(event):
             place = event.stamp, event.connection, event.direction
             raw = next(
                 (each for each in reversed(recent) if (each.stamp, each.connection, each.direction) == place), None
@@ -61,9 +61,11 @@ def _raw_by_meaning(events: Iterable[Event], test: Callable[[Message], bool]) ->
                 yield (printed := raw)
 
 
-def _with_late_findings(analysis: Analysis, test: Callable[[Message], bool], control: bool) -> Iterator[Message]:
+def _with_late_findings(
+    analysis: Analysis, test: Callable[[WireMessage], bool], control: bool
+) -> Iterator[WireMessage]:
     """A request is tested again when a finding about it comes, and a finding about no message stands alone."""
-    unprinted: dict[Request, Message] = {}
+    unprinted: dict[Request, WireMessage] = {}
     connections: dict[int | None, Connection] = {}
     for event in analysis.events():
         if isinstance(event, Opening | Closed):
@@ -77,7 +79,7 @@ def _with_late_findings(analysis: Analysis, test: Callable[[Message], bool], con
                 message = notice(event, connections.get(event.connection), analysis.source.facts.latest)
             if message and test(message):
                 yield message
-        elif type(event) is Message or control:
+        elif type(event) is WireMessage or (control and isinstance(event, WireMessage)):
             connections[event.connection.id] = event.connection
             if event.request and event.direction != C2S:
                 unprinted.pop(event.request, None)

@@ -6,8 +6,9 @@ from typing import Any
 from analyzer.audit.calls import CallFigures
 from analyzer.audit.columns import UpdateSample
 from analyzer.audit.latency import SlowCall, queued_behind
-from analyzer.audit.summary import Summary
 from analyzer.audit.traffic import BigMessage, Subscription, TableFigures, Traffic
+from analyzer.diagnosis.summary import Summary
+from analyzer.diagnosis.why.slow_calls import explain_call
 from analyzer.report.units import milliseconds, rfc3339
 from analyzer.sources.source import CaptureFacts
 from dissectors.core.connection import C2S, DIRECTIONS, S2C, SENDERS, Connection, Endpoint, Hidden
@@ -25,6 +26,7 @@ _LISTED_ERRORS = 5
 
 def report_document(summary: Summary, show_secrets: bool) -> Json:
     traffic, calls = summary.traffic, summary.calls
+    slowest = [explain_call(call, summary.troubles) for call in calls.slowest.items()]
     connections = sorted(summary.connections, key=lambda connection: connection.id)
     findings = sorted(summary.log.kept, key=lambda finding: (finding.packet is None, finding.packet or 0))
     document = {
@@ -40,7 +42,7 @@ def report_document(summary: Summary, show_secrets: bool) -> Json:
         "subscriptions": [_subscription(subscription) for subscription in traffic.subscriptions],
         "subscriptions_unlisted": traffic.unlisted_subscriptions,
         "traffic": _traffic(traffic),
-        "slowest_calls": [_slow_call(call, calls.slowest.items()) for call in calls.slowest.items()],
+        "slowest_calls": [_slow_call(call, why, [each.call for each in slowest]) for call, why in slowest],
         "verdict": summary.verdicts.overall,
         "finding_counts": dict(sorted(summary.log.counts.items())),
     }
@@ -48,7 +50,7 @@ def report_document(summary: Summary, show_secrets: bool) -> Json:
     causes = summary.log.causes()
     return shown | {
         "findings": [finding_record(finding, show_secrets) for finding in findings],
-        "headline": finding_record(causes[0].first, show_secrets) if causes and causes[0].first.rank else None,
+        "headline": finding_record(causes[0].first, show_secrets) if causes and causes[0].gravity else None,
         "causes": [
             finding_record(cause.first, show_secrets)
             | {"count": cause.count, "last_packet": cause.last_packet, "connections": cause.connections}
@@ -72,6 +74,12 @@ def finding_record(finding: Finding, show_secrets: bool) -> Json:
         "message": finding.message if show_secrets else redact(finding.message),
         "excerpt": excerpt
         and {"offset": excerpt.start, "hex": (excerpt.data if show_secrets else excerpt.masked).hex()},
+        "title": finding.title if show_secrets else redact(finding.title),
+        "advice": finding.advice if show_secrets else redact(finding.advice),
+        "party": finding.party and finding.party.value,
+        "why": finding.why,
+        "duration_ms": milliseconds(finding.lasted),
+        "effect_of": finding.follows and {"code": finding.follows.code, "packet": finding.follows.packet},
     }
 
 
@@ -140,11 +148,17 @@ def _connection(connection: Connection, summary: Summary) -> Json:
         "same_as": connection.same_as,
         "proxy_ms": twin and twin.added.in_milliseconds()["p50"],
         "auth": session.auth and session.auth.value,
+        "connect_ms": milliseconds(_connect_time(connection)),
         "control_frames": None
         if hides_control
         else dict(zip(("ping", "pong", "close"), connection.frames.control, strict=True)),
         "tcp": connection.link.tcp and _tcp(connection.link.tcp, connection.link.seen),
     }
+
+
+def _connect_time(connection: Connection) -> int | None:
+    greeted = connection.session.greeted
+    return max(0, greeted[1] - connection.opened[1]) if greeted and connection.link.from_start else None
 
 
 def _tcp(tcp: TcpFacts, seen: list[bool]) -> Json:
@@ -166,7 +180,7 @@ def _table(figures: TableFigures, sample: UpdateSample | None) -> Json:
     }
 
 
-def _slow_call(call: SlowCall, others: list[SlowCall]) -> Json:
+def _slow_call(call: SlowCall, why: str | None, others: list[SlowCall]) -> Json:
     request, first = call.request, queued_behind(call, others)
     return {
         "packet": request.stamp[0],
@@ -179,6 +193,8 @@ def _slow_call(call: SlowCall, others: list[SlowCall]) -> Json:
         "network_ms": milliseconds(call.network),
         "server_ms": milliseconds(call.server),
         "client_ms": milliseconds(call.client),
+        "proxy_ms": milliseconds(call.proxy),
+        "why": why,
         "behind": first
         and {"packet": first.request.stamp[0], "connection": first.connection.id, "name": first.request.name},
     }
@@ -193,7 +209,7 @@ def _calls(figures: CallFigures) -> Json:
         "observed": figures.observed,
         "latency_ms": figures.latencies.in_milliseconds(),
         "errors": [
-            {"error": text, "count": count} | ({"hint": figures.hints[text]} if figures.hints[text] else {})
+            {"error": text, "count": count} | ({"hint": str(figures.hints[text])} if figures.hints[text] else {})
             for text, count in figures.errors.most_common(_LISTED_ERRORS)
         ],
         "bytes": dict(zip(DIRECTIONS, figures.bytes, strict=True)),

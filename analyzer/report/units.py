@@ -12,14 +12,6 @@ def milliseconds(nanoseconds: int | None) -> float | None:
     return None if nanoseconds is None else (nanoseconds + 500) // 1000 / 1000
 
 
-def spell_size(size: float) -> str:
-    for unit in ("B", "kB", "MB", "GB"):
-        if size < 999.5 or unit == "GB":
-            break
-        size /= 1000
-    return f"{size:.0f} {unit}" if unit == "B" or size >= 99.95 else f"{size:.1f} {unit}"
-
-
 def spell_milliseconds(value: float | None) -> str:
     if value is None:
         return "-"

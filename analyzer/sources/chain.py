@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from enum import Enum, auto
 
-from dissectors.base.wording import counted
-from dissectors.core.connection import SENDERS, Connection, Ending, Hidden, How
+from dissectors.base.codes import NOTE
+from dissectors.base.words import Saying
+from dissectors.core.codes.capture_gap import CAPTURE_GAP, MISSED, MISSED_BY_ORIGINAL, SNAPPED
+from dissectors.core.connection import Connection, Ending, Hidden, How
 from dissectors.core.events import Closed, Event
-from dissectors.core.findings import NOTE
 from dissectors.core.scope import Scope, Settings
 from dissectors.core.timing import Stamp
 from dissectors.protocols.registry import PROTOCOLS
@@ -19,6 +20,7 @@ class GapCause(Enum):
     LOST = auto()
     SNAP_LENGTH = auto()
     BUFFER_FULL = auto()
+    NEVER_ARRIVED = auto()  # the receiver lacks the bytes too, so the recording is whole
 
 
 class Chain:
@@ -30,9 +32,9 @@ class Chain:
         self._router: Router | None = None  # many connections never carry a byte
         self._deferred: list[tuple[int, Stamp, int, GapCause]] = []  # gaps, until it is known whether they matter
 
-    def report(self, code: str, text: str, side: int, stamp: Stamp) -> None:
+    def report_gap(self, saying: Saying, direction: int, stamp: Stamp) -> None:
         """Something that the source could not read. In other programs' traffic it is only a note."""
-        self._scope.report(code, text, side, stamp, graded=None if self._is_decoded() else NOTE)
+        self._scope.report(CAPTURE_GAP, saying, direction, stamp, graded=None if self._is_decoded() else NOTE)
 
     def first_packet(self, side: int) -> None:
         self._connection.link.seen[side ^ self._connection.route.swapped] = True
@@ -48,7 +50,7 @@ class Chain:
 
     def gap(self, side: int, stamp: Stamp, size: int, cause: GapCause) -> None:
         self.skip(side, stamp, size)
-        if len(self._deferred) < _MOST_DEFERRED_GAPS:
+        if cause is not GapCause.NEVER_ARRIVED and len(self._deferred) < _MOST_DEFERRED_GAPS:
             self._deferred.append((side, stamp, size, cause))
         if self._is_decoded():
             self._report_gaps()
@@ -61,6 +63,11 @@ class Chain:
 
     def suspect_gap(self, side: int) -> None:
         self._connection.link.lose(side ^ self._connection.route.swapped)
+
+    def arriving(self, side: int) -> Stamp | None:
+        connection = self._connection
+        direction = side ^ connection.route.swapped
+        return connection.frames.arriving[direction] or (connection.tls.arriving[direction] if connection.tls else None)
 
     def hang_up(self, side: int, stamp: Stamp, how: How) -> None:
         self._connection.link.end(Ending(side ^ self._connection.route.swapped, how, stamp))
@@ -91,16 +98,10 @@ class Chain:
     def _report_gaps(self) -> None:
         for side, stamp, size, cause in self._deferred:
             direction = side ^ self._connection.route.swapped
-            subject = f"{counted(size, 'byte')} from the {SENDERS[direction]} {'is' if size == 1 else 'are'} missing"
             if cause == GapCause.BUFFER_FULL:
-                self._scope.report("limit-exceeded", self._scope.limits.explain("reassembly"), direction, stamp)
+                self._scope.report_limit("reassembly", direction, stamp)
             if self._connection.link.hidden & Hidden.TCP:  # the hole is as made up as the rest of the TCP
-                text = f"something from the {SENDERS[direction]} was missing or unreadable when this file was made"
-            elif cause == GapCause.SNAP_LENGTH:
-                text = f"{subject}, cut off by the snap length; capture whole packets, with -s 0"
+                self.report_gap(MISSED_BY_ORIGINAL(), direction, stamp)
             else:
-                text = (
-                    f"{subject} from the capture; if the capturing program reported drops, give it a larger buffer (-B)"
-                )
-            self._scope.report("capture-gap", text, direction, stamp, graded=None if self._is_decoded() else NOTE)
+                self.report_gap((SNAPPED if cause == GapCause.SNAP_LENGTH else MISSED)(size=size), direction, stamp)
         self._deferred.clear()

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from analyzer.sources.source import CaptureFacts
 from dissectors.base.limits import Limits
-from dissectors.core.events import Event, Message
+from dissectors.core.events import Event, WireMessage
 
 _MOST_WAITING = 5000
 
@@ -21,7 +21,7 @@ def in_packet_order(events: Iterable[E], facts: CaptureFacts, limits: Limits) ->
         if not facts.late_start:
             yield event
             continue
-        packet, size = (event.stamp[0], len(event.content.data)) if isinstance(event, Message) else (latest, 0)
+        packet, size = (event.stamp[0], len(event.content.data)) if isinstance(event, WireMessage) else (latest, 0)
         heapq.heappush(waiting, (packet, arrival, size, event))
         held, latest = held + size, max(latest, packet)
         while len(waiting) > _MOST_WAITING or held > limits.reassembly:

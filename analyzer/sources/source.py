@@ -7,12 +7,26 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import ClassVar
 
-from dissectors.base.wording import counted
+from dissectors.core.codes.unread_packets import UNREAD, UNREAD_PACKETS
 from dissectors.core.connection import Hidden
 from dissectors.core.events import Event
 from dissectors.core.findings import Finding
 from dissectors.core.scope import Settings
 from dissectors.core.timing import Stamp
+
+
+class Emptiness(Enum):
+    """Why a log may hold no message."""
+
+    BROWSER_OMITS = auto()
+    WRITER_OMITS = auto()
+    EXPORTED_EARLY = auto()
+    STILL_OPEN = auto()
+    OPENED_LATE = auto()
+    NO_RAW_BYTES = auto()
+    LOGGED_LATE = auto()
+    OLD_FLOWS = auto()
+    NO_FLOWS = auto()
 
 
 @dataclass(slots=True)
@@ -26,6 +40,9 @@ class CaptureFacts:
     unread: Counter[str] = field(default_factory=Counter)  # packets that may be, by why we cannot tell
     faults: list[Finding] = field(default_factory=list)  # not yet emitted
     interrupted: bool = False
+    emptiness: Emptiness | None = None  # of a log that was read whole, or that leaves its messages out
+    lacks_messages: bool = False  # sockets are listed, but what they carried is not
+    writer: str = ""  # the program that wrote the log, where that matters
 
     @property
     def packets(self) -> int:
@@ -85,4 +102,4 @@ class Source:
             fault.time = facts.last_time
             self.emit(fault)
         for cause, count in facts.unread.items():
-            self.emit(Finding("unread-packets", f"{counted(count, 'packet')} could not be read: {cause}"))
+            self.emit(Finding(UNREAD_PACKETS, UNREAD(count=count, cause=cause)))

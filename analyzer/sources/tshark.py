@@ -18,6 +18,7 @@ from analyzer.sources.source import CaptureFacts
 from analyzer.sources.tcp.segments import HAD_ALREADY, Segment
 from analyzer.sources.tcp.source import PacketSource
 from dissectors.base.errors import InputError
+from dissectors.core.codes.capture_cut import CAPTURE_CUT, CUT_FOR_TSHARK
 from dissectors.core.connection import Hidden
 from dissectors.core.events import Event
 from dissectors.core.findings import Finding
@@ -65,7 +66,7 @@ class TsharkSource(PacketSource):
         if status and not self.facts.packets and "cut short" not in complaint:
             raise InputError(f"{self._name}: tshark cannot read it: {complaint}")
         if status:
-            self.facts.faults.append(Finding("capture-cut", f"{self._name}: {complaint} All before that was read."))
+            self.facts.faults.append(Finding(CAPTURE_CUT, CUT_FOR_TSHARK(file=self._name, complaint=complaint)))
 
     def close(self) -> None:
         self._cleanup.close()

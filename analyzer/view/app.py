@@ -27,7 +27,7 @@ from analyzer.view.search import Match, Search
 from analyzer.view.status import StatusBar, summary_text
 from analyzer.view.tree_pane import TreePane
 from dissectors.base.errors import InputError
-from dissectors.core.events import Message
+from dissectors.core.events import WireMessage
 from dissectors.protocols.schemas import Schemas
 
 _KEYS = "/ filter  ^F search  z zoom  y copy  n finding  s summary  ? help  q quit"
@@ -103,7 +103,7 @@ class Browser(App[None]):
             self.listing.analysis.interrupt()
 
     @property
-    def selected(self) -> Message | None:
+    def selected(self) -> WireMessage | None:
         index = self.messages.index
         return None if index is None else self.listing.messages[index]
 

@@ -5,12 +5,12 @@ import re
 from collections.abc import Callable, Iterator
 
 from analyzer.view.tree_pane import TreeRow
-from dissectors.core.events import Message
+from dissectors.core.events import WireMessage
 
 _NAME = re.compile(r"[\w$][\w-]*")
 
 
-def filter_for(row: TreeRow, message: Message, matches: Callable[[str], bool]) -> str | None:
+def filter_for(row: TreeRow, message: WireMessage, matches: Callable[[str], bool]) -> str | None:
     """The shortest spelling that really matches this message."""
     if row.node is None or row.severity or not row.path:
         if row.severity and message.findings:

@@ -17,7 +17,7 @@ from analyzer.report.listings.records import Records
 from analyzer.report.terminal import plain
 from analyzer.view.store import MessageStore
 from dissectors.core.connection import Connection
-from dissectors.core.events import Closed, Message
+from dissectors.core.events import Closed, WireMessage
 from dissectors.core.findings import Finding
 
 
@@ -38,9 +38,9 @@ class Listing:
     def load(self) -> None:
         try:
             for event in self.analysis.in_order(self.analysis.events()):
-                if isinstance(event, Message | Closed):
+                if isinstance(event, WireMessage | Closed):
                     self._connections[event.connection.id] = event.connection
-                if isinstance(event, Message):
+                if isinstance(event, WireMessage):
                     self.messages.append(event)
                 elif isinstance(event, Finding):
                     self._add_finding(event)
@@ -97,16 +97,16 @@ class Listing:
         stamps = ((self.messages.packets[index], row) for row, index in enumerate(self.shown))
         return min((stamp for stamp in stamps if stamp[0] >= packet), default=(0, None))[1]
 
-    def line(self, message: Message) -> str:
+    def line(self, message: WireMessage) -> str:
         return message_line(message, self.records, self.analysis.source.facts.first_time or 0)
 
-    def fields(self, message: Message) -> FieldTree | None:
+    def fields(self, message: WireMessage) -> FieldTree | None:
         return None if isinstance(message, Notice) else FieldTree.of_message(message.content, self.records.show_secrets)
 
     def remarks(self, index: int) -> list[tuple[str, str]]:
         """The severity and text of each of a message's findings."""
         return [
-            (each.severity, plain(self.records.shown(f"{each.code}: {each.message}")))
+            (each.severity, plain(self.records.shown(f"{each.code}: {each.text}")))
             for each in self.messages.findings.get(index, ())
         ]
 

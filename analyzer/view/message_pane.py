@@ -12,8 +12,8 @@ from analyzer.report.listings.lines import MESSAGE_HEADING
 from analyzer.report.terminal import width_of
 from analyzer.view.listing import Listing
 from analyzer.view.panes import LONGEST_LINE, SEVERITY_STYLES, CursorPane
+from dissectors.base.codes import SEVERITIES
 from dissectors.core.connection import C2S
-from dissectors.core.findings import SEVERITIES
 
 _CLIENT = Style(color="#f0b8a8")
 _MOST_LINES_KEPT = 500

@@ -8,9 +8,10 @@ from typing import NamedTuple
 from analyzer.inputs.spool import Spool
 from analyzer.report.listings.notices import Notice
 from analyzer.view.contents import Contents, is_copied
+from dissectors.base.codes import Group
 from dissectors.core.connection import C2S, Connection
-from dissectors.core.events import Message, Request
-from dissectors.core.findings import Finding, Group
+from dissectors.core.events import Request, WireMessage
+from dissectors.core.findings import Finding
 
 _NONE = -1
 _DISORDER = 64  # how far reassembly is taken to move a message from the order of packets
@@ -19,7 +20,7 @@ _DISORDER = 64  # how far reassembly is taken to move a message from the order o
 class _Sender(NamedTuple):
     """What many messages have in common."""
 
-    kind: type[Message]
+    kind: type[WireMessage]
     connection: Connection
     direction: int
 
@@ -43,7 +44,7 @@ class MessageStore:
     def __len__(self) -> int:
         return self._count
 
-    def __getitem__(self, index: int) -> Message:
+    def __getitem__(self, index: int) -> WireMessage:
         index = range(self._count)[index]
         request = self._waiting.get(index)
         if request is None and (place := self._request_places[index]) != _NONE:
@@ -62,7 +63,7 @@ class MessageStore:
             self.findings.get(index, ()),
         )
 
-    def append(self, message: Message) -> None:
+    def append(self, message: WireMessage) -> None:
         index = self._count
         self.packets.append(message.stamp[0])
         try:
@@ -121,7 +122,7 @@ class MessageStore:
         ]
         return found[0] if len(found) == 1 else None
 
-    def _note_request(self, index: int, message: Message, request: Request) -> int | None:
+    def _note_request(self, index: int, message: WireMessage, request: Request) -> int | None:
         """Returns the index of the message that this one answers."""
         if message.direction == C2S:
             self._waiting[index], self._askers[request] = request, index

@@ -6,8 +6,9 @@ import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from dissectors.base.errors import DecodeError
+from dissectors.base.errors import DecodeError, out_of_memory
 from dissectors.base.limits import MIB, Limits
+from dissectors.base.malformed import BAD_COMPRESSION
 from dissectors.base.wording import bytes_left
 
 _STEP = 4 * MIB
@@ -39,7 +40,7 @@ def gather(pieces: Iterable[bytes], limits: Limits, used: int = 0) -> bytes:
             output.write(piece)
         return output.getvalue()
     except MemoryError:
-        raise DecodeError("limit-exceeded", "the inflated message does not fit in memory") from None
+        raise out_of_memory("the inflated message") from None
 
 
 def zlib_pieces(inflater: Any, data: bytes) -> Iterator[bytes]:
@@ -57,11 +58,11 @@ def _zlib(method: str, data: bytes) -> Iterator[bytes]:
     try:
         yield from zlib_pieces(inflater, data)
     except zlib.error as error:
-        raise DecodeError("bad-compression", f"not a {name} stream: {str(error).rpartition(': ')[2]}") from None
+        raise DecodeError(BAD_COMPRESSION, f"not a {name} stream: {str(error).rpartition(': ')[2]}") from None
     if not inflater.eof:
-        raise DecodeError("bad-compression", f"the {name} stream stops before its end", len(data))
+        raise DecodeError(BAD_COMPRESSION, f"the {name} stream stops before its end", len(data))
     if extra := len(inflater.unused_data):
-        raise DecodeError("bad-compression", f"{bytes_left(extra)} after the {name} stream", len(data) - extra)
+        raise DecodeError(BAD_COMPRESSION, f"{bytes_left(extra)} after the {name} stream", len(data) - extra)
 
 
 def _zstd(data: bytes) -> Iterator[bytes]:
@@ -71,9 +72,9 @@ def _zstd(data: bytes) -> Iterator[bytes]:
             while piece := frames.read(_STEP):
                 yield piece
     except EOFError:
-        raise DecodeError("bad-compression", "the zstd stream stops before its end", len(data)) from None
+        raise DecodeError(BAD_COMPRESSION, "the zstd stream stops before its end", len(data)) from None
     except zstd.ZstdError:
-        raise DecodeError("bad-compression", "not a zstd stream, or bytes follow its end") from None
+        raise DecodeError(BAD_COMPRESSION, "not a zstd stream, or bytes follow its end") from None
 
 
 def _brotli(data: bytes) -> Iterator[bytes]:
@@ -86,6 +87,6 @@ def _brotli(data: bytes) -> Iterator[bytes]:
             yield piece
             piece = b"" if inflater.is_finished() else inflater.process(b"", output_buffer_limit=_STEP)
     except brotli.error:
-        raise DecodeError("bad-compression", "not a Brotli stream, or bytes follow its end") from None
+        raise DecodeError(BAD_COMPRESSION, "not a Brotli stream, or bytes follow its end") from None
     if not inflater.is_finished():
-        raise DecodeError("bad-compression", "the Brotli stream stops before its end", len(data))
+        raise DecodeError(BAD_COMPRESSION, "the Brotli stream stops before its end", len(data))

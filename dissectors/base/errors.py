@@ -3,6 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
+from dissectors.base.codes import Code
+from dissectors.base.limit_exceeded import LIMIT_EXCEEDED, OUT_OF_MEMORY
+from dissectors.base.schema_mismatch import SCHEMA_MISMATCH
+from dissectors.base.words import Saying
+
 Step = str | int  # a field or variant name, or an array index
 
 
@@ -47,23 +52,35 @@ class _PlacedError(_PicklableError):
 
 
 class DecodeError(_PlacedError):
-    """Bytes that do not fit their type. `code` is a finding code."""
+    """Bytes that do not fit their type. `code` is the name of a finding code."""
 
-    def __init__(self, code: str, message: str, offset: int = 0) -> None:
+    def __init__(self, code: Code | str, message: str, offset: int = 0) -> None:
         super().__init__(message)
-        self.code = code
+        self.code = str(code)
         self.offset = offset
+        self.saying: Saying | None = None  # for its finding, if the code's usual words will not do
+
+    def is_a(self, code: Code) -> bool:
+        return self.code == code.name
+
+    def worded(self, saying: Saying) -> "DecodeError":
+        self.saying = saying
+        return self
 
     def __str__(self) -> str:
         place = f"{self.path}, offset {self.offset}" if self.steps else f"offset {self.offset}"
         return f"{self.code} at {place}: {self.message}"
 
 
-def as_mismatch(fault: DecodeError, message: str) -> DecodeError:
+def as_mismatch(fault: DecodeError, saying: Saying | None = None) -> DecodeError:
     """Blames the schema for a fault in an embedded value. Reaching one of our limits proves no such thing."""
-    if fault.code != "limit-exceeded":
-        fault.code, fault.message = "schema-mismatch", message
+    if not fault.is_a(LIMIT_EXCEEDED):
+        fault.code, fault.saying = SCHEMA_MISMATCH.name, saying
     return fault
+
+
+def out_of_memory(what: str) -> DecodeError:
+    return DecodeError(LIMIT_EXCEEDED, f"{what} does not fit in memory").worded(OUT_OF_MEMORY(what=what))
 
 
 class EncodeError(_PlacedError):

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dissectors.base.errors import DecodeError, InputError
+from dissectors.base.limit_exceeded import LIMIT_EXCEEDED, OVER_LIMIT
+from dissectors.base.words import Saying
 
 MIB = 1 << 20
 _DEEPEST = 10_000  # beyond this, Python's own JSON code can overflow the C stack
@@ -46,8 +48,12 @@ class Limits:
         meaning = self.__dataclass_fields__[name].metadata["meaning"]
         return f"more than {getattr(self, name):,} {meaning}; raise the limit with {flag_of(name)}"
 
+    def reached(self, name: str) -> Saying:
+        meaning = self.__dataclass_fields__[name].metadata["meaning"]
+        return OVER_LIMIT(limit=getattr(self, name), meaning=meaning, flag=flag_of(name))
+
     def exceeded(self, name: str, offset: int = 0) -> DecodeError:
-        return DecodeError("limit-exceeded", self.explain(name), offset)
+        return DecodeError(LIMIT_EXCEEDED, self.explain(name), offset).worded(self.reached(name))
 
     def make_room(self) -> None:
         """Lift the interpreter's own bounds above ours, so that ours are the ones that report."""

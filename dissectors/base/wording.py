@@ -20,14 +20,35 @@ def spell_number(number: int) -> str:
     return f"{number:,}" if number.bit_length() <= 256 else f"a {number.bit_length():,}-bit number"
 
 
-def suggestion(name: str, known: Iterable[str], cutoff: float = 0.7) -> str:
-    """Only for a name that is near. Case, hyphens and underscores count for nothing."""
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.7) -> str | None:
+    """Only a name that is near. Case, hyphens and underscores count for nothing."""
     from difflib import get_close_matches
 
     bare = {_bare(each): each for each in sorted(known, reverse=True)}
-    nearest = get_close_matches(_bare(name[:100]), bare, n=1, cutoff=cutoff)
-    return f"; did you mean {bare[nearest[0]]}?" if nearest else ""
+    found = get_close_matches(_bare(name[:100]), bare, n=1, cutoff=cutoff)
+    return bare[found[0]] if found else None
+
+
+def suggestion(name: str, known: Iterable[str], cutoff: float = 0.7) -> str:
+    return f"; did you mean {found}?" if (found := nearest(name, known, cutoff)) else ""
 
 
 def _bare(name: str) -> str:
     return name.lower().replace("_", "").replace("-", "")
+
+
+def listed(items: Iterable[object]) -> str:
+    *others, last = map(str, items)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def spell_size(size: float) -> str:
+    for unit in ("B", "kB", "MB", "GB"):
+        if size < 999.5 or unit == "GB":
+            break
+        size /= 1000
+    return f"{size:.0f} {unit}" if unit == "B" or size >= 99.95 else f"{size:.1f} {unit}"
+
+
+def spell_duration(nanoseconds: int) -> str:
+    return f"{nanoseconds / 1e9:,.1f} s" if nanoseconds >= 999_500_000 else f"{nanoseconds / 1e6:.0f} ms"

@@ -1,11 +1,13 @@
 """What is known about one connection. Each stage writes its own part; audits and reports read the whole."""
 
 from dataclasses import dataclass, field
-from enum import Flag, StrEnum, auto
+from enum import Enum, Flag, StrEnum, auto
 from ipaddress import IPv6Address, ip_address
 from typing import NamedTuple
 
-from dissectors.core.tcp_facts import TcpFacts
+from dissectors.base.codes import Evidence
+from dissectors.core.holdups import PathFacts
+from dissectors.core.tcp_facts import Delivery, TcpFacts
 from dissectors.core.timing import NANOSECONDS, Spans, Stamp
 
 C2S, S2C = 0, 1
@@ -83,12 +85,34 @@ class Ending(NamedTuple):
         return self.how == How.CLOSE_FRAME and self.code in (None, 1000, 1001)
 
 
+class Obstacle(Enum):
+    CERTIFICATE = auto()
+    TLS = auto()
+    REFUSED = auto()
+    UNKNOWN_HOST = auto()
+    SILENCE = auto()
+    OFFLINE = auto()
+    PROXY = auto()
+
+
 class Failure(NamedTuple):
     """Why a connection never opened, where the recording program says so."""
 
-    code: str  # of the finding
-    text: str
+    obstacle: Obstacle
+    error: str  # in that program's words
     is_dated: bool = True  # else it is not known what came before or after it
+
+    @property
+    def is_tls(self) -> bool:
+        return self.obstacle in (Obstacle.CERTIFICATE, Obstacle.TLS)
+
+
+class Ping(NamedTuple):
+    """The server's, and how long the client has left it unanswered."""
+
+    stamp: Stamp
+    delivery: Delivery | None
+    until: Stamp | None = None
 
 
 class Silence(NamedTuple):
@@ -96,7 +120,7 @@ class Silence(NamedTuple):
 
     since: int
     until: Stamp
-    ping: Stamp | None  # the server's, which went unanswered in it
+    ping: Ping | None  # the server's, which went unanswered in it
 
 
 @dataclass(slots=True)
@@ -125,12 +149,15 @@ class LinkFacts(StageFacts):
     payload_bytes: list[int] = field(default_factory=lambda: [0, 0])
     stream: int | None = None  # Wireshark's tcp.stream
     tcp: TcpFacts | None = None
+    path: PathFacts | None = None  # from packets, or from what a relay's kernel knew
     failure: Failure | None = None
     carrier: int | None = None  # of a WebSocket inside HTTP/2: the id of the connection around it
 
     def reverse(self) -> None:
         if self.tcp:
             self.tcp.sides.reverse()
+        if self.path:
+            self.path.reverse()
         self.seen.reverse()
         self.payload_bytes.reverse()
         self.lost = self.lost >> 1 | self.lost << 1 & 2
@@ -144,6 +171,7 @@ class TlsFacts(StageFacts):
     client_random: bytes | None = None
     plaintext_bytes: list[int] | None = None  # once something decrypts
     established: bool = False  # the client went on after the handshake
+    arriving: list[Stamp | None] = field(default_factory=lambda: [None, None])  # as for frames, but of records
 
 
 @dataclass(slots=True)
@@ -152,6 +180,7 @@ class RouteFacts(StageFacts):
 
     protocol: str | None = None  # "http", "http/2", a WebSocket's subprotocol, or a name given with -d
     upgraded: Stamp | None = None  # None if the handshake was not captured
+    front: str | None = None  # the Server header of the upgrade's answer, which SpacetimeDB itself does not send
     tls_reply: Stamp | None = None  # the server answered plain HTTP with a TLS alert
     carried_spacetimedb: bool = False  # in a WebSocket inside this HTTP/2 connection
     swapped: bool = False  # content showed that the first guess of who is the client was wrong
@@ -163,8 +192,12 @@ class FrameFacts(StageFacts):
 
     in_step: list[bool] = field(default_factory=lambda: [True, True])  # whether frames can be read now
     server_spoke: bool = False
+    lacks_only_the_end: bool = False  # of the server's bytes: its last message was still arriving
+    # By direction: since when every packet has ended in the middle of a message.
+    arriving: list[Stamp | None] = field(default_factory=lambda: [None, None])
     last_active: list[int] = field(default_factory=lambda: [0, 0])  # when each side's last bytes came
-    open_ping: Stamp | None = None  # the server's first since the client last spoke
+    open_ping: Ping | None = None  # the first since the client last spoke
+    late_pongs: tuple[Ping, ...] = ()
     silence: Silence | None = None  # the latest
     downloads: Spans = field(default_factory=Spans)  # one server message was slowly arriving
     download_size: int = 0  # of the last such, as far as is known
@@ -190,6 +223,12 @@ class Purpose(StrEnum):
     OTHER = "other"
 
 
+class OpenRequest(NamedTuple):
+    purpose: Purpose
+    stamp: Stamp
+    delivery: Delivery | None
+
+
 class Largest(NamedTuple):
     packet: int
     type: str | None
@@ -206,8 +245,9 @@ class SessionFacts(StageFacts):
     database: str | None = None
     identity: str | None = None
     connection_id: str | None = None
+    greeted: Stamp | None = None
     auth: Auth | None = None
-    awaiting: tuple[Purpose, Stamp] | None = None  # the token or upgrade request that has no answer yet
+    awaiting: OpenRequest | None = None  # the token or upgrade request that has no answer yet
     succeeded: tuple[tuple[Purpose, str | None, int], ...] = ()  # the last packet for each purpose and database
     largest: Largest | None = None  # of the server's messages, if it is big
     schema: str | None = None  # where the edition that it took came from
@@ -262,6 +302,20 @@ class Connection:
     def is_whole(self, direction: int) -> bool:
         """Whether every message in this direction, from the first, was captured and decoded."""
         return self.route.upgraded is not None and self.link.seen[direction] and not self.lossy(direction)
+
+    @property
+    def evidence(self) -> Evidence:
+        link, both = self.link, all(self.link.seen)
+        shown = {
+            Evidence.TCP: both and link.path is not None,
+            Evidence.PINGS: both and not link.hidden & Hidden.CONTROL_FRAMES,
+            Evidence.ENDINGS: not link.hidden & Hidden.ENDINGS,
+            Evidence.BOTH_SIDES: both,
+            Evidence.CLIENT_BYTES: link.seen[C2S] and not self.lossy(C2S),
+            Evidence.SERVER_BYTES: link.seen[S2C] and not self.lossy(S2C),
+            Evidence.OPENING: self.route.upgraded is not None,
+        }
+        return Evidence(sum(each.value for each, is_shown in shown.items() if is_shown))
 
     def swap(self) -> None:
         self.client, self.server, self.route.swapped = self.server, self.client, not self.route.swapped

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from dissectors.base.errors import DecodeError, Step
-from dissectors.wire.codec import Codec
+from dissectors.wire.codec import WireCodec
 
 IN_JSON_STRING = -1  # stands for an offset where escapes lie between the value and the message
 
@@ -19,7 +19,7 @@ class Embedded:
     def __init__(self, data: bytes, offset: int) -> None:
         self.data = data
         self.offset = offset
-        self.codec: Codec | None = None
+        self.codec: WireCodec | None = None
         self.inflated: tuple[bytes, Any] | None = None  # compressed data's bytes, and their value
 
     def __eq__(self, other: object) -> bool:
@@ -37,7 +37,7 @@ class RowList:
         self.rows = rows
         self.size = size
         self.offset = offset
-        self.codec: Codec | None = None
+        self.codec: WireCodec | None = None
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, RowList) and (self.rows, self.offset) == (other.rows, other.offset)
@@ -46,7 +46,7 @@ class RowList:
         return [decode_or_raw(self.codec, row) for row in self.rows]
 
 
-def decode_or_raw(codec: Codec | None, data: bytes) -> Any:
+def decode_or_raw(codec: WireCodec | None, data: bytes) -> Any:
     if codec is not None:
         try:
             return codec.decode(data)

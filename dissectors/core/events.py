@@ -4,13 +4,15 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
+from dissectors.base.codes import Group
+from dissectors.base.words import Saying
 from dissectors.core.connection import Connection
 from dissectors.core.embedded import Embedded
-from dissectors.core.findings import Finding, Group
+from dissectors.core.findings import Finding
 from dissectors.core.states import Kind, Op, Outcome, SetEvent
 from dissectors.core.tcp_facts import Delivery
 from dissectors.core.timing import Stamp
-from dissectors.wire.codec import Codec
+from dissectors.wire.codec import WireCodec
 from dissectors.wire.fixed import Layout
 
 T = TypeVar("T")
@@ -77,7 +79,8 @@ class Request:
     error: str | None = None
     delivery: Delivery | None = None
     misfit: Finding | None = None  # its arguments do not fit the schema, and the reply will show whose fault that is
-    hint: str | None = None  # what the schema adds to the error
+    hint: Saying | None = None  # what the schema adds to the error
+    inner_latency: int | None = None  # between a proxy and the server, if that leg was captured too
     findings: Sequence[Finding] = ()  # those that came after its message had gone by
     parts: Sequence["Request"] = ()  # of a batch: one for each query set
 
@@ -109,6 +112,9 @@ class Reply:
     args: Embedded | None = None
     caller: tuple[str, str] | None = None  # identity, connection id
     parts: Sequence[tuple[int, "Reply"]] = ()  # of a batch: each query set, and how it fared
+    read_at: str | int | None = None  # when the server read the call, by its own clock
+    ran: int | None = None  # microseconds; only v1 says
+    is_publish: bool = False
 
 
 @dataclass(slots=True)
@@ -138,7 +144,7 @@ class Content:
     type: str | None
     body: Any
     data: bytes
-    codec: Codec | None = None
+    codec: WireCodec | None = None
     start: int = 0  # where `data` began in its batch; embedded offsets count from the batch
     changes: Sequence[TableChange] = ()
     request: Request | None = None
@@ -179,7 +185,7 @@ class Content:
 
 
 @dataclass(slots=True, eq=False)
-class Message:
+class WireMessage:
     stamp: Stamp
     connection: Connection
     direction: int
@@ -198,11 +204,11 @@ class Message:
         self.findings = appended(self.findings, finding)
 
 
-class ControlFrame(Message):
+class ControlFrame(WireMessage):
     __slots__ = ()
 
 
-class RawMessage(Message):
+class RawMessage(WireMessage):
     """A WebSocket data message of any protocol, before it is decoded."""
 
     __slots__ = ()
@@ -214,6 +220,18 @@ class Opening:
 
     connection: Connection
     stamp: Stamp
+    delivery: Delivery | None = None
+
+
+@dataclass(slots=True)
+class Observation:
+    """A typed fact, for whichever rules listen to its type."""
+
+    fact: Any
+    connection: Connection
+    stamp: Stamp
+    direction: int | None = None
+    message: WireMessage | None = None  # findings go on this, which has not been passed on yet
 
 
 @dataclass(slots=True)
@@ -225,4 +243,4 @@ class Closed:
     unanswered: list[Request] = field(default_factory=list)
 
 
-Event = Message | Finding | Opening | Closed
+Event = WireMessage | Finding | Observation | Opening | Closed

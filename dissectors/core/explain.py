@@ -7,11 +7,12 @@ from typing import Any
 
 from dissectors.base.errors import DecodeError, Step, as_mismatch
 from dissectors.base.wording import counted
+from dissectors.base.words import Saying
 from dissectors.core.embedded import IN_JSON_STRING, Embedded, RowList, embedded_in
 from dissectors.core.events import Content
 from dissectors.core.findings import Excerpt, Finding
 from dissectors.core.tokens import mask
-from dissectors.wire.codec import Codec
+from dissectors.wire.codec import WireCodec
 from dissectors.wire.tree import NO_VALUE, Buffer, Node
 
 _JSON_UNIT = re.compile(rb"(\\ud[89ab]..\\u....)|\\u(....)|\\.|.", re.DOTALL | re.IGNORECASE)
@@ -21,10 +22,10 @@ def masked_bytes(content: Content) -> bytes:
     return mask(content.data, [content.token_range] if content.token_range else [])
 
 
-def fault_finding(content: Content, fault: DecodeError) -> Finding:
+def fault_finding(content: Content, fault: DecodeError, more: Saying | None = None) -> Finding:
     """The finding for a fault whose offset counts from the start of the message."""
     excerpt = Excerpt.around(fault.offset, content.data, masked_bytes(content))
-    return Finding(fault.code, fault.message, path=fault.path or content.type, offset=fault.offset, excerpt=excerpt)
+    return Finding.of(fault, more, path=fault.path or content.type, excerpt=excerpt)
 
 
 def embedded_finding(
@@ -46,7 +47,7 @@ def embedded_finding(
     if inflated is None:
         return fault_finding(content, fault)
     excerpt = Excerpt.around(fault.offset, inflated, mask(inflated))
-    return Finding(fault.code, fault.message, path=fault.path, offset=fault.offset, excerpt=excerpt)
+    return Finding.of(fault, path=fault.path, excerpt=excerpt)
 
 
 def _routes_to(
@@ -70,7 +71,7 @@ def message_tree(content: Content, buffer: Buffer) -> Node:
         root.label = content.type or "message"
     _expand_all(root, content.body)
     for finding in content.faults if content.codec is None and content.body is None else ():
-        root.fault = DecodeError(finding.code, finding.message, finding.offset or 0)
+        root.fault = DecodeError(finding.kind, finding.gist, finding.offset or 0)
     return root
 
 
@@ -118,13 +119,13 @@ def _row_nodes(holder: Node, source: RowList, strings: list[Node]) -> Iterator[N
         yield node
 
 
-def _embedded_tree(codec: Codec | None, data: bytes, buffer: Buffer, place: Callable[[int], int]) -> Node:
+def _embedded_tree(codec: WireCodec | None, data: bytes, buffer: Buffer, place: Callable[[int], int]) -> Node:
     if codec is None:
         return Node("value", buffer, place(0), place(len(data)), data, note="raw")
     node = codec.tree(Buffer("", data))
     node.move(buffer, place)
     if node.fault:
-        node.fault = as_mismatch(node.fault, node.fault.message)
+        node.fault = as_mismatch(node.fault)
     return node
 
 

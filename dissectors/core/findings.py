@@ -1,93 +1,20 @@
-"""Findings: what was wrong, and where. The codes are stable."""
+"""Findings: what was wrong, and where."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
-from enum import StrEnum
 from typing import Any
 
-from dissectors.base.wording import shortened
-
-
-class Severity(StrEnum):
-    NOTE = "note"
-    WARNING = "warning"
-    ERROR = "error"
-
-
-class Group(StrEnum):
-    MALFORMED = "malformed"
-    CAPTURE = "capture"
-    PROTOCOL = "protocol"
-    SECURITY = "security"
-    LIMIT = "limit"
-
-
-SEVERITIES = tuple(severity.value for severity in Severity)
-NOTE, WARNING, ERROR = Severity
-
-_MALFORMED = (
-    "truncated",
-    "trailing-bytes",
-    "unknown-tag",
-    "invalid-utf8",
-    "invalid-bool",
-    "invalid-json",
-    "bad-offset",
-    "bad-length",
-    "bad-compression",
-    "bad-row-list",
-    "schema-mismatch",
-    "bad-frame",
-)
-
-# Each code's group, and its severity unless the finding gives another.
-CODES: dict[str, tuple[Group, Severity]] = {
-    **dict.fromkeys(_MALFORMED, (Group.MALFORMED, ERROR)),
-    "capture-cut": (Group.CAPTURE, WARNING),
-    "capture-gap": (Group.CAPTURE, WARNING),
-    "no-handshake": (Group.CAPTURE, NOTE),
-    "tls-no-key": (Group.CAPTURE, WARNING),
-    "no-schema": (Group.CAPTURE, NOTE),
-    "partial-message": (Group.CAPTURE, NOTE),
-    "unread-packets": (Group.CAPTURE, WARNING),
-    "unsupported-protocol": (Group.CAPTURE, WARNING),
-    "newer-protocol": (Group.CAPTURE, WARNING),
-    "no-traffic": (Group.CAPTURE, WARNING),
-    "one-direction": (Group.CAPTURE, WARNING),
-    "same-session": (Group.CAPTURE, NOTE),
-    "schema-unused": (Group.CAPTURE, WARNING),
-    "connect-failed": (Group.PROTOCOL, ERROR),
-    "tls-failed": (Group.PROTOCOL, ERROR),
-    "http-error": (Group.PROTOCOL, ERROR),
-    "upgrade-unanswered": (Group.PROTOCOL, ERROR),
-    "receiver-stalled": (Group.PROTOCOL, WARNING),
-    "peer-unreachable": (Group.PROTOCOL, ERROR),
-    "unanswered-subscribe": (Group.PROTOCOL, WARNING),
-    "cache-diverges": (Group.PROTOCOL, ERROR),
-    "identity-churn": (Group.PROTOCOL, NOTE),
-    "duplicate-connection": (Group.PROTOCOL, NOTE),
-    "module-changed": (Group.PROTOCOL, NOTE),
-    "unanswered-call": (Group.PROTOCOL, NOTE),
-    "unmatched-reply": (Group.PROTOCOL, WARNING),
-    "subscription-error": (Group.PROTOCOL, WARNING),
-    "delete-unknown-row": (Group.PROTOCOL, ERROR),
-    "duplicate-key": (Group.PROTOCOL, ERROR),
-    "not-in-schema": (Group.PROTOCOL, WARNING),
-    "oversized-message": (Group.PROTOCOL, ERROR),
-    "upgrade-refused": (Group.PROTOCOL, ERROR),
-    "connection-refused": (Group.PROTOCOL, ERROR),
-    "error-close": (Group.PROTOCOL, ERROR),
-    "idle-timeout": (Group.PROTOCOL, WARNING),
-    "abrupt-close": (Group.PROTOCOL, WARNING),
-    "unmasked-frame": (Group.PROTOCOL, WARNING),
-    "dialect": (Group.PROTOCOL, NOTE),
-    "plaintext-token": (Group.SECURITY, WARNING),
-    "args-broadcast": (Group.SECURITY, NOTE),
-    "limit-exceeded": (Group.LIMIT, WARNING),
-}
+from dissectors.base.codes import SEVERITIES, Code, Group, Severity
+from dissectors.base.errors import DecodeError
+from dissectors.base.malformed import undecodable
+from dissectors.base.schema_mismatch import SCHEMA_MISMATCH, VALUE_MISFIT
+from dissectors.base.words import Party, Role, Saying
+from dissectors.core.codes.catalog import DECODING_CODES
+from dissectors.core.connection import SENDERS
 
 _EXCERPT_ROW = 16
-_LONGEST_MESSAGE = 2000
+_INDEX = re.compile(r"\[\d+\]")
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,8 +34,8 @@ class Excerpt:
 
 @dataclass(slots=True, eq=False)
 class Finding:
-    code: str
-    message: str
+    kind: Code
+    saying: Saying
     packet: int | None = None
     connection: int | None = None
     direction: int | None = None
@@ -118,19 +45,80 @@ class Finding:
     graded: Severity | None = None  # if not as its code usually is
     time: int | None = None
     request: Any = None  # the Request it is about, if it is found after that message has gone by
-    cause: Hashable = None  # findings of one code and cause are shown as one; by default, those worded alike
+    why: str | None = None  # the cause of a wait or an ending
+    blamed: Party | Role | None = None  # by that cause, in place of the party in its words
+    lasted: int | None = None  # nanoseconds
+    is_provisional: bool = False  # its rule may revise it when the capture ends
+    story: Hashable = None  # findings that share one are a cause and its effects
+    is_effect: bool = False  # it leads its story only if no cause does
+    follows: "Finding | None" = None  # the one that leads its story
 
-    def __post_init__(self) -> None:
-        self.message = shortened(self.message, _LONGEST_MESSAGE)  # it may quote a name of any length
+    @classmethod
+    def of(cls, fault: DecodeError, more: Saying | None = None, **where: Any) -> "Finding":
+        kind = DECODING_CODES[fault.code]
+        usual = VALUE_MISFIT(detail=fault.message) if kind is SCHEMA_MISMATCH else None
+        saying = fault.saying or usual or undecodable(kind, fault.message)
+        return cls(kind, saying + more, offset=fault.offset, **where)
+
+    @property
+    def code(self) -> str:
+        return self.kind.name
 
     @property
     def severity(self) -> Severity:
-        return self.graded or CODES[self.code][1]
+        return self.graded or self.kind.severity
 
     @property
     def group(self) -> Group:
-        return CODES[self.code][0]
+        return self.kind.group
 
     @property
-    def rank(self) -> int:
+    def gravity(self) -> int:
+        """0 for a note."""
         return SEVERITIES.index(self.severity)
+
+    @property
+    def party(self) -> Party | None:
+        party = self.blamed or self.saying.party
+        if isinstance(party, Role):
+            return None if self.direction is None else Party(SENDERS[self.direction])
+        return party
+
+    @property
+    def title(self) -> str:
+        return f"{self.saying.title(self._surroundings())}."
+
+    @property
+    def message(self) -> str:
+        return self.saying.seen(self._surroundings())
+
+    @property
+    def advice(self) -> str:
+        return self.saying.advice(self._surroundings())
+
+    @property
+    def text(self) -> str:
+        """All of it, as one paragraph."""
+        return f"{self.title} {self.message} {self.advice}"
+
+    @property
+    def gist(self) -> str:
+        """For a line that already shows the message and its place."""
+        return self.saying.value("detail") or self.title
+
+    @property
+    def likeness(self) -> Hashable:
+        """Findings with the same likeness are shown as one."""
+        values = (
+            _INDEX.sub("[]", self.path or "") if name == "path" else self.saying.value(name)
+            for name in self.kind.folds_by
+        )
+        return self.direction, *(part.words for part in self.saying.parts), *values
+
+    def _surroundings(self) -> dict[str, Any]:
+        source = "the input" if self.packet is None else f"packet {self.packet}"
+        message = "the input" if self.packet is None else f"the message in {source}"
+        field = f" ({self.path})" if self.path else ""
+        sender, receiver = ("sender", "receiver") if self.direction is None else SENDERS[:: 1 - 2 * self.direction]
+        place = f"byte {self.offset or 0:,} of {message}{field}"
+        return {"source": source, "place": place, "sender": sender, "receiver": receiver}

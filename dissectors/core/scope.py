@@ -4,22 +4,26 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+from dissectors.base.codes import Code
+from dissectors.base.limit_exceeded import LIMIT_EXCEEDED
 from dissectors.base.limits import DEFAULT_LIMITS, Limits
+from dissectors.base.words import Saying
+from dissectors.core.codes.partial_message import CONNECTION_ENDED, PARTIAL_MESSAGE, RECORDING_STOPPED
 from dissectors.core.connection import C2S, Connection
-from dissectors.core.events import Content, Event, Message, Request
+from dissectors.core.events import Content, Event, Observation, Request, WireMessage
 from dissectors.core.exchanges import Observer
 from dissectors.core.findings import Finding
 from dissectors.core.keylog import KeyLog
 from dissectors.core.tcp_facts import Delivery
 from dissectors.core.timing import Stamp
-from dissectors.wire.codec import Codec
+from dissectors.wire.codec import WireCodec
 
 T = TypeVar("T")
 
 
 class DecodeAs(NamedTuple):
     protocol: str
-    types: tuple[tuple[str, Codec], ...] = ()  # for a value format: the client's, then the server's
+    types: tuple[tuple[str, WireCodec], ...] = ()  # for a value format: the client's, then the server's
 
 
 @dataclass(slots=True)
@@ -99,22 +103,37 @@ class Scope:
         self.unanswered: list[Request] = []
 
     def report(
-        self, code: str, message: str, direction: int | None = None, stamp: Stamp | None = None, **more: Any
+        self, code: Code, saying: Saying, direction: int | None = None, stamp: Stamp | None = None, **more: Any
     ) -> None:
-        packet, time = stamp or self.stamp
-        self.emit(Finding(code, message, packet, self.connection.id, direction, time=time, **more))
+        self.place(Finding(code, saying, **more), direction, stamp)
 
-    def message(self, direction: int, content: Content, wire_size: int) -> Message:
+    def place(self, finding: Finding, direction: int | None = None, stamp: Stamp | None = None) -> None:
+        finding.packet, finding.time = stamp or self.stamp
+        finding.connection, finding.direction = self.connection.id, direction
+        self.emit(finding)
+
+    def report_limit(self, name: str, direction: int, stamp: Stamp | None = None) -> None:
+        self.report(LIMIT_EXCEEDED, self.limits.reached(name), direction, stamp)
+
+    def report_unfinished(self, direction: int, saying: Saying) -> None:
+        """At the close, for a message of which `saying` tells how much came."""
+        opening = CONNECTION_ENDED if self.connection.ending else RECORDING_STOPPED
+        self.report(PARTIAL_MESSAGE, opening() + saying, direction)
+
+    def observe(self, fact: object, direction: int | None = None, message: WireMessage | None = None) -> None:
+        self.emit(Observation(fact, self.connection, self.stamp, direction, message))
+
+    def message(self, direction: int, content: Content, wire_size: int) -> WireMessage:
         """A message that carries its content's faults, not yet emitted."""
-        message = Message(self.stamp, self.connection, direction, content, wire_size)
+        message = WireMessage(self.stamp, self.connection, direction, content, wire_size)
         for fault in content.damage.faults if content.damage else ():
             message.add(replace(fault))
         return message
 
-    def watch_delivery(self) -> Delivery | None:
-        """Follows the client's bytes so far, until the server's TCP acknowledges them."""
+    def watch_delivery(self, direction: int = C2S) -> Delivery | None:
+        """Follows one side's bytes so far, until the other's TCP acknowledges them."""
         tcp = self.connection.link.tcp
-        watch = tcp.sides[C2S].watch if tcp else None
+        watch = tcp.sides[direction].watch if tcp else None
         return watch(self.stamp) if watch else None
 
     def replay(self, chunks: Iterable[Chunk], deliver: Callable[[int, bytes], None]) -> None:

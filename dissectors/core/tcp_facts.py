@@ -15,21 +15,9 @@ class Delivery:
 
 
 @dataclass(slots=True)
-class Retry:
-    """Data that has been sent again, and is not acknowledged yet."""
-
-    position: int
-    first: Stamp
-    last: int
-    count: int = 0
-    peer_spoke: bool = False
-
-
-@dataclass(slots=True)
 class SideFacts:
     syns: int = 0
     retransmissions: int = 0
-    retry: Retry | None = None
     outages: Spans = field(default_factory=Spans)  # its data was lost and sent again
     stalls: Spans = field(default_factory=Spans)  # it announced a zero window
     watch: Callable[[Stamp], Delivery | None] | None = None  # follows the bytes that are being dissected

@@ -41,7 +41,3 @@ class Spans:
         """For how long it held between two times."""
         spans = [*self.recent, Span(self.since, end)] if self.since else self.recent
         return sum(max(0, min(end, span.end) - max(start, span.start[1])) for span in spans)
-
-
-def in_seconds(nanoseconds: int) -> str:
-    return f"{nanoseconds / NANOSECONDS:,.1f} s"

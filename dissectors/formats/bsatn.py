@@ -39,7 +39,7 @@ def _spell_second(seconds: int) -> str:
     return (_EPOCH + timedelta(seconds=seconds)).isoformat()
 
 
-def _timestamp_micros(value: str | int) -> int:
+def timestamp_micros(value: str | int) -> int:
     if isinstance(value, int):
         return value
     return (datetime.fromisoformat(value) - _EPOCH.replace(tzinfo=UTC)) // _MICROSECOND
@@ -62,7 +62,7 @@ Bytes = Hex(U32)
 
 Identity = Spelled("__identity__", U256, "{:064x}".format, _hex_number)
 ConnectionId = Spelled("__connection_id__", U128, "{:032x}".format, _hex_number)
-Timestamp = Spelled("__timestamp_micros_since_unix_epoch__", Int64sl, spell_timestamp, _timestamp_micros)
+Timestamp = Spelled("__timestamp_micros_since_unix_epoch__", Int64sl, spell_timestamp, timestamp_micros)
 TimeDuration = Spelled("__time_duration_micros__", Int64sl, int, int)
 Uuid = Spelled("__uuid__", U128, _spell_uuid, _hex_number)
 
@@ -115,7 +115,7 @@ class RespelledSum(Sum):
     """Its JSON may spell the names of its variants in another case."""
 
 
-def _has_names_of(kind: sats.Product | sats.Sum, spelling: type[str]) -> bool:
+def _has_names_of(kind: sats.ProductType | sats.SumType, spelling: type[str]) -> bool:
     return any(isinstance(name, spelling) for name, _ in kind.members)
 
 
@@ -133,9 +133,9 @@ class Builder:
             if kind not in self._references:
                 self._references[kind] = Reference(lambda: self.construct(sats.resolve(kind)))
             return self._references[kind]
-        if isinstance(kind, sats.Array):
+        if isinstance(kind, sats.ArrayType):
             return Bytes if sats.resolve(kind.item) == "U8" else Vec(self.construct(kind.item))
-        if isinstance(kind, sats.Map):
+        if isinstance(kind, sats.MapType):
             return Map(self.construct(kind.key), self.construct(kind.value))
         if special := sats.special_name(kind):
             if special == "Timestamp" and self._qs_bridge:
@@ -146,13 +146,13 @@ class Builder:
             return field
         if (item := sats.option_item(kind)) is not None:
             return Option(self.construct(item), none_first=self._qs_bridge)
-        if isinstance(kind, sats.Product):
+        if isinstance(kind, sats.ProductType):
             return self.product(kind)
         return (RespelledSum if _has_names_of(kind, sats.Respelled) else Sum)(*self._members(kind))
 
-    def product(self, kind: sats.Product) -> Struct:
+    def product(self, kind: sats.ProductType) -> Struct:
         """A row or an argument list, which is never a special type."""
         return (RespelledStruct if _has_names_of(kind, sats.Respelled) else Struct)(*self._members(kind))
 
-    def _members(self, kind: sats.Product | sats.Sum) -> list[Construct]:
+    def _members(self, kind: sats.ProductType | sats.SumType) -> list[Construct]:
         return [named(name and str(name), self.construct(member)) for name, member in kind.members]

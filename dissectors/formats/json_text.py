@@ -8,6 +8,7 @@ from typing import Any
 
 from dissectors.base.errors import DecodeError, Step
 from dissectors.base.limits import Limits
+from dissectors.base.malformed import INVALID_JSON
 from dissectors.wire.scalars import decode_utf8
 
 _SPACE = re.compile(r"[ \t\r\n]*")
@@ -40,10 +41,10 @@ def parse_json(data: bytes, limits: Limits) -> Any:
         word = next(match for match in _BARE_WORD.finditer(text) if match[1])
         cause = "a number is too long" if word[1].isdigit() else f"{word[1]} is not a JSON value"
         position = word.start()
-    raise DecodeError("invalid-json", f"not JSON: {cause}", len(text[:position].encode()))
+    raise DecodeError(INVALID_JSON, f"not JSON: {cause}", len(text[:position].encode()))
 
 
-class Spans:
+class JsonPlaces:
     """Finds values in a document that has parsed."""
 
     def __init__(self, data: bytes) -> None:

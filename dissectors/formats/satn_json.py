@@ -15,9 +15,11 @@ from construct import BytesInteger, Construct, FormatField
 
 from dissectors.base.errors import DecodeError, Step
 from dissectors.base.limits import DEFAULT_LIMITS, Limits
+from dissectors.base.malformed import INVALID_UTF8, UNKNOWN_TAG
+from dissectors.base.schema_mismatch import SCHEMA_MISMATCH
 from dissectors.base.wording import counted, shortened
 from dissectors.formats.bsatn import BareNumber, Map, RespelledStruct, RespelledSum
-from dissectors.formats.json_text import Spans, parse_json
+from dissectors.formats.json_text import JsonPlaces, parse_json
 from dissectors.formats.sats import folded
 from dissectors.wire.codec import BinaryCodec
 from dissectors.wire.composites import Array, Option, Struct, Sum, resolved
@@ -46,7 +48,7 @@ def misfit(expected: str, value: Any) -> DecodeError:
         found = f"an array of {len(value):,}"
     else:  # a string is not quoted, since it might be a token
         found = "a string" if isinstance(value, str) else shortened(json.dumps(value), 90)
-    return DecodeError("schema-mismatch", f"expected {expected}, found {found}")
+    return DecodeError(SCHEMA_MISMATCH, f"expected {expected}, found {found}")
 
 
 class JsonReader:
@@ -112,10 +114,10 @@ class JsonReader:
             keys = [_as_spelled_in(value, str(key)) for key in keys]
         for key in keys:
             if key not in value:
-                raise DecodeError("schema-mismatch", f"the field {key} is missing")
+                raise DecodeError(SCHEMA_MISMATCH, f"the field {key} is missing")
         if len(value) > len(members):
             extra = next(key for key in value if key not in keys)
-            raise DecodeError("schema-mismatch", f"the type has no field {shortened(extra, 60)}")
+            raise DecodeError(SCHEMA_MISMATCH, f"the type has no field {shortened(extra, 60)}")
         return field.assemble(
             [self.child(label, key, member, value[key]) for key, (label, member) in zip(keys, members, strict=True)]
         )
@@ -135,7 +137,7 @@ class JsonReader:
             if isinstance(field, RespelledSum):
                 tag = _as_spelled_in(field.indexes, tag)
             if tag not in field.indexes and not (tag.isascii() and tag.isdigit() and len(tag) < 9):
-                raise DecodeError("unknown-tag", f"the type has no variant {shortened(tag, 60)}")
+                raise DecodeError(UNKNOWN_TAG, f"the type has no variant {shortened(tag, 60)}")
             tag = field.indexes[tag] if tag in field.indexes else int(tag)
         if not 0 <= tag < len(field.variants):
             raise unknown_tag(tag, len(field.variants))
@@ -162,7 +164,7 @@ class _TracingReader(JsonReader):
     """Also builds the field tree, and gives a fault its path and offset."""
 
     def __init__(self, root: Node) -> None:
-        self._spans = Spans(root.buffer.data)
+        self._spans = JsonPlaces(root.buffer.data)
         root.start, root.end = self._spans.root
         self._node = root
         self._members = self._spans.members(root.start)
@@ -193,7 +195,7 @@ def read_text(value: Any) -> str:
     try:
         value.encode()
     except UnicodeEncodeError:
-        raise DecodeError("invalid-utf8", "the string holds half of a surrogate pair") from None
+        raise DecodeError(INVALID_UTF8, "the string holds half of a surrogate pair") from None
     return value
 
 

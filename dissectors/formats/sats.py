@@ -8,22 +8,22 @@ PRIMITIVES = ("String", "Bool", *INTEGERS, "F32", "F64")
 
 
 @dataclass(frozen=True, slots=True)
-class Product:
+class ProductType:
     members: tuple["Member", ...]
 
 
 @dataclass(frozen=True, slots=True)
-class Sum:
+class SumType:
     members: tuple["Member", ...]
 
 
 @dataclass(frozen=True, slots=True)
-class Array:
+class ArrayType:
     item: "Type"
 
 
 @dataclass(frozen=True, slots=True)
-class Map:
+class MapType:
     key: "Type"
     value: "Type"
 
@@ -40,10 +40,10 @@ class Ref:
     index: int
 
 
-Type = str | Product | Sum | Array | Map | Ref  # a str is one of PRIMITIVES
+Type = str | ProductType | SumType | ArrayType | MapType | Ref  # a str is one of PRIMITIVES
 Member = tuple[str | None, Type]
 
-UNIT = Product(())
+UNIT = ProductType(())
 
 # A product with exactly one such field is that special type.
 SPECIAL: dict[Member, str] = {
@@ -53,8 +53,8 @@ SPECIAL: dict[Member, str] = {
     ("__time_duration_micros__", "I64"): "TimeDuration",
     ("__uuid__", "U128"): "Uuid",
 }
-SPECIAL_TYPES = {name: Product((marker,)) for marker, name in SPECIAL.items()}
-SCHEDULE_AT = Sum((("Interval", SPECIAL_TYPES["TimeDuration"]), ("Time", SPECIAL_TYPES["Timestamp"])))
+SPECIAL_TYPES = {name: ProductType((marker,)) for marker, name in SPECIAL.items()}
+SCHEDULE_AT = SumType((("Interval", SPECIAL_TYPES["TimeDuration"]), ("Time", SPECIAL_TYPES["Timestamp"])))
 
 
 class Respelled(str):
@@ -69,9 +69,9 @@ class Unwrapped(str):
     __slots__ = ()
 
 
-def unwrapped(special: str) -> Product:
+def unwrapped(special: str) -> ProductType:
     ((marker, integer),) = SPECIAL_TYPES[special].members
-    return Product(((Unwrapped(marker), integer),))
+    return ProductType(((Unwrapped(marker), integer),))
 
 
 def folded(name: str) -> str:
@@ -79,12 +79,12 @@ def folded(name: str) -> str:
     return name.replace("_", "").casefold()
 
 
-def option(item: Type) -> Sum:
-    return Sum((("some", item), ("none", UNIT)))
+def option(item: Type) -> SumType:
+    return SumType((("some", item), ("none", UNIT)))
 
 
-def result(ok: Type, error: Type) -> Sum:
-    return Sum((("ok", ok), ("err", error)))
+def result(ok: Type, error: Type) -> SumType:
+    return SumType((("ok", ok), ("err", error)))
 
 
 def resolve(kind: Type) -> Type:
@@ -94,13 +94,13 @@ def resolve(kind: Type) -> Type:
 
 
 def special_name(kind: Type) -> str | None:
-    if isinstance(kind, Product) and len(kind.members) == 1 and isinstance(kind.members[0][1], str):
+    if isinstance(kind, ProductType) and len(kind.members) == 1 and isinstance(kind.members[0][1], str):
         return SPECIAL.get(kind.members[0])
     return None
 
 
 def option_item(kind: Type) -> Type | None:
-    if isinstance(kind, Sum) and [name for name, _ in kind.members] == ["some", "none"]:
+    if isinstance(kind, SumType) and [name for name, _ in kind.members] == ["some", "none"]:
         return kind.members[0][1] if resolve(kind.members[1][1]) == UNIT else None
     return None
 
@@ -111,11 +111,11 @@ def describe(kind: Type) -> str:
         return kind.lower() if kind != "String" else kind
     if isinstance(kind, Ref):
         return kind.space.names.get(kind.index, f"#{kind.index}")
-    if isinstance(kind, Array):
+    if isinstance(kind, ArrayType):
         return f"[{describe(kind.item)}]"
-    if isinstance(kind, Map):
+    if isinstance(kind, MapType):
         return f"Map<{describe(kind.key)}, {describe(kind.value)}>"
-    if isinstance(kind, Product):
+    if isinstance(kind, ProductType):
         return special_name(kind) or f"({', '.join(describe_members(kind.members))})"
     if (item := option_item(kind)) is not None:
         return f"Option<{describe(item)}>"

@@ -4,25 +4,25 @@ from typing import Any
 
 from dissectors.base.errors import Step
 from dissectors.formats import sats
-from dissectors.formats.sats import UNIT, Array, Member, Product, Ref, Sum, Type, Typespace
+from dissectors.formats.sats import UNIT, ArrayType, Member, ProductType, Ref, SumType, Type, Typespace
 
 
 def _meta_type(generation: str) -> Ref:
     space = Typespace(names={0: "AlgebraicType"})
     itself = Ref(space, 0)
-    members = Array(Product((("name", sats.option("String")), ("algebraic_type", itself))))
+    members = ArrayType(ProductType((("name", sats.option("String")), ("algebraic_type", itself))))
     ref: Member = ("Ref", "U32")
-    sum_: Member = ("Sum", Product((("variants", members),)))
-    product: Member = ("Product", Product((("elements", members),)))
+    sum_: Member = ("Sum", ProductType((("variants", members),)))
+    product: Member = ("Product", ProductType((("elements", members),)))
     array: Member = ("Array", itself)
-    map_: Member = ("Map", Product((("key_ty", itself), ("ty", itself))))
+    map_: Member = ("Map", ProductType((("key_ty", itself), ("ty", itself))))
     if generation == "0.11":
         names = ("Bool", *sats.INTEGERS[:-2], "F32", "F64", "String")
-        builtin = Sum((*((name, UNIT) for name in names), array, map_))
-        space.types.append(Sum((sum_, product, ("Builtin", builtin), ref)))
+        builtin = SumType((*((name, UNIT) for name in names), array, map_))
+        space.types.append(SumType((sum_, product, ("Builtin", builtin), ref)))
     else:
         maps = [map_] if generation == "0.12" else []
-        space.types.append(Sum((ref, sum_, product, array, *maps, *((name, UNIT) for name in sats.PRIMITIVES))))
+        space.types.append(SumType((ref, sum_, product, array, *maps, *((name, UNIT) for name in sats.PRIMITIVES))))
     return itself
 
 
@@ -83,13 +83,13 @@ class TypeReader:
             case "Product":
                 return self.product(payload, place)
             case "Sum":
-                return Sum(self._members(payload, "variants", place))
+                return SumType(self._members(payload, "variants", place))
             case "Array":
-                return Array(self.type(payload, place))
+                return ArrayType(self.type(payload, place))
             case "Builtin":
                 return self.type(payload, place)
             case "Map":
-                return sats.Map(self.field(payload, "key_ty", place), self.field(payload, "ty", place))
+                return sats.MapType(self.field(payload, "key_ty", place), self.field(payload, "ty", place))
         raise ShapeError(f"unknown type {tag!r}", place)
 
     def field(self, holder: Any, key: str, place: tuple[Step, ...]) -> Type:
@@ -103,8 +103,8 @@ class TypeReader:
             raise ShapeError(f"refers to type {index}, but the typespace {held}", place)
         return Ref(self._space, index)
 
-    def product(self, value: Any, place: tuple[Step, ...]) -> Product:
-        return Product(self._members(value, "elements", place))
+    def product(self, value: Any, place: tuple[Step, ...]) -> ProductType:
+        return ProductType(self._members(value, "elements", place))
 
     def _members(self, holder: Any, key: str, place: tuple[Step, ...]) -> tuple[Member, ...]:
         members = []

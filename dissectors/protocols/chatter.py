@@ -4,6 +4,9 @@ import re
 from typing import Any
 
 from dissectors.base.errors import DecodeError, as_mismatch
+from dissectors.base.schema_mismatch import PAYLOAD_MISFIT
+from dissectors.core.codes.no_schema import CHATTER_STAYS_RAW, NO_SCHEMA
+from dissectors.core.codes.not_in_schema import ADD_SBS_FILE, MISSING, NOT_IN_SCHEMA
 from dissectors.core.explain import embedded_finding
 from dissectors.core.findings import Finding
 from dissectors.core.scope import DecodeAs, Handler, Scope
@@ -75,16 +78,14 @@ class Chatter(Handler):
                 if value.codec:
                     value.codec.check(value.data)
             except DecodeError as fault:
-                mismatch = as_mismatch(fault, f"the payload does not fit {name}: {fault.message}")
+                mismatch = as_mismatch(fault, PAYLOAD_MISFIT(name=name, detail=fault.message))
                 content.add_fault(embedded_finding(content, value, mismatch))
         message = self._scope.message(direction, content, wire_size)
         if unknown and self._scope.settings.part(Schemas).sbs:
-            message.add(
-                Finding("not-in-schema", f"no schema defines {unknown}, so its payloads stay raw; add its .sbs file")
-            )
-        elif unknown and (Chatter, "no-schema") not in self._scope.settings.shared:
-            self._scope.settings.shared[Chatter, "no-schema"] = True
-            message.add(Finding("no-schema", "Chatter payloads stay raw; give the .sbs files with --schema"))
+            message.add(Finding(NOT_IN_SCHEMA, MISSING(kind="type", name=unknown) + ADD_SBS_FILE()))
+        elif unknown and (Chatter, NO_SCHEMA) not in self._scope.settings.shared:
+            self._scope.settings.shared[Chatter, NO_SCHEMA] = True
+            message.add(Finding(NO_SCHEMA, CHATTER_STAYS_RAW()))
         self._scope.emit(message)
 
     def is_sound(self, direction: int, text: bool, payload: bytes) -> bool:

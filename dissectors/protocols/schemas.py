@@ -13,7 +13,7 @@ from dissectors.formats.satn_json import JsonCodec
 from dissectors.formats.sats_meta import META_TYPES
 from dissectors.formats.sbs import encoding as sbs
 from dissectors.protocols.spacetimedb.schema.registry import ModuleSchemas
-from dissectors.wire.codec import BinaryCodec, Codec
+from dissectors.wire.codec import BinaryCodec, WireCodec
 
 if TYPE_CHECKING:  # these two import lark, which only their own schemas need
     from dissectors.formats.lutra.schema import Project
@@ -38,7 +38,7 @@ class Schemas:
     def find_sbs(self, name: str) -> Construct | None:
         return (self.sbs.find(name) if self.sbs else None) or sbs.SIMPLE_TYPES.get(name)
 
-    def codec(self, format_name: str, type_name: str | None, limits: Limits) -> Codec:
+    def codec(self, format_name: str, type_name: str | None, limits: Limits) -> WireCodec:
         """`type_name` is None for the one type of a bare-type schema."""
         if format_name not in FORMATS:
             raise InputError(f"unknown format {format_name!r}; the formats are {', '.join(FORMATS)}")
@@ -56,7 +56,7 @@ class Schemas:
             return BinaryCodec(construct, limits)
         kind = self._sats_type(item_name)
         for _ in range(depth):
-            kind = sats.Array(kind)
+            kind = sats.ArrayType(kind)
         construct = bsatn.Builder().construct(kind)
         return BinaryCodec(construct, limits) if format_name == "bsatn" else JsonCodec(construct, limits)
 

@@ -1,6 +1,7 @@
 """Connections on which each message is one value of a type that the user has named."""
 
 from dissectors.base.errors import DecodeError
+from dissectors.core.codes.unsupported_protocol import BARE_JSON, UNSUPPORTED_PROTOCOL
 from dissectors.core.connection import C2S, S2C
 from dissectors.core.events import Content
 from dissectors.core.explain import fault_finding
@@ -8,10 +9,10 @@ from dissectors.core.scope import DecodeAs, Handler, Scope, Settings
 from dissectors.protocols.schemas import FORMATS, Schemas
 from dissectors.transport.framing import Prefix, chatter_prefix, opens_with_message, u32_prefix
 from dissectors.transport.protocol import Protocol
-from dissectors.wire.codec import Codec
+from dissectors.wire.codec import WireCodec
 
 
-def decode_value(name: str | None, codec: Codec, data: bytes) -> Content:
+def decode_value(name: str | None, codec: WireCodec, data: bytes) -> Content:
     content = Content(name, None, data, codec)
     try:
         content.body = codec.decode(data)
@@ -21,7 +22,7 @@ def decode_value(name: str | None, codec: Codec, data: bytes) -> Content:
 
 
 class Values(Handler):
-    def __init__(self, scope: Scope, types: tuple[tuple[str, Codec], ...]) -> None:
+    def __init__(self, scope: Scope, types: tuple[tuple[str, WireCodec], ...]) -> None:
         self._scope = scope
         self._types = types
 
@@ -49,7 +50,7 @@ class ValuesProtocol(Protocol):
     names = FORMATS
     takes_types = over_websocket = over_tcp = True
 
-    def codec(self, name: str, type_name: str, settings: Settings) -> Codec:
+    def codec(self, name: str, type_name: str, settings: Settings) -> WireCodec:
         return settings.part(Schemas).codec(name, type_name, settings.limits)
 
     def start_websocket(self, scope: Scope, choice: DecodeAs) -> Handler:
@@ -58,7 +59,7 @@ class ValuesProtocol(Protocol):
 
     def start_tcp(self, scope: Scope, choice: DecodeAs) -> tuple[Prefix, Handler] | None:
         if choice.protocol == "satn-json":
-            scope.report("unsupported-protocol", "SATN JSON has no framing on bare TCP, and this is no WebSocket")
+            scope.report(UNSUPPORTED_PROTOCOL, BARE_JSON())
             return None
         _name(scope, choice)
         return _prefix(choice), Values(scope, choice.types)

@@ -2,7 +2,10 @@
 
 from dissectors.base.compression import inflate
 from dissectors.base.errors import DecodeError
+from dissectors.base.malformed import IN_HTTP_BODY
+from dissectors.core.codes.unsupported_protocol import BODY_ENCODING, UNSUPPORTED_PROTOCOL
 from dissectors.core.exchanges import HttpMessage
+from dissectors.core.findings import Finding
 from dissectors.core.scope import Scope
 
 _CODINGS = {"gzip": "Gzip", "x-gzip": "Gzip", "br": "Brotli", "deflate": "Zlib", "zstd": "Zstd"}
@@ -15,9 +18,9 @@ def decoded_body(scope: Scope, direction: int, message: HttpMessage, body: bytes
             if method := _CODINGS.get(coding.lower()):
                 body = inflate(method, body, scope.limits)
             elif coding.lower() != "identity":
-                scope.report("unsupported-protocol", f"an HTTP body in {coding} encoding was not read", direction)
+                scope.report(UNSUPPORTED_PROTOCOL, BODY_ENCODING(name=coding), direction)
                 return None
     except DecodeError as fault:
-        scope.report(fault.code, f"HTTP body: {fault.message}", direction, offset=fault.offset)
+        scope.place(Finding.of(fault, IN_HTTP_BODY()), direction)
         return None
     return body

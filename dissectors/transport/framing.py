@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from dissectors.base.wording import counted
-from dissectors.core.connection import C2S, S2C, SENDERS
+from dissectors.core.codes.partial_message import ARRIVED
+from dissectors.core.connection import C2S, S2C
 from dissectors.core.scope import Handler, Scope
 
 # Given bytes and a position: the size of the prefix there and the length it states, or None if it is cut short.
@@ -44,7 +44,7 @@ class Framing:
         while prefix := self._prefix(buffer, 0):
             size, length = prefix
             if length > limits.message_size:
-                self._scope.report("limit-exceeded", limits.explain("message_size"), direction)
+                self._scope.report_limit("message_size", direction)
                 self._skip[direction] = max(0, size + length - len(buffer))
             elif len(buffer) < size + length:
                 break
@@ -64,9 +64,7 @@ class Framing:
     def close(self) -> None:
         for direction in (C2S, S2C):
             if size := len(self._buffers[direction]):
-                ender = "connection" if self._scope.connection.ending else "capture"
-                text = f"the {ender} ends {counted(size, 'byte')} into a {SENDERS[direction]} message"
-                self._scope.report("partial-message", text, direction)
+                self._scope.report_unfinished(direction, ARRIVED(arrived=size))
         self._handler.close()
 
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import Protocol
 
-from dissectors.base.wording import counted
-from dissectors.core.connection import C2S, S2C, SENDERS
+from dissectors.base.codes import WARNING
+from dissectors.core.codes.partial_message import BROKE_OFF, OF_HTTP_BODY, PARTIAL_MESSAGE, STILL_DUE
+from dissectors.core.connection import C2S, S2C
 from dissectors.core.exchanges import HttpMessage, Observer, joined_headers
-from dissectors.core.findings import WARNING
 from dissectors.core.scope import Chunk, Scope
 from dissectors.core.timing import Stamp
 from dissectors.transport.bodies import decoded_body
@@ -66,7 +66,7 @@ class _Expecting(Enum):
     TRAILER = auto()
 
 
-class _Side:
+class _HttpSide:
     def __init__(self) -> None:
         self.buffer = bytearray()
         self.searched = 0  # how far the buffer is known to hold no end of a head
@@ -81,7 +81,7 @@ class Http:
         self._scope = scope
         self._observers = observers
         self._successor = successor
-        self._sides = (_Side(), _Side())
+        self._sides = (_HttpSide(), _HttpSide())
         self._unanswered: deque[HttpMessage] = deque(maxlen=_MOST_UNANSWERED)
         # What a client sends after asking to switch protocols waits until the server has answered.
         self._switch: HttpMessage | None = None
@@ -132,17 +132,18 @@ class Http:
         self._abandon_request()
         for direction, side in enumerate(self._sides):
             if side.body is not None and side.remaining < _UNTIL_CLOSE // 2 and not self._done:
-                ender = "connection" if self._scope.connection.ending else "capture"
-                text = f"the {ender} ends {counted(len(side.body), 'byte')} into the {SENDERS[direction]}'s HTTP body"
-                ending = self._scope.connection.ending
-                grade = WARNING if ending and ending.direction == direction else None  # its own sender broke off
-                self._scope.report("partial-message", f"{text}, which was not used", direction, graded=grade)
+                ending, came = self._scope.connection.ending, OF_HTTP_BODY(arrived=len(side.body))
+                came += STILL_DUE(due=side.remaining) if side.remaining else None
+                if ending and ending.direction == direction:
+                    self._scope.report(PARTIAL_MESSAGE, BROKE_OFF() + came, direction, graded=WARNING)
+                else:
+                    self._scope.report_unfinished(direction, came)
         if self._early and not self._done:
             self._assume_switch()
         for observer in self._observers:
             observer.close()
 
-    def _step(self, direction: int, side: _Side) -> bool:
+    def _step(self, direction: int, side: _HttpSide) -> bool:
         """Returns False when more bytes are needed."""
         if side.state == _Expecting.HEAD:
             return self._read_head(direction, side)
@@ -152,7 +153,7 @@ class Http:
                 side.body += side.buffer[:size]
                 if len(side.body) > self._scope.limits.message_size:
                     side.body = None
-                    self._scope.report("limit-exceeded", self._scope.limits.explain("message_size"), direction)
+                    self._scope.report_limit("message_size", direction)
             del side.buffer[:size]
             self._consume(direction, side, size)
             return True
@@ -172,14 +173,14 @@ class Http:
             self._successor.lost(self._hand_over())
         return True
 
-    def _wait(self, side: _Side) -> bool:
+    def _wait(self, side: _HttpSide) -> bool:
         side.searched = max(0, len(side.buffer) - 2)
         if len(side.buffer) > _LARGEST_HEAD:
             side.buffer.clear()
             self._successor.lost(self._hand_over())
         return False
 
-    def _read_head(self, direction: int, side: _Side) -> bool:
+    def _read_head(self, direction: int, side: _HttpSide) -> bool:
         if side.buffer[0] in b"\r\n":
             del side.buffer[:1]
             return True
@@ -197,7 +198,7 @@ class Http:
         self._start_body(direction, side, message)
         return True
 
-    def _start_body(self, direction: int, side: _Side, message: HttpMessage) -> None:
+    def _start_body(self, direction: int, side: _HttpSide, message: HttpMessage) -> None:
         request = message if direction == C2S else self._unanswered[0] if self._unanswered else HttpMessage()
         side.body = bytearray() if any(each.wants_body(request, message) for each in self._observers) else None
         length = (message.listed("content-length") or [""])[0]
@@ -217,7 +218,7 @@ class Http:
             side.state, side.remaining = _Expecting.BODY, 0 if direction == C2S else _UNTIL_CLOSE
         self._consume(direction, side, 0)
 
-    def _consume(self, direction: int, side: _Side, size: int) -> None:
+    def _consume(self, direction: int, side: _HttpSide, size: int) -> None:
         side.remaining -= size
         side.message.wire_size += size
         if not side.remaining and side.state == _Expecting.CHUNK:
@@ -225,7 +226,7 @@ class Http:
         elif not side.remaining:
             self._finish(direction, side)
 
-    def _finish(self, direction: int, side: _Side) -> None:
+    def _finish(self, direction: int, side: _HttpSide) -> None:
         message = side.message
         message.body = None if side.body is None else decoded_body(self._scope, direction, message, bytes(side.body))
         side.state, side.body, side.remaining = _Expecting.HEAD, None, 0

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 
+from dissectors.base.words import Saying
+from dissectors.core.codes.no_handshake import EARLIER_MISSING, LATE_START, NO_HANDSHAKE
 from dissectors.core.exchanges import HttpMessage, Observer
 from dissectors.core.scope import DecodeAs, Handler, Scope, Settings
 from dissectors.core.timing import Stamp
 from dissectors.transport.framing import Prefix
-from dissectors.wire.codec import Codec
+from dissectors.wire.codec import WireCodec
 
 
 class Protocol:
@@ -15,7 +17,7 @@ class Protocol:
     over_websocket = False
     over_tcp = False
 
-    def codec(self, name: str, type_name: str, settings: Settings) -> Codec:
+    def codec(self, name: str, type_name: str, settings: Settings) -> WireCodec:
         """For a protocol that takes types."""
         raise NotImplementedError
 
@@ -73,14 +75,14 @@ def start_websocket(
     """Who decodes a WebSocket's messages: the protocol that the user named, or the one that recognises it."""
     route, choice = scope.connection.route, choice_for(scope)
     route.upgraded = scope.stamp if response else None
+    route.front = response.headers.get("server") if response else None
     route.protocol = (response.subprotocol if response else None) or "websocket"
     if choice and (chosen := owner_of(choice.protocol, protocols)) and chosen.over_websocket:
         if response is None:
-            report_no_handshake(scope, "earlier messages may be missing")
+            report_no_handshake(scope, EARLIER_MISSING())
         return chosen.start_websocket(scope, choice)
     return first_handler(each.detect_websocket(scope, request, response) for each in protocols)
 
 
-def report_no_handshake(scope: Scope, assumption: str, stamp: Stamp | None = None) -> None:
-    text = f"the handshake was not captured, so {assumption}; start the capture before the client connects"
-    scope.report("no-handshake", text, stamp=stamp)
+def report_no_handshake(scope: Scope, assumption: Saying, stamp: Stamp | None = None) -> None:
+    scope.report(NO_HANDSHAKE, LATE_START() + assumption, stamp=stamp)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from dissectors.core.codes.no_handshake import FIRST_SOUND_MESSAGE
 from dissectors.core.connection import C2S, S2C
 from dissectors.core.scope import Chunk, DecodeAs, Handler, Scope, Stage
 from dissectors.core.timing import Stamp
@@ -235,7 +236,7 @@ class Router:
         self._facts.protocol = choice.protocol
         self._stage = Framing(scope, *framing, self._from_start)
         if not self._from_start:
-            report_no_handshake(scope, "messages are read from the first segment that opens with a sound one")
+            report_no_handshake(scope, FIRST_SOUND_MESSAGE())
 
     def _orient(self, side: int, role: int) -> None:
         """What arrives as direction `side` has turned out to be direction `role`."""

@@ -1,14 +1,13 @@
 """The SOCKS5 preamble (RFC 1928 and 1929), which a client and its proxy exchange before the real stream."""
 
 from dissectors.core.connection import C2S, S2C, Endpoint
-from dissectors.core.findings import NOTE
+from dissectors.core.observations import SocksRefusal
 from dissectors.core.scope import Scope, Stage
 
 _VERSION, _PASSWORD_VERSION = 5, 1
 _NAME = 3
 _ADDRESS_SIZES = {1: 4, 4: 16}
 _MOST_METHODS = 8
-_REFUSALS = {2: "its rules forbid it", 3: "no route", 4: "the host is unreachable", 5: "the connection was refused"}
 
 
 def is_greeting(opening: bytes) -> bool | None:
@@ -71,7 +70,5 @@ class Socks:
             port, name = int.from_bytes(message[-2:]), message[5:-2].decode(errors="replace")
             self._target = Endpoint.of(name, port) if message[3] == _NAME else Endpoint(message[4:-2], port)
         elif message[1] and (target := self._target):
-            cause = _REFUSALS.get(message[1], f"error {message[1]}")
-            text = f"the SOCKS proxy could not connect to {target}: {cause}; check the address, and the proxy's log"
             is_ours = target.port in (3000, *self._scope.settings.decode_as) or "spacetime" in target.name
-            self._scope.report("connect-failed", text, S2C, graded=None if is_ours else NOTE)
+            self._scope.observe(SocksRefusal(target, message[1], is_ours), S2C)

@@ -9,6 +9,7 @@ from construct import Construct
 
 from dissectors.base.errors import DecodeError, EncodeError
 from dissectors.base.limits import DEFAULT_LIMITS, Limits
+from dissectors.base.malformed import TRAILING_BYTES
 from dissectors.base.wording import bytes_left
 from dissectors.wire.composites import Struct, resolved
 from dissectors.wire.fastpath import REJECTED, Emitter, Program, UndecidedError
@@ -19,7 +20,7 @@ from dissectors.wire.tree import Buffer, Node
 FAST_PATH_FAILED = (*REJECTED, UndecidedError, RecursionError)
 
 
-class Codec(Protocol):
+class WireCodec(Protocol):
     """One type in one format."""
 
     def decode(self, data: bytes) -> Any: ...
@@ -60,7 +61,7 @@ class BinaryCodec:
 
     def require_end(self, data: bytes, end: int) -> None:
         if self._exact and end < len(data):
-            raise DecodeError("trailing-bytes", f"{bytes_left(len(data) - end)} after the last field", end)
+            raise DecodeError(TRAILING_BYTES, f"{bytes_left(len(data) - end)} after the last field", end)
 
     def interpret(self, data: bytes, start: int = 0, node: Node | None = None) -> tuple[Any, int]:
         """Let the Construct itself read the bytes. It has the last word on what is wrong with them."""

@@ -8,6 +8,7 @@ import construct
 from construct import Construct, Int8ul, Renamed
 
 from dissectors.base.errors import DecodeError, SchemaError, Step
+from dissectors.base.malformed import TRUNCATED
 from dissectors.base.wording import bytes_left, counted, spell_number
 from dissectors.wire.fastpath import Emitter
 from dissectors.wire.field import Field, empty_weight
@@ -171,7 +172,7 @@ class Array(Field):
         count = read_size(reader, self.prefix)
         if count > reader.left and not empty_weight(self.item):
             message = f"the count is {spell_number(count)}, but {bytes_left(reader.left)} for the items"
-            raise DecodeError("truncated", message, start)
+            raise DecodeError(TRUNCATED, message, start)
         return self.read_items(reader, count)
 
     def read_items(self, reader: Reader, count: int) -> list[Any]:

@@ -8,6 +8,7 @@ from typing import Any
 from construct import Construct, FormatField, Int8ul
 
 from dissectors.base.errors import DecodeError
+from dissectors.base.malformed import BAD_LENGTH, INVALID_BOOL, INVALID_UTF8, UNKNOWN_TAG
 from dissectors.base.wording import spell_number
 from dissectors.wire.fastpath import Emitter
 from dissectors.wire.field import Field
@@ -40,7 +41,7 @@ def read_size(reader: Reader, prefix: Construct) -> int:
     start = reader.tell()
     size: int = reader.parse(prefix)
     if size < 0:
-        raise DecodeError("bad-length", f"a length or count cannot be negative: {spell_number(size)}", start)
+        raise DecodeError(BAD_LENGTH, f"a length or count cannot be negative: {spell_number(size)}", start)
     return size
 
 
@@ -56,7 +57,7 @@ def decode_utf8(data: bytes, offset: int) -> str:
         return data.decode()
     except UnicodeDecodeError as error:
         message = f"expected UTF-8 text, found byte 0x{data[error.start]:02x} ({error.reason})"
-        raise DecodeError("invalid-utf8", message, offset + error.start) from None
+        raise DecodeError(INVALID_UTF8, message, offset + error.start) from None
 
 
 def encode_utf8(writer: Writer, value: Any) -> bytes:
@@ -74,7 +75,7 @@ class Bool(Field):
     def read(self, reader: Reader) -> bool:
         byte = reader.take(1)[0]
         if self.strict and byte > 1:
-            raise DecodeError("invalid-bool", f"expected 0 or 1, found {byte}", reader.tell() - 1)
+            raise DecodeError(INVALID_BOOL, f"expected 0 or 1, found {byte}", reader.tell() - 1)
         return byte != 0
 
     def write(self, writer: Writer, value: Any) -> None:
@@ -182,7 +183,7 @@ class Enum(Field):
 
 def unknown_tag(tag: int, count: int, offset: int = 0) -> DecodeError:
     expected = {0: "no value (the type has no variants)", 1: "tag 0"}.get(count, f"a tag from 0 to {count - 1}")
-    return DecodeError("unknown-tag", f"expected {expected}, found {spell_number(tag)}", offset)
+    return DecodeError(UNKNOWN_TAG, f"expected {expected}, found {spell_number(tag)}", offset)
 
 
 def read_tag(reader: Reader, tag: Construct, count: int) -> int:

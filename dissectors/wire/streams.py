@@ -8,13 +8,14 @@ from construct import Construct, ConstructError, StreamError
 
 from dissectors.base.errors import DecodeError, EncodeError, Step
 from dissectors.base.limits import DEFAULT_LIMITS, Limits
+from dissectors.base.malformed import TRUNCATED
 from dissectors.base.wording import counted, shortened, spell_number
 from dissectors.wire.tree import Node
 
 
 def too_short(needed: int, left: int, offset: int) -> DecodeError:
     size = counted(needed, "byte") if needed < 1 << 64 else f"{spell_number(needed)} of bytes"
-    return DecodeError("truncated", f"needs {size}, {left:,} {'is' if left == 1 else 'are'} left", offset)
+    return DecodeError(TRUNCATED, f"needs {size}, {left:,} {'is' if left == 1 else 'are'} left", offset)
 
 
 class Reader(io.BytesIO):

@@ -11,8 +11,8 @@ from collections import defaultdict
 from pathlib import Path
 
 from analyzer.analysis import Analysis
-from analyzer.audit.summary import Summary
 from analyzer.corpus.discovery import captures_under
+from analyzer.diagnosis.summary import Summary
 from analyzer.filters.catalog import Catalog
 from analyzer.filters.compiler import compile_filter
 from analyzer.filters.fields import Subject
@@ -35,7 +35,7 @@ from analyzer.sources.tcp.connections import Connections
 from dissectors.base.errors import DecodeError, InputError
 from dissectors.base.limits import MIB, Limits
 from dissectors.core.connection import Connection, Endpoint, LinkFacts, SessionFacts
-from dissectors.core.events import Message
+from dissectors.core.events import WireMessage
 from dissectors.core.scope import Scope, Settings
 from dissectors.protocols.schemas import Schemas
 from dissectors.protocols.spacetimedb.dialects.catalog import BY_NAME
@@ -91,7 +91,7 @@ def _known():
 
 
 def _show(event):
-    if type(event) is Message:
+    if type(event) is WireMessage:
         to_json(RECORDS.message(event))
         message_line(event, RECORDS, 0)
         if len(event.content.data) < 600:

@@ -6,8 +6,9 @@ from itertools import count
 
 from analyzer.export.scrub.secrets import KnownSecrets
 from analyzer.export.scrub.steps import Answered, Arriving, Asked, Frame, HangUp, Hole, Open, Script, Step, Value
+from dissectors.core.codes.partial_message import PARTIAL_MESSAGE
 from dissectors.core.connection import C2S, S2C, Connection, Ending, How, Purpose
-from dissectors.core.events import Closed, ControlFrame, Event, Message, RawMessage
+from dissectors.core.events import Closed, ControlFrame, Event, RawMessage, WireMessage
 from dissectors.core.exchanges import HttpMessage, Observer
 from dissectors.core.findings import Finding
 from dissectors.core.scope import Scope
@@ -55,11 +56,11 @@ class Collector:
     def accept(self, event: Event) -> None:
         if isinstance(event, RawMessage | ControlFrame):
             self._frame(self.trail_of(event.connection), event)
-        elif isinstance(event, Message):
+        elif isinstance(event, WireMessage):
             self._message(self.trail_of(event.connection), event)
         elif isinstance(event, Closed):
             self._close(self.trail_of(event.connection), event.stamp)
-        elif isinstance(event, Finding) and event.code == "partial-message":
+        elif isinstance(event, Finding) and event.kind is PARTIAL_MESSAGE:
             self._cut_short[event.connection].add(event.direction)
 
     def trail_of(self, connection: Connection) -> ConnectionTrail:
@@ -77,7 +78,7 @@ class Collector:
         trail.last[direction] = max(stamp[0], trail.last[direction], trail.connection.opened[0])
         self._script.add(trail.last[direction], stamp[1], trail.connection.id, step)
 
-    def _frame(self, trail: ConnectionTrail, message: Message) -> None:
+    def _frame(self, trail: ConnectionTrail, message: WireMessage) -> None:
         direction, is_data = message.direction, type(message) is RawMessage
         is_first = is_data and direction == S2C and not trail.server_spoke
         trail.has_frames = True
@@ -91,7 +92,7 @@ class Collector:
             trail, message.stamp, direction, Frame(direction, opcode, message.content.data, message.stamp[0], is_first)
         )
 
-    def _message(self, trail: ConnectionTrail, message: Message) -> None:
+    def _message(self, trail: ConnectionTrail, message: WireMessage) -> None:
         content, session = message.content, message.connection.session
         trail.messages += 1
         if content.type in GREETINGS and session.spacetimedb:

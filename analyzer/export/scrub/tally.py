@@ -5,18 +5,10 @@ from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from analyzer.diagnosis.catalog import CODES
+from dissectors.base.codes import Trait
 from dissectors.base.wording import counted
 from dissectors.protocols.spacetimedb.http.credentials import Secret
-
-_NEED_THE_WIRE = (
-    "connect-failed",
-    "tls-failed",
-    "peer-unreachable",
-    "receiver-stalled",
-    "oversized-message",
-    "bad-frame",
-    "unmasked-frame",
-)
 
 
 class LeftOut(StrEnum):
@@ -51,7 +43,7 @@ class Tally:
         yield f"removed {_listed(secrets)}{inside}" if secrets else "found no tokens, cookies or keys to remove"
         if left_out := _listed({what: self.left_out[what] for what in LeftOut}):
             yield f"left out {left_out}"
-        if lost := [code for code in _NEED_THE_WIRE if code in codes]:
+        if lost := [name for name, code in CODES.items() if name in codes and Trait.NEEDS_THE_WIRE in code.traits]:
             yield f"the copy may not show these findings, whose evidence was left out: {', '.join(lost)}"
         yield "rows, arguments, queries, identities and addresses are kept, so read them before you share the file"
 

@@ -16,7 +16,7 @@ from analyzer.network.live.watcher import Line
 from analyzer.report.terminal import plain
 from dissectors.base.wording import counted
 from dissectors.core.connection import C2S, S2C, SENDERS, Connection
-from dissectors.core.events import Closed, Event, Message, Opening
+from dissectors.core.events import Closed, Event, Opening, WireMessage
 from dissectors.core.findings import Finding
 from dissectors.core.tokens import redact_text
 
@@ -42,7 +42,7 @@ class LiveView:
         )
 
     def accept(self, event: Event) -> None:
-        if type(event) is Message:
+        if type(event) is WireMessage:
             self._messages[event.direction] += 1
             if event.connection in self._open:
                 self._open[event.connection] += 1
@@ -73,10 +73,9 @@ class LiveView:
         if kind in shown:
             return
         shown.add(kind)
-        grade = f"{finding.severity} so far" if finding in self._log.provisional[-1:] else finding.severity
+        grade = f"{finding.severity} so far" if finding.is_provisional else finding.severity
         where = "" if finding.connection is None else f"connection {finding.connection}: "
-        path = f" in {finding.path}" if finding.path else ""
-        self._show(Line.EVENT, f"{where}{grade}: {finding.code}{path}: {finding.message}")
+        self._show(Line.EVENT, f"{where}{grade}: {finding.code}: {finding.title} {finding.message}")
 
 
 def _follow(path: str, pipe: BinaryIO) -> None:

@@ -9,8 +9,8 @@ from analyzer.report.listings.records import Records
 from analyzer.report.listings.rowtext import HOLE, RowTexts, Spell, TableTexts, around_holes
 from analyzer.report.terminal import plain, to_json
 from dissectors.core.embedded import Embedded, RowList, decode_or_raw
-from dissectors.core.events import Content, Message
-from dissectors.wire.codec import BinaryCodec, Codec
+from dissectors.core.events import Content, WireMessage
+from dissectors.wire.codec import BinaryCodec, WireCodec
 
 
 def compact(value: Any) -> str:
@@ -30,11 +30,11 @@ class BodyTexts:
         self._encode = json.JSONEncoder(
             ensure_ascii=is_compact, separators=(self._comma, colon), default=self._stand_in, check_circular=False
         ).encode
-        self._rows: dict[Codec | None, RowTexts] = {}
+        self._rows: dict[WireCodec | None, RowTexts] = {}
         self._lists: list[RowList] = []
         self.of = Recent(self._text)
 
-    def _text(self, message: Message) -> str:
+    def _text(self, message: WireMessage) -> str:
         content = message.content
         if not self._records.is_shown_whole(content):
             return self._spell(self._records.body(message))
@@ -55,7 +55,7 @@ class BodyTexts:
         self._lists.append(value)
         return HOLE
 
-    def _texts_of(self, codec: Codec | None, content: Content) -> RowTexts:
+    def _texts_of(self, codec: WireCodec | None, content: Content) -> RowTexts:
         if codec not in self._rows:
             layout = codec.layout if isinstance(codec, BinaryCodec) else None
             table = next((each.table for each in content.changes if layout and each.table.layout is layout), None)

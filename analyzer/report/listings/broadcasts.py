@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from dissectors.core.events import Content, Message
+from dissectors.core.events import Content, WireMessage
 
 T = TypeVar("T")
 
@@ -13,12 +13,12 @@ _OVERHEAD = 500
 
 
 class Recent(Generic[T]):
-    def __init__(self, make: Callable[[Message], T]) -> None:
+    def __init__(self, make: Callable[[WireMessage], T]) -> None:
         self._make = make
         self._known: dict[Content, T] = {}
         self._bytes = 0
 
-    def __call__(self, message: Message) -> T:
+    def __call__(self, message: WireMessage) -> T:
         content = message.content
         if (made := self._known.get(content)) is None:
             made = self._make(message)

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import groupby, repeat
 from typing import NamedTuple
 
-from dissectors.core.events import Message, Table, TableChange
+from dissectors.core.events import Table, TableChange, WireMessage
 from dissectors.core.states import CHANGE, Op
 
 _LONGEST_RUN = 4096
@@ -28,13 +28,15 @@ class Run(NamedTuple):
     olds: Sequence[bytes] = ()  # for updates
 
 
-def row_changes(message: Message) -> Iterator[RowChange]:
+def row_changes(message: WireMessage) -> Iterator[RowChange]:
     for change in message.content.changes:
         for _, op, rows, olds in runs_of(change):
             yield from map(partial(RowChange, change, op), rows, olds or repeat(None))
 
 
-def counted_rows(messages: Iterable[Message], tables: Collection[str] = ()) -> Iterator[tuple[Message, RowChange]]:
+def counted_rows(
+    messages: Iterable[WireMessage], tables: Collection[str] = ()
+) -> Iterator[tuple[WireMessage, RowChange]]:
     """Those of these tables, if any are named, and of one leg of each session."""
     for message in messages:
         for row in row_changes(message) if message.connection.same_as is None else ():

@@ -7,9 +7,9 @@ from analyzer.report.listings.notices import NOTICE
 from analyzer.report.listings.records import Records
 from analyzer.report.terminal import plain, spell_members, spell_value
 from analyzer.report.units import milliseconds, spell_milliseconds
+from dissectors.base.codes import Group
 from dissectors.core.connection import C2S, DIRECTIONS
-from dissectors.core.events import Message, RawMessage, Request
-from dissectors.core.findings import Group
+from dissectors.core.events import RawMessage, Request, WireMessage
 from dissectors.core.states import CHANGE, FAILED, Op
 from dissectors.core.timing import NANOSECONDS
 
@@ -20,27 +20,27 @@ PLACE_HEADING = f"{'packet':>7} {'time':>10} {'conn':>4}"
 MESSAGE_HEADING = f"{PLACE_HEADING} dir {'size':>6}  type and summary"
 
 
-def place_text(message: Message, start: int) -> str:
+def place_text(message: WireMessage, start: int) -> str:
     """`start` is the time of the capture's first packet."""
     (packet, time), number = message.stamp, message.connection.id
     return f"{packet:>7} {(time - start) / NANOSECONDS:>10.6f} {number if number >= 0 else '-':>4}"
 
 
-def message_summary(records: Records, message: Message) -> str:
+def message_summary(records: Records, message: WireMessage) -> str:
     content = message.content
     text = f"{plain(content.type or '?')}  {message_info(message, records)}".rstrip()
     return f" {DIRECTIONS[message.direction]} {len(content.data):>6}  {text}"
 
 
-def message_line(message: Message, records: Records, start: int) -> str:
+def message_line(message: WireMessage, records: Records, start: int) -> str:
     return place_text(message, start) + message_summary(records, message)
 
 
-def worst_severity(message: Message) -> str | None:
-    return max(message.findings, key=lambda finding: finding.rank).severity if message.findings else None
+def worst_severity(message: WireMessage) -> str | None:
+    return max(message.findings, key=lambda finding: finding.gravity).severity if message.findings else None
 
 
-def message_info(message: Message, records: Records) -> str:
+def message_info(message: WireMessage, records: Records) -> str:
     """What Wireshark's Info column would say."""
     content, request, parts = message.content, message.request, list[str]()
     if isinstance(message, RawMessage):
@@ -53,9 +53,7 @@ def message_info(message: Message, records: Records) -> str:
     if not parts and content.body is not None and not content.changes and len(content.data) <= _LONGEST_DECODED:
         parts.append(spell_members(records.body(message)))
     faults = [
-        f"[{each.code}: {each.message}]"
-        if each.group is Group.MALFORMED or content.type == NOTICE
-        else f"[{each.code}]"
+        f"[{each.code}: {each.gist}]" if each.group is Group.MALFORMED or content.type == NOTICE else f"[{each.code}]"
         for each in message.findings
     ]
     return plain(
@@ -80,7 +78,7 @@ def _answer(request: Request) -> str:
     return f"{text}: {request.error}" if request.error else text
 
 
-def _changes(message: Message) -> Iterator[str]:
+def _changes(message: WireMessage) -> Iterator[str]:
     tables: dict[str, dict[str, int]] = {}
     for change in message.content.changes:
         counts = tables.setdefault(change.table.name, {})

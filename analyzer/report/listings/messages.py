@@ -9,10 +9,10 @@ from analyzer.report.listings.records import Records
 from analyzer.report.terminal import to_json
 from analyzer.report.units import rfc3339
 from dissectors.core.connection import DIRECTIONS
-from dissectors.core.events import Message
+from dissectors.core.events import WireMessage
 
 
-def message_json_lines(messages: Iterable[Message], records: Records) -> Iterator[str]:
+def message_json_lines(messages: Iterable[WireMessage], records: Records) -> Iterator[str]:
     body_of, spelled = BodyTexts(records).of, lru_cache(maxsize=256)(to_json)
     for message in messages:
         content, extras = message.content, records.extras(message) if message.request or message.findings else None
@@ -24,7 +24,7 @@ def message_json_lines(messages: Iterable[Message], records: Records) -> Iterato
         )
 
 
-def message_csv_lines(messages: Iterable[Message], records: Records) -> Iterator[str]:
+def message_csv_lines(messages: Iterable[WireMessage], records: Records) -> Iterator[str]:
     body_of = BodyTexts(records).of
     yield ",".join(MESSAGE_COLUMNS)
     for message in messages:
@@ -36,11 +36,11 @@ def message_csv_lines(messages: Iterable[Message], records: Records) -> Iterator
         )
 
 
-def place_json(message: Message) -> str:
+def place_json(message: WireMessage) -> str:
     packet, time = message.stamp
     spelled = f'"{text}"' if (text := rfc3339(time)) else "null"
     return f'{{"packet": {packet}, "time": {spelled}, "connection": {message.connection.id}'
 
 
-def place_csv(message: Message) -> str:
+def place_csv(message: WireMessage) -> str:
     return f"{message.stamp[0]},{rfc3339(message.stamp[1]) or ''},{message.connection.id}"

@@ -1,7 +1,7 @@
 """A finding that belongs to no message, in the form of one, so that it can be listed and filtered among them."""
 
 from dissectors.core.connection import Connection, Endpoint
-from dissectors.core.events import Content, Message
+from dissectors.core.events import Content, WireMessage
 from dissectors.core.findings import Finding
 from dissectors.core.timing import Stamp
 
@@ -10,7 +10,7 @@ NOTICE = "(finding)"
 _NOWHERE = Endpoint(b"", 0)
 
 
-class Notice(Message):
+class Notice(WireMessage):
     __slots__ = ()
 
 

@@ -10,7 +10,7 @@ from analyzer.report.units import milliseconds, rfc3339
 from analyzer.sources.source import CaptureFacts
 from dissectors.core.connection import C2S, DIRECTIONS
 from dissectors.core.embedded import render
-from dissectors.core.events import Closed, Content, Event, Message, Request, Table
+from dissectors.core.events import Closed, Content, Event, Request, Table, WireMessage
 from dissectors.core.findings import Finding
 from dissectors.core.states import REDUCER, Outcome
 from dissectors.core.timing import NANOSECONDS
@@ -19,19 +19,19 @@ from dissectors.core.tokens import REDACTED, may_hold_token, redact
 _HOLD_BACK = 5 * NANOSECONDS
 
 
-def finished_calls(events: Iterable[Event], observed: bool) -> Iterator[Message]:
+def finished_calls(events: Iterable[Event], observed: bool) -> Iterator[WireMessage]:
     """The message of each reducer call, once its outcome is known.
 
     They come in the order they were made, except that one still open after five seconds lets the rest pass.
     """
-    queue: deque[tuple[Message, Request]] = deque()
-    late: dict[Request, Message] = {}
+    queue: deque[tuple[WireMessage, Request]] = deque()
+    late: dict[Request, WireMessage] = {}
     abandoned: set[Request] = set()
     for event in events:
         if isinstance(event, Closed):
             yield from (late.pop(request) for request in event.unanswered if request in late)
             abandoned.update(set(event.unanswered) & {request for _, request in queue} if event.unanswered else ())
-        elif not isinstance(event, Message):
+        elif not isinstance(event, WireMessage):
             if isinstance(event, Finding) and event.request:
                 event.request.findings = [*event.request.findings, event]
             continue
@@ -67,7 +67,7 @@ class Records:
     def shown(self, value: Any) -> Any:
         return value if self.show_secrets else redact(value)
 
-    def body(self, message: Message) -> Any:
+    def body(self, message: WireMessage) -> Any:
         return self.body_of(message.content)
 
     def body_of(self, content: Content) -> Any:
@@ -90,7 +90,7 @@ class Records:
         value = table.value(row)
         return self.shown(value) if may_hold_token(row) else value
 
-    def message(self, message: Message) -> Json:
+    def message(self, message: WireMessage) -> Json:
         content = message.content
         return self._place(message) | {
             "direction": DIRECTIONS[message.direction],
@@ -103,7 +103,7 @@ class Records:
             **self.extras(message),
         }
 
-    def extras(self, message: Message) -> Json:
+    def extras(self, message: WireMessage) -> Json:
         """The keys that only some messages have."""
         request, extras = message.request, Json()
         if request is not None and request.answered and message.direction != C2S:
@@ -112,11 +112,11 @@ class Records:
             extras["findings"] = [finding_record(each, self.show_secrets) for each in message.findings]
         return extras
 
-    def raw(self, message: Message) -> Json:
+    def raw(self, message: WireMessage) -> Json:
         opcode, payload = (message.content.type or "").lower(), message.content.data.hex()
         return self._place(message) | {"direction": DIRECTIONS[message.direction], "opcode": opcode, "payload": payload}
 
-    def call(self, message: Message) -> Json:
+    def call(self, message: WireMessage) -> Json:
         request = message.request
         assert request is not None
         return self._place(message) | {
@@ -129,7 +129,7 @@ class Records:
             "acked_ms": milliseconds(request.acked_ns),
         }
 
-    def row(self, message: Message, row: RowChange) -> Json:
+    def row(self, message: WireMessage, row: RowChange) -> Json:
         record = self._place(message) | {
             "table": row.change.table.name,
             "op": row.op.value,
@@ -139,5 +139,5 @@ class Records:
             record["old"] = self.row_value(row.change.table, row.old)
         return record
 
-    def _place(self, message: Message) -> Json:
+    def _place(self, message: WireMessage) -> Json:
         return {"packet": message.stamp[0], "time": rfc3339(message.stamp[1]), "connection": message.connection.id}

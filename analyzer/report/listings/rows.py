@@ -14,7 +14,7 @@ from analyzer.report.listings.messages import place_csv, place_json
 from analyzer.report.listings.records import Records
 from analyzer.report.listings.rowtext import TableTexts
 from analyzer.report.terminal import plain, spell_members, spell_value, to_json
-from dissectors.core.events import Message, Table, TableChange
+from dissectors.core.events import Table, TableChange, WireMessage
 
 ROW_HEADING = f"{PLACE_HEADING}  {'op':<7}  table and row"
 
@@ -28,13 +28,15 @@ class RowLines:
         self._records = records
         self._shared = Recent(lambda message: [tail for tails in self._tails_of(message) for tail in tails])
 
-    def place(self, message: Message) -> str:
+    def place(self, message: WireMessage) -> str:
         raise NotImplementedError
 
     def tails(self, run: Run) -> list[str]:
         raise NotImplementedError
 
-    def blocks(self, messages: Iterable[Message], test: Callable[[Message, RowChange], bool] | None) -> Iterator[str]:
+    def blocks(
+        self, messages: Iterable[WireMessage], test: Callable[[WireMessage, RowChange], bool] | None
+    ) -> Iterator[str]:
         """Each is one or more lines."""
         for message in messages:
             if not message.content.changes or message.connection.same_as is not None:
@@ -50,16 +52,16 @@ class RowLines:
                     place = self.place(message)
                     yield place + f"\n{place}".join(tails)
 
-    def _runs(self, message: Message) -> Iterator[tuple[TableChange, Run]]:
+    def _runs(self, message: WireMessage) -> Iterator[tuple[TableChange, Run]]:
         for change in message.content.changes:
             if not self._tables or change.table.name in self._tables:
                 for run in runs_of(change):
                     yield change, run
 
-    def _tails_of(self, message: Message) -> Iterator[list[str]]:
+    def _tails_of(self, message: WireMessage) -> Iterator[list[str]]:
         return (self.tails(run) for _, run in self._runs(message))
 
-    def _chosen(self, message: Message, test: Callable[[Message, RowChange], bool]) -> Iterator[Run]:
+    def _chosen(self, message: WireMessage, test: Callable[[WireMessage, RowChange], bool]) -> Iterator[Run]:
         for change, (table, op, rows, olds) in self._runs(message):
             kept = [
                 at
@@ -75,7 +77,7 @@ class JsonRowLines(RowLines):
         super().__init__(records, tables)
         self._texts = TableTexts(records.row_value, to_json)
 
-    def place(self, message: Message) -> str:
+    def place(self, message: WireMessage) -> str:
         return place_json(message)
 
     def tails(self, run: Run) -> list[str]:
@@ -90,7 +92,7 @@ class CsvRowLines(RowLines):
         super().__init__(records, tables)
         self._texts = TableTexts(records.row_value, to_json, finish=quoted)
 
-    def place(self, message: Message) -> str:
+    def place(self, message: WireMessage) -> str:
         return place_csv(message)
 
     def tails(self, run: Run) -> list[str]:
@@ -106,7 +108,7 @@ class TextRowLines(RowLines):
         super().__init__(records, tables)
         self._texts = TableTexts(records.row_value, spell_members, spell_value)
 
-    def place(self, message: Message) -> str:
+    def place(self, message: WireMessage) -> str:
         return place_text(message, self._records.start)
 
     def tails(self, run: Run) -> list[str]:

@@ -24,7 +24,7 @@ def schema_document(schemas: Schemas) -> Json:
     return document
 
 
-def _members(product: sats.Product) -> list[Json]:
+def _members(product: sats.ProductType) -> list[Json]:
     return [{"name": name, "type": sats.describe(kind)} for name, kind in product.members]
 
 

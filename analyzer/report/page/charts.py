@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 from analyzer.report.document import Json
 from analyzer.report.summary.sentences import finding_place, seconds_into
-from analyzer.report.units import spell_milliseconds, spell_size
+from analyzer.report.units import spell_milliseconds
+from dissectors.base.wording import spell_size
 from dissectors.core.connection import C2S, S2C, SENDERS
 from dissectors.core.timing import NANOSECONDS
 
@@ -90,7 +91,7 @@ def traffic_chart(report: Json, timeline: Timeline) -> Plot | None:
     for finding in sorted(report["findings"], key=lambda each: each["severity"] == "error"):
         if (at := seconds_into(report, finding["time"])) is not None:
             chart.legend[finding["severity"]] = finding["severity"]
-            tip = f"{finding['code']}, {finding_place(finding)}"
+            tip = f"{finding['title']} ({finding['code']}, {finding_place(finding)})"
             chart.marks.append((100 * min(1, max(0, at / span)), finding["severity"], tip))
     return chart
 

@@ -16,6 +16,7 @@ from analyzer.report.page.charts import Timeline, latency_chart, table_chart, tr
 from analyzer.report.summary.sections import sections
 from analyzer.report.summary.sentences import (
     cause_place,
+    details,
     extent,
     found_nothing,
     lead,
@@ -26,7 +27,7 @@ from analyzer.report.summary.sentences import (
 )
 from analyzer.report.terminal import Painter, plain
 from analyzer.version import VERSION
-from dissectors.core.findings import SEVERITIES
+from dissectors.base.codes import SEVERITIES
 
 _FEW_ROWS, _FEW_PAYLOADS = 8, 3  # the rest are folded away
 _LONGEST_WORD = 22  # an IPv4 address and its port
@@ -62,7 +63,7 @@ def html_page(report: Json, names: Sequence[str], timeline: Timeline) -> str:
         title=", ".join(os.path.basename(name) for name in names),
         extent=extent(report),
         lead=lead(report),
-        names_a_cause=names_a_cause(report),
+        details=details(report) if names_a_cause(report) else [],
         report=report,
         nothing_found=[*other_traffic(report), *what_to_try(report)] if found_nothing(report) else [],
         wide_chart=traffic_chart(report, timeline),

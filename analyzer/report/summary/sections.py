@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from analyzer.report.document import Json
 from analyzer.report.summary.sentences import is_other_websocket, is_related, other_traffic, seconds_into, time_spent
 from analyzer.report.summary.table import Cell, Section, count_cell, id_cell, size_cell, time_cell
-from analyzer.report.units import spell_milliseconds, spell_size
-from dissectors.base.wording import counted, shortened
+from analyzer.report.units import spell_milliseconds
+from dissectors.base.wording import counted, shortened, spell_size
 from dissectors.core.connection import DIRECTIONS, SENDERS
 
 FEW_CONNECTIONS = 6

@@ -3,13 +3,15 @@
 from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import takewhile
 
+from analyzer.diagnosis.catalog import CODES
 from analyzer.report.document import Json
-from analyzer.report.units import spell_size
-from dissectors.base.wording import counted
+from dissectors.base.codes import Trait
+from dissectors.base.wording import counted, spell_size
 
 _SLOW_MS = 1000
-_TELLING_NOTES = ("module-changed", "identity-churn", "duplicate-connection")
+_MOST_EFFECTS = 4
 
 
 def has_packets(report: Json) -> bool:
@@ -91,20 +93,33 @@ def what_to_try(report: Json) -> list[str]:
 def lead(report: Json) -> tuple[str, str]:
     """The style and text of the first thing to read: the likeliest cause, or that none was found."""
     if names_a_cause(report):
-        cause = report["causes"][0]
-        place = cause_place(cause)
-        inside = f"in {cause['path']}, " if cause["path"] and cause["code"] != "schema-mismatch" else ""
-        return cause[
-            "severity"
-        ], f"{cause['code']}{f' ({place})' if place else ''}: {inside}{_sentence(cause['message'])}"
+        return report["headline"]["severity"], report["headline"]["title"]
     if remarks := list(_worth_a_look(report)):
-        return "note", f"No protocol fault was found, but {'; also, '.join(remarks)}."
+        return "note", " ".join(["No fault was found, but this is worth a look.", *remarks])
     found = f": {report['verdict']}" if report["verdict"] else " in what the capture shows"
     return "good", f"No trouble found{found}."
 
 
-def _sentence(text: str) -> str:
-    return text if text.endswith((".", "?")) else f"{text}."
+def effects_of_lead(report: Json) -> list[Json]:
+    return list(takewhile(lambda each: each["effect_of"], report["causes"][1:])) if names_a_cause(report) else []
+
+
+def details(report: Json) -> list[tuple[str, str]]:
+    """What stands under the headline's title, each with its label."""
+    cause = report["causes"][0]
+    again = f" In all: {cause_place(cause)}." if cause["count"] > 1 else ""
+    # An ending has already told of the wait that led up to it.
+    later = [each for each in effects_of_lead(report) if each["packet"] > cause["packet"] or not each["duration_ms"]]
+    effects = [f"{each['title'][:-1]} ({each['code']}, {cause_place(each)})." for each in later]
+    if len(effects) > _MOST_EFFECTS:
+        effects[_MOST_EFFECTS - 1 :] = [f"{len(effects) - _MOST_EFFECTS + 1} more are listed under Findings."]
+    topics = [cause["why"], cause["code"]] if cause["why"] else [cause["code"]]
+    return [
+        ("Seen", cause["message"] + again),
+        *(("" if index else "Then", effect) for index, effect in enumerate(effects)),
+        ("Do", cause["advice"]),
+        ("More", ", ".join(f"analyze explain {topic}" for topic in topics)),
+    ]
 
 
 def names_a_cause(report: Json) -> bool:
@@ -116,17 +131,20 @@ def _worth_a_look(report: Json) -> Iterator[str]:
     for call in report["slowest_calls"][:1]:
         if call["latency_ms"] >= _SLOW_MS:
             where = f" ({time_spent(call)})" if time_spent(call) else ""
-            yield f"{call['name']} took {call['latency_ms'] / 1000:.1f} s at packet {call['packet']}{where}"
+            took = f"{call['latency_ms'] / 1000:.1f} s{where}"
+            yield f"The call to {call['name']} in packet {call['packet']} took {took}."
     if failed := sum(each["failed"] for kind in ("reducers", "procedures") for each in report[kind].values()):
-        yield f"{counted(failed, 'call')} failed"
-    telling = [each for each in report["causes"] if each["code"] in _TELLING_NOTES or each["severity"] != "note"]
+        yield f"{counted(failed, 'call')} failed."
+    telling = [
+        each for each in report["causes"] if Trait.TELLING in CODES[each["code"]].traits or each["severity"] != "note"
+    ]
     for cause in telling[:2]:
-        yield f"{cause['message'].partition('; ')[0]} ({cause['code']}, packet {cause['packet']})"
+        yield f"{cause['title'][:-1]} ({cause['code']}, packet {cause['packet']})."
 
 
 def time_spent(call: Json) -> str:
     """Where a call's time went, with the largest part first."""
-    places = {"network_ms": "network", "server_ms": "server", "client_ms": "client not reading"}
+    places = {"network_ms": "network", "server_ms": "server", "client_ms": "client not reading", "proxy_ms": "proxy"}
     parts = sorted(
         (key for key in places if (call[key] or 0) * 10 >= call["latency_ms"] > 0), key=call.__getitem__, reverse=True
     )

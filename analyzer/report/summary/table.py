@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from analyzer.report.units import spell_milliseconds, spell_size
+from analyzer.report.units import spell_milliseconds
+from dissectors.base.wording import spell_size
 
 
 @dataclass(frozen=True, slots=True)

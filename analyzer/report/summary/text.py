@@ -1,6 +1,5 @@
 """The summary as text."""
 
-import re
 import textwrap
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -10,6 +9,7 @@ from analyzer.report.hexdump import excerpt_lines
 from analyzer.report.summary.sections import FEW_CONNECTIONS, sections
 from analyzer.report.summary.sentences import (
     cause_place,
+    details,
     extent,
     found_nothing,
     has_packets,
@@ -20,7 +20,7 @@ from analyzer.report.summary.sentences import (
     what_to_try,
 )
 from analyzer.report.summary.table import Cell, Section
-from analyzer.report.terminal import Painter, clip, plain, table_lines, width_of
+from analyzer.report.terminal import Painter, plain, table_lines, width_of
 from dissectors.base.wording import shortened
 
 _MOST_ROWS = {
@@ -29,6 +29,7 @@ _MOST_ROWS = {
     "Subscriptions": 6,
     "Slowest calls": 3,
 }
+_LABEL_WIDTH = 7
 _MOST_OTHER_ROWS = 60
 _MOST_MALFORMED, _MOST_FINDINGS = 10, 3  # of each code
 
@@ -45,8 +46,10 @@ class TextReport:
         yield self._paint(plain(names[0]) + more, "bold")
         yield from self._wrapped(extent(report), "")
         style, text = lead(report)
-        yield from self._title("Likeliest cause") if names_a_cause(report) else [""]
-        yield from self._wrapped(text, "  " if names_a_cause(report) else "", style)
+        yield ""
+        yield from self._wrapped(text, "", style)
+        for label, detail in details(report) if names_a_cause(report) else ():
+            yield from self._labelled(label, detail, "  ")
         if found_nothing(report):
             yield from self._nothing_found()
         for section in sections(report):
@@ -63,6 +66,13 @@ class TextReport:
             plain(text), self._width, initial_indent=indent, subsequent_indent=indent + hanging, break_on_hyphens=False
         ):
             yield self._paint(line, style)
+
+    def _labelled(self, label: str, text: str, indent: str) -> Iterator[str]:
+        margin = len(indent) + _LABEL_WIDTH
+        for index, line in enumerate(self._wrapped(text, " " * margin)):
+            yield (
+                line if index or not label else indent + self._paint(label.ljust(_LABEL_WIDTH), "bold") + line[margin:]
+            )
 
     def _title(self, title: str) -> tuple[str, str]:
         return "", self._paint(title, "bold")
@@ -128,23 +138,12 @@ class TextReport:
         if more := [f"{count:,} more {code}" for code, count in left_out.items() if count]:
             yield from self._wrapped(f"and {', '.join(more)}; --json lists the first 100 of each", "  ", "dim")
 
-    def _place_lines(self, path: str | None, offset: int) -> Iterator[str]:
-        """A long path breaks before a dot."""
-        line = f"    at offset {offset}" + (", in " if path else "")
-        for step in re.split(r"(?=\.)", plain(path or "")):
-            if len(line) + len(step) > self._width:
-                yield line.rstrip()
-                line = " " * 6
-            line += step
-        yield line
-
     def _finding(self, finding: Json) -> Iterator[str]:
-        label = f"{finding['severity']}: {finding['code']}"
-        place = clip(cause_place(finding), self._width - len(label) - 4)
-        yield f"  {self._paint(label, finding['severity'])}  {place}".rstrip()
-        if finding["offset"] is not None:
-            yield from self._place_lines(finding["path"], finding["offset"])
-        is_lead = names_a_cause(self._report) and finding is self._report["causes"][0] and not finding["excerpt"]
-        yield from ["    as above"] if is_lead else self._wrapped(finding["message"], "    ")
+        yield from self._wrapped(finding["title"], "  ", finding["severity"], hanging="  ")
+        place = ", ".join(filter(None, (f"{finding['severity']}: {finding['code']}", cause_place(finding))))
+        yield from self._wrapped(place, "    ", "dim", hanging="  ")
+        if not (names_a_cause(self._report) and finding is self._report["causes"][0]):  # else that stands at the top
+            for label, key in (("Seen", "message"), ("Do", "advice")):
+                yield from self._labelled(label, finding[key], "    ")
         for line in excerpt_lines(finding, self._paint):
             yield f"    {line}"

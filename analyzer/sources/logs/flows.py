@@ -8,11 +8,14 @@ from analyzer.inputs.streams import CaptureStream
 from analyzer.sources.logs.messages import Ends, Entry, MessageSource
 from analyzer.sources.logs.timeline import Step
 from analyzer.sources.logs.tnetstrings import TnetStream
-from analyzer.sources.logs.values import BrokenFileError, TooLargeError, field, nanoseconds, text_of
+from analyzer.sources.logs.values import BrokenFileError, HugeValueError, field, nanoseconds, text_of
+from analyzer.sources.source import Emptiness
 from dissectors.base.limits import MIB
 from dissectors.base.wording import shortened
+from dissectors.core.codes.capture_gap import CAPTURE_GAP, DROPPED_BY_MITMPROXY
 from dissectors.core.connection import C2S, S2C, UNKNOWN, Endpoint, Hidden, TlsFacts
 from dissectors.core.exchanges import HttpMessage, joined_headers
+from dissectors.core.findings import Finding
 from dissectors.transport.websocket.frames import CLOSE, TEXT
 
 _START = re.compile(rb"[0-9]{2,12}:[0-9]{1,2}:[a-z_]+[;,]")
@@ -32,13 +35,8 @@ class FlowSource(MessageSource):
     def recognises(cls, head: bytes) -> bool:
         return bool(_START.match(head))
 
-    def why_empty(self) -> str:
-        if self._is_old:
-            return "these flows are from before mitmproxy 7; convert them with a later `mitmdump -nr OLD -w NEW`"
-        return (
-            "the flows hold no SpacetimeDB message; point the client at mitmproxy, and stop mitmproxy before you read "
-            "its file, since it writes a socket only when that ends"
-        )
+    def why_empty(self) -> Emptiness:
+        return Emptiness.OLD_FLOWS if self._is_old else Emptiness.NO_FLOWS
 
     def read(self, stream: CaptureStream) -> Iterator[object]:
         file = TnetStream(stream)
@@ -54,7 +52,7 @@ class FlowSource(MessageSource):
                         file.skip()
             except BrokenFileError:
                 if entry.channel:  # its messages so far are sound
-                    self.add_loss(entry, None, [S2C], "", "")
+                    self.add_loss(entry, None, [S2C], None)
                     _describe(entry, flow)
                     self.add_entry(entry)
                 raise
@@ -66,7 +64,7 @@ class FlowSource(MessageSource):
         if (kind := text_of(flow, "type")) not in ("http", ""):
             self.facts.other[f"{shortened(kind, 20)} flows"] += 1
         elif not _describe(entry, flow):
-            self.add_fault("unread-packets", f"the flow at byte {start:,} has no request with a path and a time")
+            self.add_damaged(f"the flow at byte {start:,}", "it has no request with a path and a time")
         elif entry.response and not self.wants_bodies(entry.request):
             entry.response.body = None
         self.add_entry(entry)
@@ -94,21 +92,20 @@ class FlowSource(MessageSource):
         start, limits = file.position, self.settings.limits
         try:
             message = file.value(limits.message_size + MIB)
-        except TooLargeError:
-            self.add_loss(entry, None, [C2S, S2C], "limit-exceeded", limits.explain("message_size"))
+        except HugeValueError:
+            self.add_loss(entry, None, [C2S, S2C], self.too_large())
             return
         match message:
             case [1 | 2 as opcode, bool(from_client), bytes() | str() as data, at, *marks] if time := nanoseconds(at):
                 direction = C2S if from_client else S2C
                 if marks and marks[0] is True:
-                    text = "mitmproxy dropped a message, which never reached the other side and is left out"
-                    self.add_loss(entry, time, [direction], "capture-gap", text)
+                    self.add_loss(entry, time, [direction], Finding(CAPTURE_GAP, DROPPED_BY_MITMPROXY()))
                 else:
                     payload = data if isinstance(data, bytes) else data.encode()
                     self.add_message(entry, time, direction, opcode == TEXT, payload)
             case _:
-                text = f"{self.name}: the message at byte {start:,} was left out: it lacks a sound opcode, time or data"
-                self.add_loss(entry, None, [C2S, S2C], "capture-gap", text)
+                damage = self.damaged(f"the message at byte {start:,}", "it lacks a sound opcode, time or data")
+                self.add_loss(entry, None, [C2S, S2C], damage)
 
 
 def _describe(entry: Entry, flow: dict[str, Any]) -> bool:

@@ -11,7 +11,8 @@ from urllib.parse import urlsplit
 from analyzer.inputs.streams import CaptureStream
 from analyzer.sources.logs.json_stream import JsonStream, first_key, head_text
 from analyzer.sources.logs.messages import Ends, Entry, MessageSource
-from analyzer.sources.logs.values import BrokenFileError, ItemError, TooLargeError, field, nanoseconds, text_of
+from analyzer.sources.logs.values import BrokenFileError, HugeValueError, ItemError, field, nanoseconds, text_of
+from analyzer.sources.source import Emptiness
 from dissectors.base.limits import MIB
 from dissectors.core.connection import C2S, S2C, UNKNOWN, Endpoint, Hidden, Purpose, TlsFacts
 from dissectors.core.exchanges import HttpMessage, joined_headers
@@ -24,7 +25,6 @@ _PORTS = {"http": 80, "ws": 80, "https": 443, "wss": 443}
 _DIRECTIONS = {"send": C2S, "receive": S2C}
 _WITHOUT_MESSAGES = {"Firefox": "Firefox", "WebKit Web Inspector": "Safari"}
 _ESCAPE_SIZE = 6  # the most characters that one byte takes in JSON
-_INSTEAD = "export a HAR from Chrome or Edge instead, or record with `analyze record`"
 
 
 class HarSource(MessageSource):
@@ -39,22 +39,15 @@ class HarSource(MessageSource):
         key = first_key(head)
         return key == "log" or (key not in (None, "constants", "events") and bool(_LOG.search(head_text(head))))
 
-    def why_empty(self) -> str:
-        if browser := _WITHOUT_MESSAGES.get(self._creator):
-            return f"{browser} leaves WebSocket messages out of its HAR files; {_INSTEAD}"
-        if self.lacks_messages:
-            return f"the program that wrote this HAR lists the socket but leaves out its messages; {_INSTEAD}"
+    def why_empty(self) -> Emptiness:
+        self.facts.writer = _WITHOUT_MESSAGES.get(self._creator, "")
+        if self.facts.writer:
+            return Emptiness.BROWSER_OMITS
+        if self.facts.lacks_messages:
+            return Emptiness.WRITER_OMITS
         if self._has_our_socket:
-            return "the HAR lists a SpacetimeDB socket, but no message on it; export again once the game has loaded"
-        if self._creator.startswith("mitmproxy"):
-            return (
-                "the HAR has no SpacetimeDB socket, and mitmproxy leaves out those that are still open; close the "
-                "client before the export, or save flows with -w FILE"
-            )
-        return (
-            "the HAR has no SpacetimeDB socket, and DevTools lists only those that open after it does; open its "
-            "Network panel, tick Preserve log, reload the page, and export again with no filter set"
-        )
+            return Emptiness.EXPORTED_EARLY
+        return Emptiness.STILL_OPEN if self._creator.startswith("mitmproxy") else Emptiness.OPENED_LATE
 
     def read(self, stream: CaptureStream) -> Iterator[object]:
         self._undated: list[Entry] = []
@@ -72,7 +65,7 @@ class HarSource(MessageSource):
                     for number in json.items():
                         yield from self._read_entry(json, number)
                 elif key == "creator":
-                    with suppress(TooLargeError):
+                    with suppress(HugeValueError):
                         self._creator = text_of(json.value(MIB), "name")
                 else:
                     json.skip()
@@ -99,7 +92,7 @@ class HarSource(MessageSource):
                     json.skip()
         except BrokenFileError:
             if entry.channel:  # its messages so far are sound
-                self.add_loss(entry, None, [S2C], "", "")
+                self.add_loss(entry, None, [S2C], None)
                 self._finish_entry(entry, record, None)
             raise
         self._finish_entry(entry, record, number)
@@ -119,8 +112,8 @@ class HarSource(MessageSource):
     def _read_message(self, json: JsonStream, entry: Entry, errors: list[str], place: str) -> None:
         try:
             message = json.value(self._largest)
-        except TooLargeError:
-            self.add_loss(entry, None, [C2S, S2C], "limit-exceeded", self.settings.limits.explain("message_size"))
+        except HugeValueError:
+            self.add_loss(entry, None, [C2S, S2C], self.too_large())
             return
         kind, data = field(message, "type", str), field(message, "data", str)
         time = nanoseconds(message.get("time")) if kind else None
@@ -140,18 +133,18 @@ class HarSource(MessageSource):
             self.add_message(entry, time, direction, opcode == TEXT, payload)
         except ItemError as error:
             directions = [C2S, S2C] if direction is None else [direction]
-            self.add_loss(entry, time, directions, "capture-gap", f"{self.name}: {place} was left out: {error}")
+            self.add_loss(entry, time, directions, self.damaged(place, str(error)))
 
     def _finish_entry(self, entry: Entry, record: dict[str, Any], number: int | None) -> None:
         try:
             _describe(entry, record)
         except ItemError as error:
             if number is not None:
-                self.add_fault("unread-packets", f"entry {number} cannot be read: {error}")
+                self.add_damaged(f"entry {number}", str(error))
         if entry.request and entry.response and entry.response.status == 101:
             is_ours = route_of(entry.request.target).purpose is Purpose.SUBSCRIBE
             self._has_our_socket |= is_ours
-            self.lacks_messages |= is_ours and "_webSocketMessages" not in record
+            self.facts.lacks_messages |= is_ours and "_webSocketMessages" not in record
         if not entry.is_dated:
             self._undated.append(entry)
         elif entry.request or entry.channel:

@@ -8,7 +8,7 @@ from typing import Any
 
 from analyzer.inputs.streams import CaptureStream
 from analyzer.inputs.text import encoding_of
-from analyzer.sources.logs.values import BrokenFileError, TooLargeError
+from analyzer.sources.logs.values import BrokenFileError, HugeValueError
 
 _PIECE = 1 << 18
 _LONGEST_TOKEN = 32  # but for strings: a fault this near the end may only be the end of what has been read
@@ -44,7 +44,7 @@ class JsonStream:
                 raise self._broken("a key in quotes was expected")
             try:
                 key = self.value(_LONGEST_KEY)
-            except TooLargeError:
+            except HugeValueError:
                 key = ""
             if self._next() != ":":
                 raise self._broken("a colon was expected")
@@ -64,7 +64,7 @@ class JsonStream:
                 if self._ended or len(self._text) - end > _LONGEST_TOKEN or self._text[end - 1] in '"]}':
                     size, self._at = end - self._at, end
                     if size > largest:
-                        raise TooLargeError
+                        raise HugeValueError
                     return value
             except json.JSONDecodeError as error:
                 if not error.msg.startswith("Unterminated") and len(self._text) - error.pos > _LONGEST_TOKEN:
@@ -76,7 +76,7 @@ class JsonStream:
                 raise self._broken("a value is nested too deeply, or a number is too long") from None
             if (held := len(self._text) - self._at) > largest + _LONGEST_TOKEN and self._text[self._at] in '"[{':
                 self.skip()
-                raise TooLargeError
+                raise HugeValueError
             self._fill(held)
 
     def skip(self) -> None:

@@ -9,9 +9,12 @@ from typing import Any, NamedTuple
 from analyzer.sources.logs.failures import failure_of
 from analyzer.sources.logs.source import Channel, LogSource
 from analyzer.sources.logs.timeline import Step
-from analyzer.sources.logs.values import TooLargeError
+from analyzer.sources.logs.values import HugeValueError
 from analyzer.sources.source import CaptureFacts, Level
+from dissectors.base.codes import NOTE
+from dissectors.base.limit_exceeded import LIMIT_EXCEEDED
 from dissectors.base.wording import shortened
+from dissectors.core.codes.capture_gap import CAPTURE_GAP, DAMAGED_ITEM
 from dissectors.core.connection import (
     C2S,
     S2C,
@@ -26,8 +29,9 @@ from dissectors.core.connection import (
 )
 from dissectors.core.events import Closed, Event
 from dissectors.core.exchanges import HttpMessage
-from dissectors.core.findings import NOTE, WARNING
+from dissectors.core.findings import Finding
 from dissectors.core.numbering import Numbering
+from dissectors.core.observations import RequestFailure, SocketFailure
 from dissectors.core.scope import Handler, Scope, Settings
 from dissectors.core.timing import Stamp
 from dissectors.protocols.registry import PROTOCOLS
@@ -87,8 +91,8 @@ class MessageSource(LogSource):
         """The value that is read or, after a finding, None."""
         try:
             return read(largest)
-        except TooLargeError:
-            self.add_fault("limit-exceeded", self.settings.limits.explain("message_size"))
+        except HugeValueError:
+            self.add_too_large()
             return None
 
     def add_event(self, entry: Entry, time: int | None, step: Step, direction: int, data: bytes) -> None:
@@ -101,13 +105,19 @@ class MessageSource(LogSource):
 
     def add_message(self, entry: Entry, time: int, direction: int, text: bool, payload: bytes) -> None:
         if len(payload) > self.settings.limits.message_size:
-            self.add_loss(entry, time, [direction], "limit-exceeded", self.settings.limits.explain("message_size"))
+            self.add_loss(entry, time, [direction], self.too_large())
         else:
             self.add_event(entry, time, Step.TEXT if text else Step.BINARY, direction, payload)
 
-    def add_loss(self, entry: Entry, time: int | None, directions: Sequence[int], code: str, text: str) -> None:
-        """With no code, something else reports it."""
-        self.add_event(entry, time, Step.LOSS, directions[0], pickle.dumps((directions, code, text)))
+    def too_large(self) -> Finding:
+        return Finding(LIMIT_EXCEEDED, self.settings.limits.reached("message_size"))
+
+    def damaged(self, item: str, problem: str) -> Finding:
+        return Finding(CAPTURE_GAP, DAMAGED_ITEM(file=self.name, item=item, problem=problem))
+
+    def add_loss(self, entry: Entry, time: int | None, directions: Sequence[int], finding: Finding | None) -> None:
+        """With no finding, something else reports it."""
+        self.add_event(entry, time, Step.LOSS, directions[0], pickle.dumps((directions, finding)))
 
     def add_failure(self, entry: Entry, time: int | None, error: str) -> None:
         """Of a socket that was open."""
@@ -201,7 +211,7 @@ class _Conversation:
             message.body = None
         elif message.body and len(message.body) > self._scope.limits.message_size:
             message.body = None
-            self._scope.report("limit-exceeded", self._scope.limits.explain("message_size"), direction)
+            self._scope.report_limit("message_size", direction)
         elif message.body and self._bodies_are_encoded:
             message.body = decoded_body(self._scope, direction, message, message.body)
         if direction == C2S:
@@ -231,17 +241,17 @@ class _Conversation:
         frames.last_active[direction] = scope.stamp[1]
         frames.server_spoke |= direction == S2C
         if direction == C2S and handler.client_limit and size > handler.client_limit:
-            report_oversized(scope, f"the client sent a message of {size:,} bytes", handler.client_limit)
+            report_oversized(scope, size, handler.client_limit)
         if scope.settings.raw:
             emit_raw(scope, direction, text, payload, size)
         handler.message(direction, text, payload, size)
 
-    def _lose(self, directions: Sequence[int], code: str, text: str) -> None:
+    def _lose(self, directions: Sequence[int], finding: Finding | None) -> None:
         for direction in directions:
             self._link.lose(direction)
-        if code:
-            grade = None if self._scope.connection.session.spacetimedb or code == "limit-exceeded" else NOTE
-            self._scope.report(code, text, directions[0] if len(directions) == 1 else None, graded=grade)
+        if finding:
+            finding.graded = None if self._scope.connection.session.spacetimedb or finding.kind != CAPTURE_GAP else NOTE
+            self._scope.place(finding, directions[0] if len(directions) == 1 else None)
 
     def _fail(self, error: str, is_dated: bool) -> None:
         scope, connection, said = self._scope, self._scope.connection, shortened(error, 200)
@@ -252,12 +262,9 @@ class _Conversation:
             return
         if self._handler:
             self._link.lose(S2C)
-            scope.report("abrupt-close", f"the browser failed the socket ({said}); see the logs of server and proxy")
-        elif failure := failure_of(error, connection.server):
+            scope.observe(SocketFailure(said))
+        elif failure := failure_of(error):
             self._link.failure = failure._replace(is_dated=is_dated)
-        elif self._request and self._request.names_websocket:
-            scope.report("upgrade-refused", f"the upgrade failed ({said}); see the server's log, and any proxy's")
-        elif self._request:
-            path = shortened(route_of(self._request.target).path, 100)
-            text = f"{self._request.method} {path} failed ({said}); in a browser, the console says why"
-            scope.report("http-error", text, graded=WARNING)
+        elif request := self._request:
+            path = shortened(route_of(request.target).path, 100)
+            scope.observe(RequestFailure(said, request.method, path, request.names_websocket))

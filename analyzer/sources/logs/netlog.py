@@ -14,9 +14,10 @@ from analyzer.sources.logs.failures import failure_of
 from analyzer.sources.logs.json_stream import JsonStream, first_key
 from analyzer.sources.logs.source import Channel, LogSource
 from analyzer.sources.logs.timeline import Step
-from analyzer.sources.logs.values import BrokenFileError, TooLargeError, as_text, field, nanoseconds, text_of
-from analyzer.sources.source import CaptureFacts, Level
+from analyzer.sources.logs.values import BrokenFileError, HugeValueError, as_text, field, nanoseconds, text_of
+from analyzer.sources.source import CaptureFacts, Emptiness, Level
 from dissectors.base.limits import MIB
+from dissectors.core.codes.capture_gap import DAMAGED_ITEM, READ_FAILED
 from dissectors.core.connection import C2S, S2C, UNKNOWN, Connection, Endpoint, Hidden, How, LinkFacts, TlsFacts
 from dissectors.core.events import Event
 from dissectors.core.numbering import Numbering
@@ -34,7 +35,6 @@ _TRANSFERS = {
 }
 _MILESTONES = ("TCP_CONNECT", "SSL_CONNECT", "SOCKET_READ_ERROR", "SOCKET_ALIVE")
 _LARGEST_CONSTANTS = 16 * MIB
-_HOW_TO_LOG = "start logging at chrome://net-export with `Include raw bytes`, then reload the page"
 
 
 @dataclass(slots=True)
@@ -98,13 +98,8 @@ class NetLogSource(LogSource):
     def recognises(cls, head: bytes) -> bool:
         return first_key(head) in _TOP_KEYS
 
-    def why_empty(self) -> str:
-        if self.lacks_messages:
-            return (
-                f"the NetLog was taken without raw bytes; {_HOW_TO_LOG}, or start the browser with "
-                "--net-log-capture-mode=Everything"
-            )
-        return f"the NetLog holds no SpacetimeDB message; {_HOW_TO_LOG} so that the game connects while it is logged"
+    def why_empty(self) -> Emptiness:
+        return Emptiness.NO_RAW_BYTES if self.facts.lacks_messages else Emptiness.LOGGED_LATE
 
     def open_channel(self, number: int, stamp: Stamp, settings: Settings, emit: Callable[[Event], None]) -> Channel:
         socket = self._sockets[number]
@@ -139,7 +134,7 @@ class NetLogSource(LogSource):
                         file.skip()
                 file.finish()
             finally:
-                self.lacks_messages = self._lacks_bytes and not self._has_bytes
+                self.facts.lacks_messages = self._lacks_bytes and not self._has_bytes
                 if self._unused and not self.facts.interrupted:
                     self._add(self._latest, 0, Step.OPEN)
         if constants is None:
@@ -148,7 +143,7 @@ class NetLogSource(LogSource):
     def _read_constants(self, file: JsonStream) -> _Constants:
         try:
             constants = _Constants(file.value(_LARGEST_CONSTANTS))
-        except TooLargeError:
+        except HugeValueError:
             raise BrokenFileError(f"has constants of over {_LARGEST_CONSTANTS:,} bytes") from None
         self._lacks_bytes |= constants.mode not in ("Everything", "IncludeSocketBytes", "")
         return constants
@@ -158,12 +153,12 @@ class NetLogSource(LogSource):
         for number in file.items():
             try:
                 yield number, file.value(limits.message_size * 2 + MIB)
-            except TooLargeError:
+            except HugeValueError:
                 self._unused += 1
-                self.add_fault("limit-exceeded", f"event {number:,}: {limits.explain('message_size')}")
+                self.add_too_large()
                 for socket in self._open.values():  # it is not known whose bytes those were
                     for direction in (C2S, S2C):
-                        self._add(self._latest, socket.channel, Step.LOSS, direction, pickle.dumps((None, "")))
+                        self._add(self._latest, socket.channel, Step.LOSS, direction, pickle.dumps((None, None)))
 
     def _add(self, time: int, channel: int, step: Step, direction: int = 0, data: bytes = b"") -> None:
         self.timeline.add(time, channel, step, direction, data, self._unused)
@@ -180,7 +175,7 @@ class NetLogSource(LogSource):
             self._latest = max(self._latest, time)  # threads log a little out of order, but a socket never does
         name, source = constants.types.get(kind or 0), field(field(event, "source", dict), "id", int)
         if kind is None or (name and (source is None or not self._latest)):
-            self.add_fault("unread-packets", f"event {number:,} has no sound type, time or source")
+            self.add_damaged(f"event {number:,}", "it has no sound type, time or source")
         elif name in _TRANSFERS and source is not None:
             self._transfer(source, number, event.get("params"), *_TRANSFERS[name])
         elif name and source is not None:
@@ -211,7 +206,9 @@ class NetLogSource(LogSource):
             if size not in (None, len(data)):
                 raise ValueError
         except ValueError:
-            cause = f"{self.name}: the bytes of event {number:,} are missing, cut or not base64"
+            cause = DAMAGED_ITEM(
+                file=self.name, item=f"event {number:,}", problem="its bytes are missing, cut or not base64"
+            )
             loss = pickle.dumps((size if size and size > 0 else None, cause))
             self._add(self._latest, socket.channel, Step.LOSS, direction, loss)
             return
@@ -236,7 +233,7 @@ class NetLogSource(LogSource):
         elif name == "SOCKET_READ_ERROR" and error == "ERR_CONNECTION_RESET":
             self._add(self._latest, known.channel, Step.HANG_UP, S2C, How.RST.encode())
         elif name == "SOCKET_READ_ERROR":  # neither side chose to end it, and what was on its way is lost
-            self._add(self._latest, known.channel, Step.LOSS, S2C, pickle.dumps((None, f"reading failed with {error}")))
+            self._add(self._latest, known.channel, Step.LOSS, S2C, pickle.dumps((None, READ_FAILED(error=error))))
         elif name == "SOCKET_ALIVE" and ends:
             self._add(self._latest, known.channel, Step.HANG_UP, C2S, How.DISCONNECT.encode())
             self._add(self._latest, self._open.pop(source).channel, Step.CLOSE)
@@ -257,12 +254,12 @@ class _Stream:
         elif step is Step.HANG_UP and not link.failure:
             self._chain.hang_up(direction, stamp, How(data.decode()))
         elif step is Step.FAILURE:
-            link.failure = failure_of(data.decode(), self._connection.server)
+            link.failure = failure_of(data.decode())
         elif step is Step.LOSS:
             size, cause = pickle.loads(data)  # only this process has written it
             self._chain.skip(direction, stamp, size)
             if cause:
-                self._chain.report("capture-gap", cause, direction, stamp)
+                self._chain.report_gap(cause, direction, stamp)
 
     def close(self, stamp: Stamp) -> None:
         self._chain.close(stamp)

@@ -9,10 +9,14 @@ from analyzer.inputs.streams import CaptureStream, display_name, is_rereadable, 
 from analyzer.sources.logs.timeline import SortedTimeline, Step
 from analyzer.sources.logs.values import BrokenFileError
 from analyzer.sources.schema_search import first_look
-from analyzer.sources.source import CaptureFacts, Source
-from dissectors.core.connection import Connection
-from dissectors.core.events import Closed, Event, Message
-from dissectors.core.findings import NOTE, Finding, Group
+from analyzer.sources.source import CaptureFacts, Emptiness, Source
+from dissectors.base.codes import Code
+from dissectors.base.limit_exceeded import LIMIT_EXCEEDED
+from dissectors.base.words import Saying
+from dissectors.core.codes.capture_cut import CAPTURE_CUT, CUT
+from dissectors.core.codes.unread_packets import DAMAGED_ENTRY, UNREAD_PACKETS
+from dissectors.core.events import Event
+from dissectors.core.findings import Finding
 from dissectors.core.scope import Settings
 from dissectors.core.timing import Stamp
 
@@ -36,14 +40,11 @@ class LogSource(Source):
         self.timeline = SortedTimeline()
         self.name = ""  # of the file that is being read
         self.schema_channels: set[int] = set()  # those that may fetch one
-        self.lacks_messages = False  # sockets are listed, but what they carried is not
         self._channel_count = 0
         self._streams: list[CaptureStream] = []
         self._loading = self._load()
         self._size = sum(map(os.path.getsize, paths)) if all(map(is_rereadable, paths)) else None
         self._played = 0
-        self._decoded = self._explained = False
-        self._failed_ports: set[int] = set()
 
     def read(self, stream: CaptureStream) -> Iterator[object]:
         """Add one file's events to the timeline, pausing after each."""
@@ -52,8 +53,8 @@ class LogSource(Source):
     def open_channel(self, number: int, stamp: Stamp, settings: Settings, emit: Callable[[Event], None]) -> Channel:
         raise NotImplementedError
 
-    def why_empty(self) -> str:
-        """Why no message was found, and what to do."""
+    def why_empty(self) -> Emptiness:
+        """The likely reason, should no message be found."""
         raise NotImplementedError
 
     @property
@@ -67,11 +68,17 @@ class LogSource(Source):
         self._channel_count += 1
         return self._channel_count
 
-    def add_fault(self, code: str, text: str) -> None:
+    def add_fault(self, code: Code, saying: Saying) -> None:
         if len(self.facts.faults) < _MOST_FAULTS:
-            self.facts.faults.append(Finding(code, f"{self.name}: {text}"))
+            self.facts.faults.append(Finding(code, saying))
         else:
             self.facts.unread["they are damaged too"] += 1
+
+    def add_damaged(self, item: str, problem: str) -> None:
+        self.add_fault(UNREAD_PACKETS, DAMAGED_ENTRY(file=self.name, item=item, problem=problem))
+
+    def add_too_large(self) -> None:
+        self.add_fault(LIMIT_EXCEEDED, self.settings.limits.reached("message_size"))
 
     def look_ahead(self) -> None:
         if self._size is not None and self._size <= _READ_BEFORE_RUN:
@@ -92,7 +99,7 @@ class LogSource(Source):
                 if facts.first_time is None:
                     facts.first_time = time
                 if number:  # else it only counts events that are of no use here
-                    self._play(channels, self.settings, self._watch, stamp, number, step, direction, data)
+                    self._play(channels, self.settings, self.emit, stamp, number, step, direction, data)
                 self._played += 1
                 if outbox or not self._played % _PAUSE_EVERY:
                     yield
@@ -101,8 +108,8 @@ class LogSource(Source):
             channel.close(facts.latest)
             yield
         is_whole = self._played == self.timeline.size and not (facts.faults or facts.interrupted)
-        if self.lacks_messages or (is_whole and not (self._decoded or self._explained or self._failed_ports)):
-            self.emit(Finding("no-traffic", self.why_empty()))
+        if is_whole or facts.lacks_messages:
+            facts.emptiness = self.why_empty()
 
     def _load(self) -> Generator[None, None, None]:
         for path in self.paths:
@@ -116,7 +123,7 @@ class LogSource(Source):
                         if self.facts.interrupted and self._size is not None:
                             return
                 except BrokenFileError as error:
-                    self.facts.faults.append(Finding("capture-cut", f"{self.name} {error}; all before that was read"))
+                    self.facts.faults.append(Finding(CAPTURE_CUT, CUT(file=self.name, problem=str(error))))
         if self.schema_channels:
             self._learn_schemas()
 
@@ -146,24 +153,3 @@ class LogSource(Source):
             channels.pop(number).close(stamp)
         else:
             channels[number].play(stamp, _STEPS[step], direction, data)
-
-    def _watch(self, event: Event) -> None:
-        if type(event) is Message:
-            self._decoded = True
-        elif isinstance(event, Finding):
-            is_cause = event.group is Group.PROTOCOL or event.code == "unsupported-protocol"
-            self._explained |= is_cause and event.severity is not NOTE
-        elif isinstance(event, Closed):
-            self._note_end(event.connection)
-        self.emit(event)
-
-    def _note_end(self, connection: Connection) -> None:
-        """The audits have their own words for a socket that failed, or opened and then carried nothing."""
-        server, session = connection.server, connection.session
-        self._explained |= bool(session.dialect and connection.ending)
-        if not connection.link.failure:
-            self._failed_ports.discard(server.port)
-        elif session.spacetimedb:
-            self._explained = True
-        elif server.is_loopback:
-            self._failed_ports.add(server.port)

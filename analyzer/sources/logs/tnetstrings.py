@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from analyzer.inputs.streams import CaptureStream
-from analyzer.sources.logs.values import BrokenFileError, TooLargeError
+from analyzer.sources.logs.values import BrokenFileError, HugeValueError
 
 _MOST_DIGITS = 12
 _DEEPEST = 100
@@ -58,7 +58,7 @@ class TnetStream:
         for _ in self._contents(_DICT):
             try:
                 key = self.value(_LONGEST_KEY)
-            except TooLargeError:
+            except HugeValueError:
                 key = ""
             yield _key(key)
 
@@ -69,7 +69,7 @@ class TnetStream:
         start, length = self.position, self._length()
         if length > largest:
             self._pass(length + 1)
-            raise TooLargeError
+            raise HugeValueError
         payload = b"".join(self._pieces(length))
         try:
             return _parse(payload, next(self._pieces(1))[0])

@@ -11,7 +11,7 @@ class BrokenFileError(Exception):
     """Nothing more can be read. The text goes after the file's name."""
 
 
-class TooLargeError(Exception):
+class HugeValueError(Exception):
     """A value was over the limit, and has been passed over."""
 
 

@@ -9,6 +9,7 @@ from analyzer.inputs.streams import is_rereadable, natural_order
 from analyzer.sources.pcap.readers import CaptureFile
 from analyzer.sources.source import CaptureFacts
 from analyzer.sources.tcp.segments import Packet
+from dissectors.core.codes.capture_cut import CAPTURE_CUT, CUT
 from dissectors.core.findings import Finding
 
 
@@ -43,8 +44,8 @@ class Recording:
 
     def _report_problem(self, file: CaptureFile) -> Iterator[Packet]:
         if file.problem:
-            text = f"{file.name} {file.problem}; all before that was read"
-            self._facts.faults.append(Finding("capture-cut", text, self._facts.packets or None))
+            saying = CUT(file=file.name, problem=file.problem)
+            self._facts.faults.append(Finding(CAPTURE_CUT, saying, self._facts.packets or None))
         yield from ()
 
     def _merged(self) -> Iterator[Packet]:

@@ -8,12 +8,14 @@ from analyzer.sources.chain import Chain
 from analyzer.sources.pcap.lookahead import find_late_schemas, read_keys
 from analyzer.sources.pcap.network import Network
 from analyzer.sources.pcap.origins import OriginalConnection, RestoredChain
+from analyzer.sources.pcap.socket_notes import state_among
 from analyzer.sources.source import CaptureFacts
 from analyzer.sources.tcp.segments import Segment
 from analyzer.sources.tcp.source import PacketSource
 from dissectors.core.connection import Connection, Hidden
 from dissectors.core.events import Event
 from dissectors.core.scope import Settings
+from dissectors.core.socket_state import SocketState
 
 
 class PcapSource(PacketSource):
@@ -41,6 +43,10 @@ class PcapSource(PacketSource):
     def hidden_now(self) -> Hidden:
         file = self._recording.current
         return Hidden.TCP if file and file.made_up_mark else Hidden.NOTHING
+
+    def socket_state(self) -> SocketState | None:
+        file = self._recording.current
+        return state_among(file.comments) if file and file.comments else None
 
     def _chain(self, connection: Connection) -> Chain:
         chain, file = super()._chain(connection), self._recording.current

@@ -3,10 +3,14 @@
 from collections import deque
 from collections.abc import Callable
 
+from analyzer.sources.tcp.notes import SocketNotes
+from analyzer.sources.tcp.path import PathWatch
 from analyzer.sources.tcp.reassembly import REORDERING, Flow, Receiver, Stream
 from analyzer.sources.tcp.segments import ACK, SYN, FlowKey, Segment
 from dissectors.core.connection import Connection, Endpoint, Hidden, LinkFacts
+from dissectors.core.holdups import PathFacts
 from dissectors.core.numbering import Numbering
+from dissectors.core.socket_state import SocketState
 from dissectors.core.tcp_facts import TcpFacts
 from dissectors.core.timing import Stamp
 
@@ -32,6 +36,7 @@ class Connections:
         self._buffer_limit = buffer_limit
         self._streams: dict[Stream, tuple[Connection, FlowKey, FlowKey]] = {}
         self._closed: deque[Stream] = deque()
+        self.has_made_up = False
         self._count = 0
         self._checked = 0
 
@@ -46,6 +51,14 @@ class Connections:
                 self._streams[flow.stream][0].link.from_start = True
         flow = flow or self._open(stamp, key, flags)
         flow.stream.add(flow, stamp, segment)
+
+    def note(self, stream: Stream, stamp: Stamp, state: SocketState) -> None:
+        """What the relay's kernel knew of a connection whose packets are made up."""
+        if stream.path is None and not stream.closed:
+            if stream.notes is None:
+                path = self._streams[stream][0].link.path = PathFacts()
+                stream.notes = SocketNotes(PathWatch(path, stream.receiver.arriving), stamp)
+            stream.notes.add(stamp, state)
 
     def expire(self, now: int) -> None:
         if abs(now - self._checked) >= _CHECK_INTERVAL:
@@ -65,10 +78,13 @@ class Connections:
         client, server = (destination, source) if from_server else (source, destination)
         facts, hidden = TcpFacts(), self._hidden()
         link = LinkFacts(from_start=bool(flags & SYN), hidden=hidden, stream=self._count)
-        link.tcp = None if hidden & Hidden.TCP else facts
+        link.tcp, link.path = (None, None) if hidden & Hidden.TCP else (facts, PathFacts())
+        self.has_made_up |= link.tcp is None
         connection = Connection(self._numbering.next(), client, server, stamp, link)
         self._count += 1
-        stream = Stream(self._make_receiver(connection), facts, stamp, self._buffer_limit, self.waiting, self._retire)
+        stream = Stream(
+            self._make_receiver(connection), facts, link.path, stamp, self._buffer_limit, self.waiting, self._retire
+        )
         self._streams[stream] = (connection, key, reverse)
         self.flows[reverse], self.flows[key] = stream.flows[not from_server], stream.flows[from_server]
         return self.flows[key]

@@ -1,8 +1,9 @@
 """Keeps TCP's own evidence: the round trip, retransmissions, zero windows and acknowledgements."""
 
+from analyzer.sources.tcp.path import PathWatch
 from analyzer.sources.tcp.segments import ACK, FIN, HAD_ALREADY, SYN
 from dissectors.core.connection import C2S
-from dissectors.core.tcp_facts import Delivery, Retry, SideFacts, TcpFacts
+from dissectors.core.tcp_facts import Delivery, SideFacts, TcpFacts
 from dissectors.core.timing import Stamp
 
 _COPY_TIME = 2_000_000  # nanoseconds; a bridge repeats a packet sooner than any sender would
@@ -14,10 +15,11 @@ _MOST_WATCHED = 100_000
 class Sender:
     """One direction. Positions are sequence numbers that do not wrap."""
 
-    __slots__ = ("_hole", "_recent", "echoes", "facts", "highest", "sent", "unacked")
+    __slots__ = ("_hole", "_path", "_recent", "_side", "echoes", "facts", "highest", "sent", "unacked")
 
-    def __init__(self, facts: SideFacts) -> None:
+    def __init__(self, facts: SideFacts, path: PathWatch | None, side: int) -> None:
         self.facts = facts
+        self._path, self._side = path, side
         self.highest = 0
         self.sent: Stamp = (0, 0)  # when the highest bytes were
         self.unacked: list[Delivery] = []
@@ -27,7 +29,7 @@ class Sender:
 
     @property
     def is_calm(self) -> bool:
-        return not (self.echoes or self.facts.retry or self.facts.stalls.since)
+        return not (self.echoes or self.facts.stalls.since)
 
     def watch(self, end: int) -> Delivery | None:
         if len(self.unacked) >= _MOST_WATCHED:
@@ -44,21 +46,30 @@ class Sender:
             done += 1
         del unacked[:done]
 
-    def hears(self, position: int | None, flags: int, time: int) -> None:
-        """The peer has sent a packet, which acknowledges up to `position`."""
-        retry = self.facts.retry
-        if position is not None:
-            self.acknowledged(position, time)
-        if retry and position is not None and position > retry.position:
-            self.facts.retry = None
-            if flags & HAD_ALREADY and retry.count == 1:  # a probe for a delayed acknowledgement: nothing was lost
-                self.facts.outages.since = None
-            self.facts.outages.stop(time)
-        elif retry:
-            retry.peer_spoke = True
+    def hears(self, position: int, flags: int, stamp: Stamp, is_bare: bool) -> None:
+        """The peer has acknowledged up to `position`."""
+        path, side = self._path, self._side
+        self.acknowledged(position, stamp[1])
+        if path is None:
+            return
+        way = path.ways[side]
+        if flags & HAD_ALREADY:
+            path.repeated_needlessly(side)
+        if position > way.delivered:  # after a hole it jumps, though only the filling has just arrived
+            path.deliver(side, stamp, position, way.largest if way.jam else None)
+        elif position == way.delivered < way.sent:
+            path.deliver_out_of_turn(side, stamp[1]) if is_bare else path.still_lacks(side)
+
+    def is_at(self, position: int, stamp: Stamp) -> None:
+        """Every packet, a bare acknowledgement too, says how far its sender has got."""
+        if self._path and (sent := self._path.ways[self._side].sent) and position > sent + 1:  # one may be a FIN
+            self._path.skip(self._side, stamp, position - sent)
+            self._path.send(self._side, stamp, position, 0)
 
     def announces(self, window: int, stamp: Stamp) -> None:
         stalls = self.facts.stalls
+        if self._path:
+            self._path.has_room(1 - self._side, stamp, bool(window))
         if window:
             stalls.stop(stamp[1])
         elif stalls.since is None:
@@ -74,6 +85,8 @@ class Sender:
                 self._hole = start, stamp
         elif not flags & SYN and (end - start > 1 or flags & FIN):  # one byte is a keep-alive or a window probe
             self._repeats(start, end, stamp, blocked=peer.facts.stalls.since is not None)
+        if self._path:
+            self._tell_path(self._path, start, end, flags, stamp)
         if end > self.highest:
             self.highest, self.sent = end, stamp
         return True
@@ -89,15 +102,16 @@ class Sender:
         skipped = self._hole[1] if self._hole and end <= self._hole[0] else None
         if skipped and stamp[1] - skipped[1] < _REORDER_TIME:
             return
-        facts = self.facts
-        facts.retransmissions += 1
-        if blocked:  # the peer has no room, which says nothing of the path
-            return
-        if facts.retry is None:
-            facts.retry = Retry(start, skipped or self.sent, stamp[1])
-            facts.outages.since = facts.retry.first
-        facts.retry.count += start <= facts.retry.position
-        facts.retry.last = stamp[1]
+        self.facts.retransmissions += 1
+        if self._path and not blocked:  # a peer that has no room says nothing of the path
+            self._path.repeat(self._side, stamp, start, end - start)
+
+    def _tell_path(self, path: PathWatch, start: int, end: int, flags: int, stamp: Stamp) -> None:
+        way = path.ways[self._side]
+        if end > way.sent:
+            path.send(self._side, stamp, end, end - start)
+        elif flags & SYN or (start >= self.highest and way.jam and stamp[1] - way.jam.start[1] >= _REORDER_TIME):
+            path.repeat(self._side, stamp, start, end - start)  # it fills a hole that only an acknowledgement showed
 
 
 class Handshake:

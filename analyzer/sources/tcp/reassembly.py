@@ -10,8 +10,11 @@ from typing import NamedTuple, Protocol
 
 from analyzer.sources.chain import GapCause
 from analyzer.sources.tcp.evidence import Handshake, Sender
+from analyzer.sources.tcp.notes import SocketNotes
+from analyzer.sources.tcp.path import PathWatch, Way
 from analyzer.sources.tcp.segments import ACK, FIN, RST, SYN, Segment
 from dissectors.core.connection import How
+from dissectors.core.holdups import PathFacts
 from dissectors.core.tcp_facts import Delivery, SideFacts, TcpFacts
 from dissectors.core.timing import NANOSECONDS, Stamp
 
@@ -40,12 +43,15 @@ class Receiver(Protocol):
 
     def first_packet(self, side: int) -> None: ...
 
+    def arriving(self, side: int) -> Stamp | None:
+        """Since when every packet has ended in the middle of a message."""
+
     def hang_up(self, side: int, stamp: Stamp, how: How) -> None: ...
 
     def close(self, stamp: Stamp) -> None: ...
 
 
-class _Held(NamedTuple):
+class _HeldSegment(NamedTuple):
     start: int
     stamp: Stamp
     payload: bytes
@@ -71,10 +77,12 @@ class Flow:
         "side",
         "stamp",
         "stream",
+        "way",
     )
 
     def __init__(self, stream: "Stream", side: int, facts: SideFacts) -> None:
-        self.sender = Sender(facts)
+        self.sender = Sender(facts, stream.path, side)
+        self.way = stream.path.ways[side] if stream.path else Way()
         facts.watch = self._watch
         self.stream = stream
         self.side = side
@@ -85,7 +93,7 @@ class Flow:
         self.next: int | None = None  # None until it is known where the stream starts
         self.acked = 0  # how far the peer has acknowledged
         self.excused = 0  # bytes before this are not waited for
-        self.held: list[_Held] = []
+        self.held: list[_HeldSegment] = []
         self.finished = False
         self.stamp: Stamp = (0, 0)  # of the last delivery
 
@@ -109,12 +117,23 @@ class Flow:
         behind = (peer.next - ack) & _MASK  # type: ignore[operator]
         if position & _MASK != sequence or behind & _HALF:  # type: ignore[operator]
             return False
+        if (path := stream.path) and stamp[1] >= path.due and not path.look(stamp[1]):
+            return False
         stream.last = stamp
-        if peer.sender.unacked:
-            peer.sender.acknowledged(peer.next - behind, stamp[1])  # type: ignore[operator]
+        acked, way = peer.next - behind, peer.way  # type: ignore[operator]
+        if acked > way.delivered:
+            way.delivered, way.since = acked, stamp
+            if peer.sender.unacked:
+                peer.sender.acknowledged(acked, stamp[1])
         if payload:
-            self.next = position + len(payload)  # type: ignore[operator]
-            self.stamp = stamp
+            way, size = self.way, len(payload)
+            if way.sent <= way.delivered:
+                way.since = stamp
+            if size > way.largest:
+                way.largest = size
+            way.packets += 1
+            way.sent = self.next = position + size  # type: ignore[operator]
+            way.sent_at = self.stamp = stamp
             stream.receiver.data(self.side, stamp, payload)
         return True
 
@@ -135,13 +154,19 @@ class Stream:
         self,
         receiver: Receiver,
         facts: TcpFacts,
+        path: PathFacts | None,
         stamp: Stamp,
         buffer_limit: int,
         waiting: set["Stream"],
         on_close: Callable[["Stream"], None],
     ) -> None:
-        """`waiting` is where a stream puts itself while it needs `expire` to be called."""
+        """`waiting` is where a stream puts itself while it needs `expire` to be called.
+
+        Made-up TCP has no `path`.
+        """
         self.receiver = receiver
+        self.path = PathWatch(path, receiver.arriving, [side.outages for side in facts.sides]) if path else None
+        self.notes: SocketNotes | None = None
         self.flows = (Flow(self, 0, facts.sides[0]), Flow(self, 1, facts.sides[1]))
         self._facts = facts
         self._handshake = Handshake(facts)
@@ -179,6 +204,8 @@ class Stream:
         self.last = stamp
         peer = flow.peer
         flow.catch_up()
+        if self.path:
+            self.path.look(stamp[1])
         if not flow.seen:
             flow.seen = True
             self.receiver.first_packet(flow.side)
@@ -204,13 +231,13 @@ class Stream:
         if (end > start or flags & FIN) and is_news and not flow.finished:
             if self._reset and self._reset[0] == flow.side and payload and start >= self._reset_at:
                 self._reset = None  # it goes on talking, so the reset was not its own
-            self._hold(flow, _Held(start, stamp, payload, 0, bool(flags & FIN) and not missing, needs))
+            self._hold(flow, _HeldSegment(start, stamp, payload, 0, bool(flags & FIN) and not missing, needs))
             if missing:  # it leaves a hole, which a whole copy may yet fill
-                self._hold(flow, _Held(end, stamp, b"", missing, bool(flags & FIN), needs))
+                self._hold(flow, _HeldSegment(end, stamp, b"", missing, bool(flags & FIN), needs))
         self._settle(stamp, self._drain())
         self.expire(stamp[1])
 
-    def _hold(self, flow: Flow, held: _Held) -> None:
+    def _hold(self, flow: Flow, held: _HeldSegment) -> None:
         heapq.heappush(flow.held, held)
         self._held_bytes += len(held.payload) + _SEGMENT_OVERHEAD
 
@@ -219,15 +246,18 @@ class Stream:
     ) -> None:
         sender, peer = flow.sender, flow.peer.sender
         self._facts.established |= bool(flags & ACK)
-        peer.hears(ack, flags, stamp[1])
+        if ack is not None:
+            peer.hears(ack, flags, stamp, is_bare=end == start)
         if flags & SYN:
             if sender.sends(start - 1, end, flags, stamp, peer):
                 self._handshake.syn(sender, flags, stamp[1])
             return
         self._handshake.ack(sender, stamp[1])
         sender.announces(window, stamp)
-        if (end > start or flags & FIN) and abs(start - (flow.next or start)) < _LARGEST_WINDOW:
-            sender.sends(start, end + bool(flags & FIN), flags, stamp, peer)
+        if abs(start - (flow.next or start)) < _LARGEST_WINDOW:
+            sender.is_at(start, stamp)
+            if end > start or flags & FIN:
+                sender.sends(start, end + bool(flags & FIN), flags, stamp, peer)
 
     def expire(self, now: int) -> None:
         """Stop waiting for whatever has been missing too long."""
@@ -241,13 +271,17 @@ class Stream:
             self._drain()
             self._settle(self.last, progressed=True)
 
-    def close(self) -> None:
+    def close(self, capture_end: Stamp | None = None) -> None:
         if self.closed:
             return
         while self._force(GapCause.LOST):
             self._drain()
         self.closed, self.calm = True, False
         self._waiting.discard(self)
+        if path := self.path or (self.notes and self.notes.path):
+            path.close(
+                self.last if self._reset or any(flow.finished for flow in self.flows) else capture_end or self.last
+            )
         for flow in self.flows:
             flow.sender.facts.watch = None
             flow.sender.facts.stalls.stop(self.last[1])
@@ -269,9 +303,8 @@ class Stream:
     def _settle(self, stamp: Stamp, progressed: bool) -> None:
         first, second = self.flows
         holding = first.held or second.held
-        self.calm = (
-            not (holding or self._reset or self._handshake.is_under_way) and first.is_flowing and second.is_flowing
-        )
+        is_stirred = holding or self._reset or self._handshake.is_under_way or (self.path and not self.path.is_calm)
+        self.calm = not is_stirred and first.is_flowing and second.is_flowing
         if first.finished and second.finished:
             self.close()
         elif holding or self._reset:
@@ -335,6 +368,13 @@ class Stream:
         assert flow.next is not None
         head = flow.held[0]
         if head.start > flow.next:
+            if (
+                cause is GapCause.LOST
+                and flow.way.jam
+                and flow.way.jam.is_confirmed
+                and flow.acked <= flow.way.jam.position
+            ):
+                cause = GapCause.NEVER_ARRIVED
             self.receiver.gap(
                 flow.side, head.stamp, head.start - flow.next, GapCause.SNAP_LENGTH if head.cut else cause
             )

@@ -8,6 +8,7 @@ from analyzer.sources.tcp.connections import Connections
 from analyzer.sources.tcp.segments import Segment
 from dissectors.core.connection import Connection, Hidden
 from dissectors.core.numbering import Numbering
+from dissectors.core.socket_state import SocketState
 
 _PAUSE_EVERY = 1024  # packets
 
@@ -26,6 +27,10 @@ class PacketSource(Source):
     def hidden_now(self) -> Hidden:
         """What the latest packet's file cannot show."""
         return self.hides
+
+    def socket_state(self) -> SocketState | None:
+        """What `analyze record` noted on the latest packet."""
+        return None
 
     def _chain(self, connection: Connection) -> Chain:
         self.facts.late_start |= not connection.link.from_start
@@ -46,6 +51,8 @@ class PacketSource(Source):
                     flow = flows.get(segment[0])
                     if flow is None or not flow.add_expected(stamp, segment):
                         connections.add(stamp, segment)
+                    if connections.has_made_up and flow and (state := self.socket_state()):
+                        connections.note(flow.stream, stamp, state)
                 if outbox or not number % _PAUSE_EVERY:
                     yield
                 if number >= self.last_packet:
@@ -54,5 +61,5 @@ class PacketSource(Source):
             self.close()
         self.report_faults()
         for stream in connections.still_open():
-            stream.close()
+            stream.close(facts.latest)
             yield

@@ -9,6 +9,7 @@ import construct
 from construct import BytesInteger, Construct, Int8ul, Int16ul, Int32ul
 
 from dissectors.base.errors import DecodeError
+from dissectors.base.malformed import BAD_OFFSET
 from dissectors.wire import composites
 from dissectors.wire.composites import Sum, Unit
 from dissectors.wire.fastpath import Emitter
@@ -25,9 +26,9 @@ def _body(reader: Reader, field_start: int, offset: int, size: int) -> Iterator[
     """Move to the `size` bytes that an offset points to, and back."""
     target, end, resume = field_start + offset, len(reader.data), reader.tell()
     if target > end:
-        raise DecodeError("bad-offset", f"points to byte {target:,}, but the data has {end:,}", field_start)
+        raise DecodeError(BAD_OFFSET, f"points to byte {target:,}, but the data has {end:,}", field_start)
     if size and not offset:
-        raise DecodeError("bad-offset", "the offset is 0, so it points to itself", field_start)
+        raise DecodeError(BAD_OFFSET, "the offset is 0, so it points to itself", field_start)
     if target + size > end:
         raise too_short(size, end - target, target)
     reader.visit(size)
@@ -83,7 +84,7 @@ class _Text(Field):
             return code.assign(f"data[pos:pos + {size}].decode()")
 
 
-class Array(composites.Array):
+class OffsetArray(composites.Array):
     def __init__(self, item: Construct, item_size: int) -> None:
         super().__init__(Int32ul, item)
         self.item_size = item_size

@@ -11,7 +11,7 @@ from dissectors.formats.grammar import Syntax, parts_of, require_distinct
 from dissectors.formats.lutra import encoding
 from dissectors.formats.lutra.comprehensions import expand_comprehensions
 from dissectors.formats.lutra.encoding import OFFSET_SIZE, SLICE_HEAD, STANDARD_TYPES
-from dissectors.formats.lutra.syntax import NAMING, Definition, Module, name_of, spell
+from dissectors.formats.lutra.syntax import NAMING, Definition, LutraModule, name_of, spell
 from dissectors.wire.composites import Reference, Struct, Unit, named
 
 Variant = tuple[str, Syntax | None]
@@ -20,7 +20,7 @@ Variant = tuple[str, Syntax | None]
 class Project:
     def __init__(self, files: Iterable[tuple[str, Sequence[str], str]]) -> None:
         """`files` are a name for errors, the path of the module that the file fills, and the text."""
-        self._root = Module()
+        self._root = LutraModule()
         self._sizes: dict[Definition, int | None] = {}
         self._reached: dict[Definition, set[Definition]] = {}
         self._with_functions: set[Definition] = set()
@@ -59,7 +59,7 @@ class Project:
     def _find(self, path: str) -> tuple[Construct, int] | None:
         if path.startswith("[") and path.endswith("]"):
             item = self._find(path[1:-1].strip())
-            return (encoding.Array(*item), SLICE_HEAD) if item else None
+            return (encoding.OffsetArray(*item), SLICE_HEAD) if item else None
         target = self._root.resolve([name_of(name) for name in path.split("::")])
         if isinstance(target, Definition):
             if self._holds_function(target):
@@ -145,7 +145,7 @@ class Project:
             target = owner.target_of(syntax)
             return STANDARD_TYPES[target][0] if isinstance(target, str) else self._references[target]
         if syntax.data == "array":
-            return encoding.Array(self._build(parts[0], owner, True), self._size(parts[0], owner, True))
+            return encoding.OffsetArray(self._build(parts[0], owner, True), self._size(parts[0], owner, True))
         if syntax.data == "tuple":
             fields = [(name_of(label[0]) if label else None, kind) for *label, kind in map(parts_of, parts)]
             return Struct(*[named(name, self._build(kind, owner, in_array)) for name, kind in fields])

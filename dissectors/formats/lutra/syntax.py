@@ -70,7 +70,7 @@ def segments(path: Syntax) -> list[Token]:
 class Definition:
     token: Token
     body: Syntax
-    module: "Module"
+    module: "LutraModule"
     source: str
 
     @property
@@ -86,7 +86,7 @@ class Definition:
             target: Target = parts_of(path)[0]
         else:
             target = self.module.resolve([name_of(token) for token in segments(path)])
-        if isinstance(target, Module) and spell(path) in STANDARD_TYPES:  # as with `module text` beside `text`
+        if isinstance(target, LutraModule) and spell(path) in STANDARD_TYPES:  # as with `module text` beside `text`
             return spell(path)
         if isinstance(target, Definition) or (isinstance(target, str) and target in STANDARD_TYPES):
             return target
@@ -95,16 +95,16 @@ class Definition:
 
 
 @dataclass(slots=True, eq=False)
-class Module:
-    parent: "Module | None" = None
+class LutraModule:
+    parent: "LutraModule | None" = None
     prefix: str = ""
-    members: dict[str, "Definition | Module"] = field(default_factory=dict)
+    members: dict[str, "Definition | LutraModule"] = field(default_factory=dict)
     imports: dict[str, list[str]] = field(default_factory=dict)
     stars: list[list[str]] = field(default_factory=list)
 
-    def submodule(self, name: str) -> "Module":
-        module = self.members.setdefault(name, Module(self, f"{self.prefix}{name}::"))
-        if not isinstance(module, Module):
+    def submodule(self, name: str) -> "LutraModule":
+        module = self.members.setdefault(name, LutraModule(self, f"{self.prefix}{name}::"))
+        if not isinstance(module, LutraModule):
             raise module.error(f"{name} is both a type and a module")
         return module
 
@@ -115,10 +115,10 @@ class Module:
         return [
             definition
             for member in self.members.values()
-            for definition in (member.definitions() if isinstance(member, Module) else [member])
+            for definition in (member.definitions() if isinstance(member, LutraModule) else [member])
         ]
 
-    def resolve(self, path: list[str], seen: set[tuple["Module", str]] | None = None) -> "Target":
+    def resolve(self, path: list[str], seen: set[tuple["LutraModule", str]] | None = None) -> "Target":
         """What a path written in this module means. `seen` stops imports that go round in a circle."""
         seen = set() if seen is None else seen
         first, *rest = path
@@ -126,13 +126,13 @@ class Module:
         if target is None:
             target = _STD if first == _STD else _standard_member(_STD, first)
         for name in rest:
-            target = target._member(name, seen) if isinstance(target, Module) else _standard_member(target, name)
+            target = target._member(name, seen) if isinstance(target, LutraModule) else _standard_member(target, name)
         return target
 
-    def _root(self) -> "Module":
+    def _root(self) -> "LutraModule":
         return self.parent._root() if self.parent else self
 
-    def _member(self, name: str, seen: set[tuple["Module", str]]) -> "Target":
+    def _member(self, name: str, seen: set[tuple["LutraModule", str]]) -> "Target":
         if name == "super":
             return self.parent
         if name in self.members:
@@ -173,7 +173,7 @@ class Module:
 
 
 _STD = "std"
-Target = Definition | Module | str | None  # a str is the name of a standard module or type
+Target = Definition | LutraModule | str | None  # a str is the name of a standard module or type
 _STANDARD_MODULES = {_STD: {*STANDARD_TYPES, "ops"}, "ops": {"Ordering"}}
 
 

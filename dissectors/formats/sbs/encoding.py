@@ -6,6 +6,7 @@ from typing import Any
 from construct import Construct, Float64b
 
 from dissectors.base.errors import DecodeError
+from dissectors.base.malformed import TRUNCATED
 from dissectors.wire import composites, scalars
 from dissectors.wire.composites import Sum, Unit
 from dissectors.wire.fastpath import Emitter
@@ -22,7 +23,7 @@ class _Integer(Field):
         start = reader.tell()
         last = _LAST_BYTE.search(reader.data, start)
         if last is None:
-            raise DecodeError("truncated", "the data ends before the last byte of an integer", start)
+            raise DecodeError(TRUNCATED, "the data ends before the last byte of an integer", start)
         if last.end() - start > reader.limits.integer_size:
             raise reader.limits.exceeded("integer_size", start)
         groups = reader.take(last.end() - start)

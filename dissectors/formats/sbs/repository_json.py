@@ -9,7 +9,7 @@ from lark import Token, Tree
 from dissectors.base.errors import DecodeError, SchemaError, Step
 from dissectors.base.limits import Limits
 from dissectors.formats.grammar import Syntax
-from dissectors.formats.json_text import Spans, parse_json
+from dissectors.formats.json_text import JsonPlaces, parse_json
 from dissectors.formats.sats_meta import ShapeError, member
 
 _COMPOUNDS = ("Record", "Choice", "Tuple", "Union")
@@ -35,7 +35,7 @@ class _Reader:
     def __init__(self, data: bytes, source: str) -> None:
         self._data = data
         self._source = source
-        self._spans = Spans(data)
+        self._spans = JsonPlaces(data)
         self._line_starts = [0, *(match.end() for match in re.finditer(b"\n", data))]
 
     def modules(self, limits: Limits) -> list[Syntax]:

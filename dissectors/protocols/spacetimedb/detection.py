@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from dissectors.core.codes.no_handshake import SOME_WEBSOCKET, WORKED_OUT
 from dissectors.core.connection import S2C
 from dissectors.core.scope import Handler, Scope
 from dissectors.core.timing import Stamp
@@ -125,12 +126,10 @@ class AnyDialect(_Deciding):
         telling = sum(len(held.payload) >= _SHORTEST_PROOF for held in self._held)
         if not self._scores[best] or self._scores[best] * 2 < telling:
             if self._held and not self._handshake_seen:
-                assumption = "this was taken for a WebSocket by its frames; `messages --raw` shows them"
-                report_no_handshake(self._scope, assumption, stamp=self._held[0].stamp)
+                report_no_handshake(self._scope, SOME_WEBSOCKET(), stamp=self._held[0].stamp)
             return Handler()
         session = Session(self._scope, best, maybe_v2=best is V3)
         if not self._handshake_seen:
             name = "v2 or v3" if best is V3 else best.name
-            assumption = f"direction and protocol ({name}) were worked out from content"
-            report_no_handshake(self._scope, assumption, stamp=self._held[0].stamp)
+            report_no_handshake(self._scope, WORKED_OUT(protocol=name), stamp=self._held[0].stamp)
         return session

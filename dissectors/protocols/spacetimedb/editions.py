@@ -1,9 +1,12 @@
 """Picks, for one connection, the edition of its database's schema that its bytes fit."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
+from dissectors.base.schema_mismatch import SCHEMA_MISMATCH
 from dissectors.core.connection import S2C
 from dissectors.core.events import Content
+from dissectors.core.observations import EditionChanged
 from dissectors.core.scope import Scope
 from dissectors.protocols.spacetimedb.decoder import Decoder
 from dissectors.protocols.spacetimedb.dialects.catalog import Dialect
@@ -17,9 +20,7 @@ Evidence = dict[str, Sequence[bytes]]  # a few rows of each table, as the server
 
 def _faults(contents: Iterable[Content]) -> int:
     """How much of these messages their schema does not explain."""
-    return sum(
-        len(each.unresolved) + sum(fault.code == "schema-mismatch" for fault in each.faults) for each in contents
-    )
+    return sum(len(each.unresolved) + sum(fault.kind is SCHEMA_MISMATCH for fault in each.faults) for each in contents)
 
 
 class Editions:
@@ -70,15 +71,9 @@ class Editions:
         earlier = self._proven.get(self._database)
         if direction == S2C and self.current and self.current.origin is Origin.BINDINGS:
             for fault in [fault for content in misread for fault in content.faults][:1]:
-                self._scope.report(
-                    fault.code, fault.message, S2C, path=fault.path, offset=fault.offset, cause=fault.cause
-                )
+                self._scope.place(replace(fault, excerpt=None), S2C)
         elif earlier and not self._fits(schema, earlier[1]):
-            text = (
-                f"this connection's data fits {schema.source}, and earlier data fits {earlier[0].source}, so the "
-                "module was republished in between"
-            )
-            self._scope.report("module-changed", text, direction)
+            self._scope.observe(EditionChanged(earlier[0].source, schema.source), direction)
         self._take(schema)
 
     def _keep_evidence(self, contents: list[Content]) -> None:

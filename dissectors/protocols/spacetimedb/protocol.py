@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 
+from dissectors.core.codes.no_handshake import ONLY_OFFER
+from dissectors.core.codes.unsupported_protocol import TOO_OLD, UNKNOWN, UNSUPPORTED_PROTOCOL
 from dissectors.core.exchanges import HttpMessage, Observer
 from dissectors.core.scope import DecodeAs, Handler, Scope
 from dissectors.protocols.spacetimedb.detection import AnyDialect, V2OrQsBridge
 from dissectors.protocols.spacetimedb.dialects.catalog import BY_NAME, BY_SUBPROTOCOL, V1, V1_JSON, V2
-from dissectors.protocols.spacetimedb.http.attempts import Attempts
+from dissectors.protocols.spacetimedb.http.attempts import Requests
 from dissectors.protocols.spacetimedb.http.calls import HttpCalls
 from dissectors.protocols.spacetimedb.http.routes import route_of
 from dissectors.protocols.spacetimedb.http.schemas import FetchedSchemas
-from dissectors.protocols.spacetimedb.secrets import Secrets
+from dissectors.protocols.spacetimedb.secrets import Exposures
 from dissectors.protocols.spacetimedb.session import Session
 from dissectors.transport.protocol import Protocol, report_no_handshake
 
@@ -23,7 +25,7 @@ class SpacetimeDb(Protocol):
     over_websocket = True
 
     def watch_http(self, scope: Scope) -> Sequence[Observer]:
-        return Attempts(scope), Secrets(scope), HttpCalls(scope), FetchedSchemas(scope)
+        return Requests(scope), Exposures(scope), HttpCalls(scope), FetchedSchemas(scope)
 
     def start_websocket(self, scope: Scope, choice: DecodeAs) -> Handler:
         return Session(scope, BY_NAME[choice.protocol])
@@ -46,16 +48,13 @@ def _handler_for(scope: Scope, request: HttpMessage | None, response: HttpMessag
         if len(offered) != 1 or offered[0] not in BY_SUBPROTOCOL:
             return AnyDialect(scope)
         name = offered[0]
-        report_no_handshake(scope, "the one protocol that the client offered is assumed")
+        report_no_handshake(scope, ONLY_OFFER())
     if name is None or not name.endswith(_SUFFIX):
         return AnyDialect(scope, handshake_seen=True) if connection.session.spacetimedb else None
     dialect = BY_SUBPROTOCOL.get(name)
     is_old = name in _PRE_1_0 or (dialect in (V1, V1_JSON) and request is not None and route_of(request.target).is_old)
     if dialect is None or is_old:
         connection.session.spacetimedb = True
-        what = "from before SpacetimeDB 1.0" if is_old else "unknown to this release"
-        scope.report(
-            "unsupported-protocol", f"{name} is a protocol {what} and is unsupported; `messages --raw` shows its bytes"
-        )
+        scope.report(UNSUPPORTED_PROTOCOL, (TOO_OLD if is_old else UNKNOWN)(name=name))
         return Handler()
     return V2OrQsBridge(scope) if dialect is V2 else Session(scope, dialect)

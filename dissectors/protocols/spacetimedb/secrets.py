@@ -1,13 +1,22 @@
 """Secrets that crossed the wire without TLS. A finding names their place or key, never their value."""
 
 import re
-from collections.abc import Hashable
 
+from dissectors.base.codes import NOTE
 from dissectors.base.errors import DecodeError
 from dissectors.base.wording import shortened
+from dissectors.base.words import Saying
+from dissectors.core.codes.plaintext_token import (
+    ENCRYPT,
+    PLAINTEXT_TOKEN,
+    REPLACE_VALUES,
+    STAYED_LOCAL,
+    TOKEN_EXPOSED,
+    VALUES_EXPOSED,
+)
 from dissectors.core.connection import C2S, S2C, Auth, Connection, Purpose
 from dissectors.core.exchanges import HttpMessage, Observer
-from dissectors.core.findings import NOTE, Finding
+from dissectors.core.findings import Finding
 from dissectors.core.scope import Scope
 from dissectors.core.tokens import is_stand_in
 from dissectors.formats.json_text import parse_json
@@ -24,19 +33,16 @@ def plaintext_token(connection: Connection, place: str) -> Finding | None:
     if connection.session.token_seen or connection.tls:
         return None
     connection.session.token_seen = True
-    return _exposed(connection, f"a token crossed the wire without TLS, in {place}", "token", "the token")
+    return _exposed(connection, TOKEN_EXPOSED(where=place))
 
 
-def _exposed(connection: Connection, what: str, cause: Hashable, secret: str) -> Finding:
-    text = f"{what}; whoever has this capture can use it"
+def _exposed(connection: Connection, what: Saying, sequel: Saying | None = None) -> Finding:
     if connection.server.is_loopback and (connection.client.is_loopback or not connection.client.is_known):
-        return Finding(
-            "plaintext-token", f"{text}, though loopback traffic never left the machine", graded=NOTE, cause=cause
-        )
-    return Finding("plaintext-token", f"{text}, so connect with wss:// or https:// and replace {secret}", cause=cause)
+        return Finding(PLAINTEXT_TOKEN, what + STAYED_LOCAL(), graded=NOTE)
+    return Finding(PLAINTEXT_TOKEN, what + ENCRYPT() + sequel)
 
 
-class Secrets(Observer):
+class Exposures(Observer):
     def __init__(self, scope: Scope) -> None:
         self._scope = scope
 
@@ -58,9 +64,8 @@ class Secrets(Observer):
         if _sets_environment(request, route):
             keys += self._keys_in(request.body or b"")
         if (keys or (request.body and _sets_environment(request, route))) and not connection.tls:
-            named = f" {shortened(', '.join(keys[:_MOST_KEYS]), 200)}" if keys else "s"
-            what = f"the value of the environment variable{named} crossed the wire without TLS"
-            self._report(C2S, _exposed(connection, what, named, "the value"))
+            names = shortened(", ".join(keys[:_MOST_KEYS]), 200) or "environment variables"
+            self._report(C2S, _exposed(connection, VALUES_EXPOSED(names=names), REPLACE_VALUES()))
 
     def response(self, request: HttpMessage, response: HttpMessage) -> None:
         purpose, connection = route_of(request.target).purpose, self._scope.connection
@@ -80,7 +85,7 @@ class Secrets(Observer):
 
     def _report(self, direction: int, finding: Finding | None) -> None:
         if finding:
-            self._scope.report(finding.code, finding.message, direction, graded=finding.graded, cause=finding.cause)
+            self._scope.place(finding, direction)
 
 
 def _sets_environment(request: HttpMessage, route: Route) -> bool:

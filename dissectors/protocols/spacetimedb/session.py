@@ -2,11 +2,15 @@
 
 from itertools import islice
 
-from dissectors.base.errors import DecodeError
+from dissectors.base.errors import out_of_memory
+from dissectors.base.limit_exceeded import CALLS_FORGOTTEN, LIMIT_EXCEEDED
 from dissectors.base.limits import MIB
+from dissectors.base.schema_mismatch import SCHEMA_MISMATCH
+from dissectors.core.codes.dialect import DIALECT, QS_BRIDGE_LAYOUT
 from dissectors.core.connection import S2C, Largest
-from dissectors.core.events import Content, Message, Reply, Request
+from dissectors.core.events import Content, Reply, Request, WireMessage
 from dissectors.core.findings import Finding
+from dissectors.core.observations import PublishBroadcast
 from dissectors.core.scope import Handler, Scope
 from dissectors.core.states import REDUCER
 from dissectors.core.timing import Stamp
@@ -42,9 +46,7 @@ class Session(Handler):
         self._novelties: dict[int, tuple[Stamp, int]] = {}  # by direction, the first unknown tag that may be new
         self._name_dialect(V2 if maybe_v2 else dialect)
         if dialect is QS_BRIDGE:
-            scope.report(
-                "dialect", "this connection speaks the QS-Bridge layout, which official servers and clients do not"
-            )
+            scope.report(DIALECT, QS_BRIDGE_LAYOUT())
         self._schemas = scope.settings.part(ModuleSchemas)
         self._editions = Editions(scope, dialect)
         self._follow_edition()
@@ -60,7 +62,7 @@ class Session(Handler):
             and wire_size <= LARGEST_REMEMBERED
             and (content := self._routine.get(payload))
         ):
-            scope.emit(Message(scope.stamp, scope.connection, S2C, content, wire_size))
+            scope.emit(WireMessage(scope.stamp, scope.connection, S2C, content, wire_size))
             return
         if text != self._dialect.json and self._dialect in (V1, V1_JSON):  # v1 servers go by the frame type
             decoder = self._editions.decoder(V1_JSON if text else V1)
@@ -72,7 +74,7 @@ class Session(Handler):
         except MemoryError:
             contents = []  # the finding is made below, once the exception has let go of the memory
         if not contents:
-            contents = [unreadable(b"", DecodeError("limit-exceeded", "the decoded message does not fit in memory"))]
+            contents = [unreadable(b"", out_of_memory("the decoded message"))]
         if self._awaits_greeting and direction == S2C:
             self._awaits_greeting = False
             if scope.connection.route.upgraded or contents[0].type in GREETINGS:
@@ -116,7 +118,7 @@ class Session(Handler):
         self._routine = {} if self._has_choice else self._decoder.routine  # with a choice, every message is evidence
         return self._decoder
 
-    def _accept(self, message: Message, decoder: Decoder) -> None:
+    def _accept(self, message: WireMessage, decoder: Decoder) -> None:
         content = message.content
         if content.request is not None:
             self._ask(message, content.request)
@@ -125,6 +127,7 @@ class Session(Handler):
         elif content.type in GREETINGS and content.body:
             self._me = content.body["identity"], content.body.get("connection_id", "")
             self._facts.identity, self._facts.connection_id = self._me[0], self._me[1] or None
+            self._facts.greeted = self._facts.greeted or message.stamp
             if (token := content.body.get("token")) and not is_stand_in(token):
                 self._facts.note_tokens([token])
                 if finding := plaintext_token(message.connection, "the server's first message"):
@@ -137,10 +140,10 @@ class Session(Handler):
             self._names.report(message, decoder.binder.schema)
         self._scope.emit(message)
 
-    def _ask(self, message: Message, request: Request) -> None:
+    def _ask(self, message: WireMessage, request: Request) -> None:
         message.request, request.stamp = request, message.stamp
         if message.findings:
-            request.misfit = next((each for each in message.findings if each.code == "schema-mismatch"), None)
+            request.misfit = next((each for each in message.findings if each.kind is SCHEMA_MISMATCH), None)
         request.delivery = self._scope.watch_delivery()
         for part in request.parts:
             part.stamp = message.stamp
@@ -153,11 +156,12 @@ class Session(Handler):
             if not self._overflowed and any(old.expects_reply for old in forgotten):
                 self._overflowed = True
                 self._facts.lose(message.direction)
-                text = f"{limits.explain('pending_calls')}; the oldest are counted as unanswered"
-                message.add(Finding("limit-exceeded", text))
+                message.add(Finding(LIMIT_EXCEEDED, limits.reached("pending_calls") + CALLS_FORGOTTEN()))
 
-    def _answer(self, message: Message, reply: Reply, decoder: Decoder) -> None:
+    def _answer(self, message: WireMessage, reply: Reply, decoder: Decoder) -> None:
         request = self._pending.take(reply.keys) if reply.caller in (None, self._me) else self._claim(reply)
+        if reply.is_publish:
+            self._scope.observe(PublishBroadcast(), S2C, message)
         if reply.result and (
             finding := decoder.binder.result(message.content, reply, request.name if request else None)
         ):

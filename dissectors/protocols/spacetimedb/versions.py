@@ -1,6 +1,7 @@
 """Which SpacetimeDB releases this one knows, and traffic that may come from a later one."""
 
-from dissectors.core.connection import SENDERS, Connection
+from dissectors.core.codes.newer_protocol import NEWER, NEWER_PROTOCOL
+from dissectors.core.connection import Connection
 from dissectors.core.scope import Scope
 from dissectors.core.timing import Stamp
 
@@ -14,12 +15,7 @@ def report_newer_traffic(scope: Scope, novelties: dict[int, tuple[Stamp, int]]) 
     """`novelties` has, by direction, the first message whose tag is just past the known ones."""
     for direction, (stamp, tag) in novelties.items():
         if _tolerated(scope.connection, 1 - direction, stamp[1]):
-            text = (
-                f"the {SENDERS[direction]} sent message tag {tag}, just past the known ones, and the "
-                f"{SENDERS[1 - direction]} carried on; the traffic may be newer than this release, which knows "
-                f"SpacetimeDB up to {NEWEST_KNOWN}, so upgrade analyze before you blame either side"
-            )
-            scope.report("newer-protocol", text, direction, stamp)
+            scope.report(NEWER_PROTOCOL, NEWER(tag=tag, version=NEWEST_KNOWN), direction, stamp)
             return
 
 

@@ -16,19 +16,19 @@ _HIGHEST_LIKELY_STREAM = 1 << 20
 _LONGEST_SEARCH = 1 << 17  # bytes held for a chain of frames to end
 
 
-class Header(NamedTuple):
+class FrameStart(NamedTuple):
     length: int
     kind: int
     flags: int
     stream: int
 
 
-def header_at(data: bytes | bytearray, start: int) -> Header:
+def header_at(data: bytes | bytearray, start: int) -> FrameStart:
     high, low, kind, flags, stream = _HEADER(data, start)
-    return Header(high << 16 | low, kind, flags, stream)
+    return FrameStart(high << 16 | low, kind, flags, stream)
 
 
-def _is_plausible(header: Header) -> bool:
+def _is_plausible(header: FrameStart) -> bool:
     length, kind, flags, stream = header
     if kind > CONTINUATION or flags & ~_KNOWN_FLAGS.get(kind, 0) or length != _FIXED_SIZES.get(kind, length):
         return False
@@ -83,7 +83,7 @@ class FrameSplitter:
             del buffer[:end]
             yield frame
 
-    def gap(self, size: int | None) -> Header | None:
+    def gap(self, size: int | None) -> FrameStart | None:
         """The one DATA frame that the gap spoils, if it lies inside one. Otherwise anything may be lost."""
         header = header_at(self._buffer, 0) if len(self.unfinished) >= HEADER_SIZE else None
         remaining = HEADER_SIZE + header.length - len(self._buffer) if header else 0

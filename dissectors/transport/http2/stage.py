@@ -3,9 +3,12 @@
 from hyperframe import frame as wire
 from hyperframe.exceptions import HyperframeError
 
-from dissectors.core.connection import C2S, S2C, SENDERS
+from dissectors.base.codes import NOTE, Code
+from dissectors.base.words import Saying
+from dissectors.core.codes.capture_gap import CAPTURE_GAP, HEADERS_LOST
+from dissectors.core.codes.unsupported_protocol import HTTP2_HEADERS, UNSUPPORTED_PROTOCOL
+from dissectors.core.connection import C2S, S2C
 from dissectors.core.exchanges import HttpMessage
-from dissectors.core.findings import NOTE
 from dissectors.core.scope import Scope
 from dissectors.transport.http2.frames import (
     CONTINUATION,
@@ -161,17 +164,13 @@ class Http2:
     def _lose_head(self, direction: int) -> None:
         self._scope.connection.frames.lose(direction)
         if not self._warned:
-            text = (
-                f"the {SENDERS[direction]}'s HTTP/2 headers depend on earlier ones that are missing, so later "
-                "requests cannot be read; start the capture before the browser connects"
-            )
-            self._report("capture-gap", text, direction)
+            self._report(CAPTURE_GAP, HEADERS_LOST(), direction)
 
     def _report_fault(self, direction: int, cause: str) -> None:
         self._scope.connection.frames.lose(direction)
-        self._report("unsupported-protocol", f"HTTP/2: {cause}, so later requests are left out", direction)
+        self._report(UNSUPPORTED_PROTOCOL, HTTP2_HEADERS(problem=cause), direction)
 
-    def _report(self, code: str, text: str, direction: int) -> None:
+    def _report(self, code: Code, saying: Saying, direction: int) -> None:
         connection, self._warned = self._scope.connection, True
         is_ours = connection.session.spacetimedb or connection.route.carried_spacetimedb
-        self._scope.report(code, text, direction, graded=None if is_ours else NOTE)
+        self._scope.report(code, saying, direction, graded=None if is_ours else NOTE)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from dissectors.core.codes.partial_message import OF_HTTP_BODY
 from dissectors.core.connection import C2S, S2C, Connection, Ending, How, LinkFacts, TlsFacts
 from dissectors.core.events import Closed
 from dissectors.core.exchanges import HttpMessage, Observer
@@ -39,7 +40,7 @@ class Exchange:
             body += data
             if len(body) > self._scope.limits.message_size:
                 self._bodies[direction] = None
-                self._scope.report("limit-exceeded", self._scope.limits.explain("message_size"), direction)
+                self._scope.report_limit("message_size", direction)
 
     def gap(self, direction: int, size: int | None) -> None:
         self._bodies[direction] = None
@@ -65,9 +66,8 @@ class Exchange:
             observer.abandoned(self._request)
 
     def close(self) -> None:
-        if self._bodies[S2C] is not None and not self._ended[S2C]:
-            text = "an HTTP/2 response stops before the end of its body, which was not used"
-            self._scope.report("partial-message", text, S2C)
+        if (body := self._bodies[S2C]) is not None and not self._ended[S2C]:
+            self._scope.report_unfinished(S2C, OF_HTTP_BODY(arrived=len(body)))
         self._bodies = [None, None]
         self.end(C2S)
         self.end(S2C)
@@ -190,6 +190,7 @@ def _inner_connection(outer: Scope) -> Connection:
         seen=around.seen,
         stream=around.stream,
         tcp=around.tcp,
+        path=around.path,
         carrier=carrier.id,
     )
     tls: TlsFacts | None = carrier.tls and replace(carrier.tls, plaintext_bytes=link.payload_bytes, lost=0, ending=None)

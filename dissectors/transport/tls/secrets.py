@@ -2,6 +2,8 @@
 
 from collections.abc import Container, Sequence
 
+from dissectors.base.words import Saying
+from dissectors.core.codes.tls_no_key import NO_LOG, NOT_LOGGED, START_MISSING, UNSUPPORTED_CIPHER, WRONG_KEY
 from dissectors.core.connection import C2S, S2C, SENDERS
 from dissectors.core.scope import Settings
 from dissectors.transport.tls.hello import TLS_1_2, TLS_1_3, Hello, spell_version
@@ -9,7 +11,6 @@ from dissectors.transport.tls.keys import SUITES, RecordKey, Suite, TrafficKey, 
 
 _MASTER = "CLIENT_RANDOM"
 _EARLY, _HANDSHAKE, _DATA = "EARLY_TRAFFIC_SECRET", "HANDSHAKE_TRAFFIC_SECRET", "TRAFFIC_SECRET_0"
-_HOW_TO_LOG = "have the client write a key log (SSLKEYLOGFILE, or node --tls-keylog) and pass it with --keylog"
 _MOST_SEARCHES = 8  # of the whole log, for one connection
 
 
@@ -73,18 +74,13 @@ class Secrets:
         secrets = [(label, self._log.secret(self._random, label)) for label in labels if label not in tried]
         return [(label, TrafficKey(suite, secret)) for label, secret in secrets if secret for suite in self._suites()]
 
-    def explain_failure(self) -> str:
+    def explain_failure(self) -> Saying:
         client, server = self._hellos
         if client is None or server is None:
-            return "its handshake was not captured; start the capture before the client connects"
+            return START_MISSING()
         if self._log.opened_records is None and not self.is_supported:
-            cipher = f"cipher suite {server.suite or 0:#06x} (TLS {spell_version(server.version)})"
-            return f"unsupported {cipher}; use --engine tshark{'' if self.is_logged else ' with a key log'}"
-        if self.is_logged:
-            return "wrong key: the key log's secrets for this connection do not open it, or one is missing"
-        if len(self._log):
-            return "the key log has no entry for it; log keys in the same run as the capture"
-        return _HOW_TO_LOG
+            return UNSUPPORTED_CIPHER(suite=server.suite or 0, version=spell_version(server.version))
+        return WRONG_KEY() if self.is_logged else NOT_LOGGED() if len(self._log) else NO_LOG()
 
     @property
     def _random(self) -> bytes:

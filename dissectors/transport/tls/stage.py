@@ -6,12 +6,13 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from dissectors.base.wording import counted
-from dissectors.core.connection import C2S, S2C, SENDERS, Ending, How, TlsFacts
-from dissectors.core.findings import NOTE, WARNING
+from dissectors.base.codes import NOTE, WARNING
+from dissectors.core.codes.partial_message import OF_TLS_RECORD
+from dissectors.core.codes.tls_no_key import PARTLY_SEALED, SEALED, SECRET_MISSING, TLS_NO_KEY, WIRESHARK_STOPPED
+from dissectors.core.connection import C2S, S2C, Ending, How, TlsFacts
+from dissectors.core.observations import TlsFailure, TlsFault
 from dissectors.core.scope import Chunk, Scope, Stage
 from dissectors.core.timing import NANOSECONDS
-from dissectors.transport.tls import alerts
 from dissectors.transport.tls.hello import TLS_1_3, Hello, accepts_early_data, parse_hello, spell_version
 from dissectors.transport.tls.keys import RecordKey, TrafficKey
 from dissectors.transport.tls.records import RecordSplitter
@@ -20,6 +21,7 @@ from dissectors.transport.tls.secrets import Secrets
 _CHANGE_CIPHER_SPEC, _ALERT, _HANDSHAKE, _APPLICATION_DATA = 20, 21, 22, 23
 _CLIENT_HELLO, _SERVER_HELLO, _END_OF_EARLY_DATA, _ENCRYPTED_EXTENSIONS = 1, 2, 5, 8
 _LARGEST_HANDSHAKE_MESSAGE = 1 << 20
+_FATAL, _FAREWELLS = 2, (0, 90)  # close_notify and user_canceled are no failures (RFC 8446, section 6)
 _SEALED_ALERT_SIZE = 24  # a header, two bytes, their type and a tag
 _LARGEST_PLAINTEXT = 1 << 15
 _MOST_LOST_RECORDS = 20_000  # bounds the search for a record's sequence number after a gap
@@ -28,7 +30,7 @@ _KEY_PATIENCE = 30 * NANOSECONDS  # past the next ping, since a quiet socket has
 _MOST_HELD = 1 << 20  # bytes that wait for their key, or for the verdict on early data
 
 
-class _Side:
+class _TlsSide:
     def __init__(self, accept: Callable[[bytes, int], bool]) -> None:
         self.records = RecordSplitter(accept)
         self.handshake = bytearray()
@@ -47,7 +49,7 @@ class Tls:
         self._keys = scope.settings.keys
         self._make_inner = make_inner
         self._inner: Stage | None = None
-        self._sides = [_Side(partial(self._record, direction)) for direction in (C2S, S2C)]
+        self._sides = [_TlsSide(partial(self._record, direction)) for direction in (C2S, S2C)]
         self._hellos: list[Hello | None] = [None, None]
         self._secrets = Secrets(scope.settings, self._hellos)
         self._keyless: list[Chunk] | None = [] if self._keys.live else None  # None once nothing waits any more
@@ -70,9 +72,11 @@ class Tls:
             and not self._hellos[S2C]
             and data.startswith((b"HTTP/1.", b"<!", b"<h"))
         ):
-            self._fail(S2C, alerts.PLAIN_REPLY)
-        if not self._sides[direction].records.feed(data):
+            self._fail(S2C, TlsFailure(TlsFault.PLAIN_REPLY))
+        records, arriving = self._sides[direction].records, self._facts.arriving
+        if not records.feed(data):
             self._lose(direction)
+        arriving[direction] = (arriving[direction] or self._scope.stamp) if records.unfinished else None
 
     def gap(self, direction: int, size: int | None) -> None:
         self._stop_waiting()
@@ -88,22 +92,21 @@ class Tls:
             for direction, side in enumerate(self._sides):
                 if side.records.unfinished:
                     self._facts.lose(direction)
-                    text = f"the last {counted(side.records.unfinished, 'byte')} are part of a TLS record"
-                    self._scope.report("partial-message", text, direction)
+                    self._scope.report_unfinished(direction, OF_TLS_RECORD(arrived=side.records.unfinished))
             self._inner.close()
         link = self._scope.connection.link
         hung_up = link.ending and link.ending.direction == S2C and not link.lost and not link.payload_bytes[S2C]
         if hung_up and self._hellos[C2S]:
-            self._fail(S2C, alerts.NO_REPLY)
+            self._fail(S2C, TlsFailure(TlsFault.NO_REPLY))
         # Browsers open spare connections and drop them, some before they have keys. Those hold nothing to decrypt.
         is_spare = self._hellos[C2S] and not (self._client_sent_data or link.lost)
         if any(self._unopened) and (self._inner is not None or not (self._failed or is_spare)):
             self._report_unopened()
 
-    def _fail(self, direction: int, text: str) -> None:
+    def _fail(self, direction: int, failure: TlsFailure) -> None:
         if not self._failed:
-            self._failed, name = True, self._facts.server_name or self._scope.connection.server
-            self._scope.report("tls-failed", f"TLS to {name} failed: {text}", direction)
+            self._failed = True
+            self._scope.observe(failure, direction)
 
     def _count_sealed(self, record: bytes, opened: bool) -> None:
         """In TLS 1.3 the client's first sealed record is its Finished, which is longer than an alert."""
@@ -116,7 +119,7 @@ class Tls:
             self._client_sent_data = self._facts.established and len(record) != _SEALED_ALERT_SIZE
         is_first = self._sealed_by_client == 1 and not self._early_gaps and server and server.version == TLS_1_3
         if is_first and not opened and len(record) == _SEALED_ALERT_SIZE:
-            self._fail(C2S, alerts.SEALED_ALERT)
+            self._fail(C2S, TlsFailure(TlsFault.SEALED_ALERT))
 
     def _lose(self, direction: int) -> None:
         if self._inner is not None:
@@ -211,8 +214,8 @@ class Tls:
             self._handshake(direction, content)
         elif kind == _ALERT:
             self._facts.end(Ending(direction, How.TLS_ALERT, self._scope.stamp))
-            if text := alerts.explain_alert(direction, content):
-                self._fail(direction, text)
+            if len(content) == 2 and content[0] == _FATAL and content[1] not in _FAREWELLS:
+                self._fail(direction, TlsFailure(TlsFault.ALERT, content[1]))
         elif kind == _CHANGE_CIPHER_SPEC:  # a TLS 1.2 renegotiation
             self._change_cipher(direction)
 
@@ -270,7 +273,7 @@ class Tls:
             side.key.sequence += 1
         return None
 
-    def _inflate(self, side: _Side, kind: int, content: bytes, after_loss: bool) -> tuple[int, bytes] | None:
+    def _inflate(self, side: _TlsSide, kind: int, content: bytes, after_loss: bool) -> tuple[int, bytes] | None:
         with suppress(zlib.error):
             if not after_loss:
                 return kind, side.inflater.decompress(content, _LARGEST_PLAINTEXT)
@@ -304,17 +307,12 @@ class Tls:
             for direction, count in enumerate(self._unopened):
                 if count:
                     self._facts.lose(direction)
-                    text = f"{counted(count, 'TLS record')} from the {SENDERS[direction]} did not decrypt"
-                    cause = (
-                        "the key log lacks a secret or the bytes are damaged"
-                        if self._secrets.is_supported
-                        else "only Wireshark reads this cipher, and it stops at a lost packet or a missing secret"
-                    )
-                    scope.report("tls-no-key", f"{text}; {cause}", direction)
+                    advice = SECRET_MISSING if self._secrets.is_supported else WIRESHARK_STOPPED
+                    scope.report(TLS_NO_KEY, PARTLY_SEALED(count=count) + advice(), direction)
             return
         cause, keyed = self._secrets.explain_failure(), self._secrets.is_logged
         # A capture usually holds other programs' TLS too, which is nothing to warn of.
         is_local = connection.server.is_loopback or connection.server.port in (3000, *scope.settings.decode_as)
         expected = keyed or is_local or "spacetime" in name
-        text = f"cannot decrypt TLS to {name} ({sent:,} bytes sent, {received:,} received): {cause}"
-        scope.report("tls-no-key", text, stamp=self._started, graded=WARNING if expected else NOTE)
+        saying = SEALED(server=name, sent=sent, received=received) + cause
+        scope.report(TLS_NO_KEY, saying, stamp=self._started, graded=WARNING if expected else NOTE)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dissectors.base.compression import gather, zlib_pieces
 from dissectors.base.errors import DecodeError
 from dissectors.base.limits import Limits
+from dissectors.base.malformed import BAD_COMPRESSION
 
 _WINDOW = 1 << zlib.MAX_WBITS  # the largest window also reads streams made with a smaller one
 _TAIL = b"\x00\x00\xff\xff"
@@ -43,7 +44,7 @@ class Inflater:
             return gather(_pieces(history, payload + _TAIL), self._limits)
         except zlib.error as error:
             raise DecodeError(
-                "bad-compression", f"not permessage-deflate data: {str(error).rpartition(': ')[2]}"
+                BAD_COMPRESSION, f"not permessage-deflate data: {str(error).rpartition(': ')[2]}"
             ) from None
 
 
@@ -64,4 +65,4 @@ def _pieces(history: bytes, data: bytes) -> Iterator[bytes]:
             inflater = zlib.decompressobj(-zlib.MAX_WBITS, recent[0])
     # A whole message ends between blocks, where an empty final block can follow.
     if inflater.decompress(b"\x01" + _TAIL) or not inflater.eof:
-        raise DecodeError("bad-compression", "the permessage-deflate data stops inside a block", len(data) - len(_TAIL))
+        raise DecodeError(BAD_COMPRESSION, "the permessage-deflate data stops inside a block", len(data) - len(_TAIL))

@@ -1,6 +1,7 @@
 """The events of a WebSocket that need no protocol, whether its frames were read or a recording lists them."""
 
-from dissectors.core.connection import C2S, S2C, Ending, How
+from dissectors.core.codes.oversized_message import OVERSIZED, OVERSIZED_MESSAGE
+from dissectors.core.connection import C2S, S2C, Ending, How, Ping
 from dissectors.core.events import Content, ControlFrame, RawMessage
 from dissectors.core.scope import Scope
 from dissectors.core.tokens import without_echoes
@@ -12,9 +13,8 @@ def emit_raw(scope: Scope, direction: int, text: bool, payload: bytes, wire_size
     scope.emit(RawMessage(scope.stamp, scope.connection, direction, content, wire_size))
 
 
-def report_oversized(scope: Scope, what: str, refused_above: int) -> None:
-    advice = f"the server drops the connection above {refused_above:,}, so send it in smaller calls"
-    scope.report("oversized-message", f"{what}; {advice}", C2S)
+def report_oversized(scope: Scope, size: int, refused_above: int) -> None:
+    scope.report(OVERSIZED_MESSAGE, OVERSIZED(size=size, limit=refused_above), C2S)
 
 
 def emit_control(scope: Scope, direction: int, opcode: int, payload: bytes) -> None:
@@ -30,7 +30,7 @@ def emit_control(scope: Scope, direction: int, opcode: int, payload: bytes) -> N
         content = Content("Close", {"code": code, "reason": reason}, payload)
     elif opcode in (PING, PONG):
         if opcode == PING and direction == S2C:
-            facts.open_ping = facts.open_ping or scope.stamp
+            facts.open_ping = facts.open_ping or Ping(scope.stamp, scope.watch_delivery(S2C))
         content = Content("Ping" if opcode == PING else "Pong", {"payload": payload.hex()}, payload)
     else:
         return

@@ -4,10 +4,17 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from dissectors.base.codes import NOTE
 from dissectors.base.errors import DecodeError
-from dissectors.base.wording import counted
-from dissectors.core.connection import C2S, IDLE_TIMEOUT, S2C, SENDERS, Silence
-from dissectors.core.findings import NOTE, Excerpt
+from dissectors.base.limit_exceeded import LIMIT_EXCEEDED
+from dissectors.base.malformed import BAD_FRAME, FRAME_PASSED_OVER, READING_RESUMED, undecodable
+from dissectors.base.words import Saying
+from dissectors.core.codes.capture_gap import CAPTURE_GAP, HISTORY_LOST
+from dissectors.core.codes.partial_message import ARRIVED, STILL_DUE
+from dissectors.core.codes.unmasked_frame import UNMASKED, UNMASKED_FRAME
+from dissectors.core.connection import C2S, IDLE_TIMEOUT, S2C, Silence
+from dissectors.core.findings import Excerpt, Finding
+from dissectors.core.holdups import NOTICEABLE
 from dissectors.core.scope import Handler, Scope
 from dissectors.core.timing import Stamp
 from dissectors.core.tokens import mask as mask_tokens
@@ -97,7 +104,10 @@ class _Side:
         if self._direction == C2S:
             if 0 < facts.last_active[C2S] <= now - IDLE_TIMEOUT:
                 facts.silence = Silence(facts.last_active[C2S], self._scope.stamp, facts.open_ping)
-            facts.open_ping = None
+            if ping := facts.open_ping:
+                facts.open_ping = None
+                if now - ping.stamp[1] >= NOTICEABLE:
+                    facts.late_pongs += (ping._replace(until=self._scope.stamp),)
         facts.last_active[self._direction] = now
         if self._hunter is not None:
             self._take_up(self._hunter.feed(self._scope.stamp, data))
@@ -127,16 +137,20 @@ class _Side:
             header = parse_header(data, position)
             if header is None:
                 self._head = data[position:]
-                return
+                break
             if fault := header_fault(header, bool(self._first), self._inflater is not None):
                 if self._guessed or not is_only_reserved(header, bool(self._mask_bit), bool(self._first)):
                     self._bad_frame(fault, data[position:])
                     return
-                self._report_frame(f"{fault}; the frame is passed over", data[position : position + 256])
+                self._report_frame(fault, FRAME_PASSED_OVER(), data[position : position + 256])
                 if header.first & OPCODE < CLOSE:
                     self._skip_message()
             self._start_frame(header)
             position = self._continue_frame(data, position + header.size)
+        if self._first or self._head:
+            facts.arriving[self._direction] = facts.arriving[self._direction] or self._scope.stamp
+        else:
+            facts.arriving[self._direction] = None
 
     def gap(self, size: int | None) -> None:
         self._finish_hunt()
@@ -156,7 +170,7 @@ class _Side:
         if self._inflater:
             self._inflater.forget()
         self._facts.lose(self._direction)
-        self._facts.in_step[self._direction] = False
+        self._facts.in_step[self._direction], self._facts.arriving[self._direction] = False, None
         self._hunter = Hunter(
             self._handler, self._scope.limits, self._direction, bool(self._mask_bit), self._inflater is not None
         )
@@ -171,11 +185,10 @@ class _Side:
         self._note_download()
         if self._fragments is not None and (self._head or self._frame or self._first):
             arrived = len(self._head) + len(self._payload) + sum(map(len, self._fragments))
-            ender = "connection" if self._scope.connection.ending else "capture"
-            lacking = f", at least {counted(self._remaining, 'byte')} short of its end" if self._remaining else ""
-            text = f"the {ender} ends {counted(arrived, 'byte')} into a {SENDERS[self._direction]} message{lacking}"
+            self._facts.lacks_only_the_end |= self._direction == S2C and not self._scope.connection.lossy(S2C)
             self._facts.lose(self._direction)
-            self._scope.report("partial-message", text, self._direction)
+            due = STILL_DUE(due=self._remaining) if self._remaining else None
+            self._scope.report_unfinished(self._direction, ARRIVED(arrived=arrived) + due)
 
     def _take_up(self, found: Found | None) -> None:
         """Replays in a loop, since a bad frame among these bytes starts the next hunt."""
@@ -200,14 +213,16 @@ class _Side:
                 self._hunter = None
             self._take_up(found)
 
-    def _report_frame(self, text: str, start: bytes) -> None:
+    def _report_frame(self, cause: str, sequel: Saying, start: bytes) -> None:
         may_be_greeting = self._direction == S2C and self._scope.connection.session.identity is None
         excerpt = Excerpt.around(0, start, mask_words(start) if may_be_greeting else mask_tokens(start))
-        self._scope.report("bad-frame", text, self._direction, offset=0, excerpt=excerpt)
+        self._scope.report(
+            BAD_FRAME, undecodable(BAD_FRAME, cause) + sequel, self._direction, offset=0, excerpt=excerpt
+        )
 
     def _bad_frame(self, cause: str, data: bytes) -> None:
         if not self._guessed:
-            self._report_frame(f"{cause}; reading resumes at the next sound frame", data[:256])
+            self._report_frame(cause, READING_RESUMED(), data[:256])
         starts_anew = self._first and data[0] & OPCODE in (TEXT, BINARY)
         self.hunt()
         self.feed(data if starts_anew else data[1:])
@@ -216,12 +231,8 @@ class _Side:
         self._frame, self._remaining, self._mask_bit = header, header.length, MASKED * (header.mask is not None)
         if self._direction == C2S and header.mask is None and not self._warned_unmasked:
             self._warned_unmasked = True
-            text = (
-                "the client sent a frame with no mask; RFC 6455 has servers refuse those, so fix its WebSocket library"
-            )
-            self._scope.report(
-                "unmasked-frame", text, C2S, graded=None if self._scope.connection.session.dialect else NOTE
-            )
+            grade = None if self._scope.connection.session.dialect else NOTE
+            self._scope.report(UNMASKED_FRAME, UNMASKED(), C2S, graded=grade)
         if header.first & OPCODE >= CLOSE:
             return
         if not self._first:
@@ -229,12 +240,9 @@ class _Side:
         before, self._message_size = self._message_size, self._message_size + header.length
         refused_above, limits = self._handler.client_limit, self._scope.limits
         if self._direction == C2S and refused_above and before <= refused_above < self._message_size:
-            text = (
-                f"the client began a message of {'' if header.first & FIN else 'at least '}{self._message_size:,} bytes"
-            )
-            report_oversized(self._scope, text, refused_above)
+            report_oversized(self._scope, self._message_size, refused_above)
         if before <= limits.message_size < self._message_size:
-            self._scope.report("limit-exceeded", limits.explain("message_size"), self._direction)
+            self._scope.report_limit("message_size", self._direction)
             self._skip_message()
 
     def _skip_message(self) -> None:
@@ -293,11 +301,10 @@ class _Side:
                 return inflated
             if not self._warned_history:
                 self._warned_history = True
-                text = "compressed messages that refer back to lost ones cannot be inflated, and are left out"
-                self._scope.report("capture-gap", text, self._direction)
+                self._scope.report(CAPTURE_GAP, HISTORY_LOST(), self._direction)
         except DecodeError as fault:
-            if not self._guessed or fault.code == "limit-exceeded":
-                self._scope.report(fault.code, fault.message, self._direction, offset=fault.offset)
+            if not self._guessed or fault.is_a(LIMIT_EXCEEDED):
+                self._scope.place(Finding.of(fault), self._direction)
         self._facts.lose(self._direction)
         self._facts.unread_bytes += len(payload)
         return None

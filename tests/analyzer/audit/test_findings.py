@@ -3,7 +3,7 @@ import re
 import pytest
 
 from analyzer.audit.quantiles import Latencies
-from dissectors.core.findings import CODES
+from analyzer.diagnosis.catalog import CODES
 from tests.support import pets
 from tests.support.conversation import Conversation, frame
 from tests.support.packets import ACK, C2S, RST, S2C, Tcp

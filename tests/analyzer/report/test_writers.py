@@ -29,18 +29,18 @@ from tests.support.paths import HARBOR, PETS, REAL_GAME
 from tests.support.types import mutated
 
 NAMES = st.sampled_from(["id", "a b", "%s", '"', "é\n", "$raw", "x", None])
-LEAVES = st.sampled_from([*sats.PRIMITIVES, *(sats.Product((marker,)) for marker in sats.SPECIAL)])
+LEAVES = st.sampled_from([*sats.PRIMITIVES, *(sats.ProductType((marker,)) for marker in sats.SPECIAL)])
 
 
 def products(parts):
-    return st.lists(st.tuples(NAMES, parts), max_size=4).map(lambda members: sats.Product(tuple(members)))
+    return st.lists(st.tuples(NAMES, parts), max_size=4).map(lambda members: sats.ProductType(tuple(members)))
 
 
 @st.composite
 def tables(draw):
     """A table keyed by its first column, and rows for it: sound ones where the bytes allow, and maybe a damaged one."""
     kind = draw(products(st.recursive(LEAVES, products, max_leaves=4)))
-    kind = sats.Product((("key", "U16"), *kind.members))
+    kind = sats.ProductType((("key", "U16"), *kind.members))
     table = BinaryTable("t", bsatn.Builder().product(kind), 0, False, DEFAULT_LIMITS)
     chance, size = random.Random(draw(st.integers())), table.layout.size if table.layout else 10
     alphabet = draw(st.sampled_from([b"\0\1", bytes(range(256)), b"\0\x80\x7f\xff"]))

@@ -17,8 +17,9 @@ from analyzer.report.listings.lines import message_line
 from analyzer.report.listings.notices import Notice
 from analyzer.report.listings.records import Records
 from analyzer.view.listing import Listing
+from dissectors.base.codes import NOTE, WARNING
 from dissectors.core.events import Content, Request
-from dissectors.core.findings import NOTE, WARNING, Finding
+from dissectors.core.findings import Finding
 from dissectors.protocols.schemas import Schemas
 from tests.support import pets
 from tests.support.paths import ARENA, CAPTURES, GAME, PETS

@@ -12,14 +12,14 @@ from tests.support.types import bsatn_codec
 
 
 def option(item):
-    return sats.Sum((("some", item), ("none", sats.UNIT)))
+    return sats.SumType((("some", item), ("none", sats.UNIT)))
 
 
 def special(name):
-    return next(sats.Product((marker,)) for marker, known in sats.SPECIAL.items() if known == name)
+    return next(sats.ProductType((marker,)) for marker, known in sats.SPECIAL.items() if known == name)
 
 
-SCHEDULE = sats.Sum((("Interval", special("TimeDuration")), ("Time", special("Timestamp"))))
+SCHEDULE = sats.SumType((("Interval", special("TimeDuration")), ("Time", special("Timestamp"))))
 
 
 @pytest.mark.parametrize(
@@ -36,12 +36,12 @@ SCHEDULE = sats.Sum((("Interval", special("TimeDuration")), ("Time", special("Ti
         ("F32", "000080ff", "-Infinity"),
         ("F64", "000000000000f87f", "NaN"),
         ("String", "02000000c3a9", "é"),
-        (sats.Array("U8"), "02000000abcd", "abcd"),
-        (sats.Array(sats.UNIT), "03000000", [[], [], []]),
-        (sats.Product(((None, "U8"), ("b", "Bool"))), "0501", [5, True]),
-        (sats.Product((("a", "U8"), ("a", "U8"))), "0102", [1, 2]),
-        (sats.Sum(((None, sats.UNIT), ("b", "U8"))), "00", {"0": []}),
-        (sats.Map("U8", "Bool"), "010000000701", [[7, True]]),
+        (sats.ArrayType("U8"), "02000000abcd", "abcd"),
+        (sats.ArrayType(sats.UNIT), "03000000", [[], [], []]),
+        (sats.ProductType(((None, "U8"), ("b", "Bool"))), "0501", [5, True]),
+        (sats.ProductType((("a", "U8"), ("a", "U8"))), "0102", [1, 2]),
+        (sats.SumType(((None, sats.UNIT), ("b", "U8"))), "00", {"0": []}),
+        (sats.MapType("U8", "Bool"), "010000000701", [[7, True]]),
         (option("U8"), "01", None),
         (option(option("U8")), "0001", {"some": None}),
         (option(option("U8")), "000009", {"some": 9}),
@@ -51,7 +51,7 @@ SCHEDULE = sats.Sum((("Interval", special("TimeDuration")), ("Time", special("Ti
         (special("Timestamp"), "ff" * 8, "1969-12-31T23:59:59.999999Z"),
         (special("Timestamp"), "ff" * 7 + "7f", 2**63 - 1),
         (SCHEDULE, "00e803000000000000", {"Interval": 1000}),
-        (sats.Product((("__identity__", "U8"),)), "07", {"__identity__": 7}),
+        (sats.ProductType((("__identity__", "U8"),)), "07", {"__identity__": 7}),
     ],
 )
 def test_known_bytes(kind, digits, value):

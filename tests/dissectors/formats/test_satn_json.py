@@ -50,10 +50,10 @@ def test_values_are_written_in_the_named_style():
         ("I256", '"-0x10"', -16),
         ("F32", "0.10000000149011612", 0.1),
         ("F64", "null", "NaN"),
-        (sats.Array("U8"), '"ABcd"', "abcd"),
-        (sats.Array("U8"), "[171,205]", "abcd"),
-        (sats.Map("U8", "Bool"), '{"7":true}', [[7, True]]),
-        (sats.Map("String", "U8"), '[["7",1]]', [["7", 1]]),
+        (sats.ArrayType("U8"), '"ABcd"', "abcd"),
+        (sats.ArrayType("U8"), "[171,205]", "abcd"),
+        (sats.MapType("U8", "Bool"), '{"7":true}', [[7, True]]),
+        (sats.MapType("String", "U8"), '[["7",1]]', [["7", 1]]),
     ],
 )
 def test_known_texts(kind, text, value):

@@ -57,7 +57,7 @@ def test_they_agree_on_recursive_types(codec, value):
 
 def test_names_from_a_schema_never_become_source_text():
     names = ["'); raise SystemExit #", "data", "_io", "a\nb", '"""', "{pos}"]
-    codec = bsatn_codec(sats.Product(tuple((name, sats.Sum(((name, "U8"),))) for name in names)))
+    codec = bsatn_codec(sats.ProductType(tuple((name, sats.SumType(((name, "U8"),))) for name in names)))
     assert codec.fast_decode(b"\0\7" * len(names), 0) == ({name: {name: 7} for name in names}, 12)
 
 
@@ -74,7 +74,7 @@ def test_types_beyond_pythons_block_and_branch_limits_compile():
 
 
 def test_a_key_is_cut_from_a_row_without_building_it():
-    codec = bsatn_codec(sats.Product((("a", "String"), ("key", "U16"), ("c", "Bool"))))
+    codec = bsatn_codec(sats.ProductType((("a", "String"), ("key", "U16"), ("c", "Bool"))))
     row = pets.sized("hello") + b"\x34\x12\x01"
     assert codec.fast_field_bytes(1)(row) == codec.field_bytes(row, 1) == b"\x34\x12"
     with pytest.raises(ValueError):

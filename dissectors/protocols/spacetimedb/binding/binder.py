@@ -11,7 +11,16 @@ from construct import Construct
 from dissectors.base.compression import inflate
 from dissectors.base.errors import DecodeError, as_mismatch, spell_path
 from dissectors.base.limits import Limits
-from dissectors.base.wording import bytes_left
+from dissectors.base.malformed import TRAILING_BYTES
+from dissectors.base.schema_mismatch import (
+    ARGUMENTS_MISFIT,
+    EXTRA_ARGUMENTS,
+    RESULT_MISFIT,
+    ROW_DETAIL,
+    ROW_TOO_LONG,
+    ROWS_MISFIT,
+)
+from dissectors.base.words import Saying
 from dissectors.core.embedded import Embedded, RowList
 from dissectors.core.events import Content, Packing, Reply, TableChange, appended
 from dissectors.core.explain import embedded_finding
@@ -20,14 +29,13 @@ from dissectors.core.states import CHANGE, FAILED, REDUCER, Kind, Op
 from dissectors.formats import bsatn, sats
 from dissectors.formats.satn_json import JsonCodec
 from dissectors.protocols.spacetimedb.binding.blame import (
-    IGNORED,
     blame_arguments,
     blame_server_bytes,
     width_difference,
 )
 from dissectors.protocols.spacetimedb.binding.tables import BinaryTable, JsonTable, Misfits
 from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema, TableKind
-from dissectors.wire.codec import BinaryCodec, Codec
+from dissectors.wire.codec import BinaryCodec, WireCodec
 
 _ANY_REDUCER = FunctionSchema("", sats.UNIT)  # servers allow no other result and error types than its defaults
 _MOST_CAUSES = 20  # in one message
@@ -49,7 +57,7 @@ class Binder:
         self._as_json = as_json
         self._builder = bsatn.Builder(qs_bridge)
         self._tables: dict[str, BinaryTable] = {}
-        self._codecs: dict[tuple[Kind, str, _Role], Codec | None] = {}
+        self._codecs: dict[tuple[Kind, str, _Role], WireCodec | None] = {}
         self._layouts: dict[Construct, BinaryCodec] = {}
 
     def change(
@@ -81,7 +89,7 @@ class Binder:
         change = TableChange(table, op, query_set, inserted, insert_keys, deleted, delete_keys, updated, size, distinct)
         content.changes = appended(content.changes, change)
 
-    def arguments(self, content: Content, kind: Kind, name: str, args: Embedded, blame: str | None = None) -> None:
+    def arguments(self, content: Content, kind: Kind, name: str, args: Embedded, blame: Saying | None = None) -> None:
         """`blame` is for a caller that knows whose fault a misfit would be."""
         codec = args.codec = self._codec(kind, name, _PARAMS)
         if codec is None:
@@ -90,15 +98,12 @@ class Binder:
         try:
             codec.check(args.data)
         except DecodeError as fault:
-            if fault.code == "trailing-bytes":
-                text = f"{bytes_left(len(args.data) - fault.offset)} after the last argument of {name}; {IGNORED}"
+            if fault.is_a(TRAILING_BYTES):
+                saying = EXTRA_ARGUMENTS(name=name, extra=len(args.data) - fault.offset)
             else:
-                text = f"the arguments of {name} do not fit its parameters: {fault.message}"
-            finding = embedded_finding(
-                content, args, as_mismatch(fault, f"{text}; {blame or blame_arguments(self.schema)}")
-            )
-            finding.cause = kind, name
-            content.add_fault(finding)
+                saying = ARGUMENTS_MISFIT(name=name, detail=fault.message)
+            saying += blame or blame_arguments(self.schema)
+            content.add_fault(embedded_finding(content, args, as_mismatch(fault, saying)))
 
     def fits(self, name: str, rows: Sequence[bytes]) -> bool:
         table = self._tables.get(name) or self._add_table(name)
@@ -118,9 +123,9 @@ class Binder:
                 codec.check(value.data)
         except DecodeError as fault:
             reply.error = value.data.hex() if failed else None
-            what = f"the {'error' if failed else 'return value'} of {name or 'a ' + reply.kind}"
-            text = f"{what} does not fit its type: {fault.message}; {blame_server_bytes(self.schema)}"
-            return embedded_finding(content, value, as_mismatch(fault, text))
+            what, subject = "error" if failed else "return value", name or f"a {reply.kind}"
+            saying = RESULT_MISFIT(what=what, name=subject, detail=fault.message) + blame_server_bytes(self.schema)
+            return embedded_finding(content, value, as_mismatch(fault, saying))
         return None
 
     def inflate(self, content: Content, method: str, entry: Embedded, layout: Construct) -> Any:
@@ -172,14 +177,12 @@ class Binder:
             column = spell_path(step for step in fault.steps if isinstance(step, str))
             if not _is_new_cause(content, (table.name, fault.code, column)):
                 continue
-            share = f"{len(misfits):,} of {len(row_list.rows):,} rows of {table.name} do not fit"
-            subject = f"a row of {table.name} does not fit" if len(misfits) == 1 else share
             if table.codec is not None:
-                cause = width or fault.message.replace("the last field", "the last column")
-                fault = as_mismatch(fault, f"{subject} the schema: {cause}; {blame_server_bytes(self.schema)}")
-            finding = embedded_finding(content, row_list, fault, index)
-            finding.cause = table.name
-            content.add_fault(finding)
+                extra = len(row_list.rows[index]) - fault.offset
+                detail = ROW_TOO_LONG(extra=extra) if fault.is_a(TRAILING_BYTES) else ROW_DETAIL(detail=fault.message)
+                saying = ROWS_MISFIT(name=table.name, misfits=len(misfits), rows=len(row_list.rows)) + (width or detail)
+                fault = as_mismatch(fault, saying + blame_server_bytes(self.schema))
+            content.add_fault(embedded_finding(content, row_list, fault, index))
 
     def _add_table(self, name: str) -> BinaryTable:
         kind = JsonTable if self._as_json else BinaryTable
@@ -191,14 +194,14 @@ class Binder:
         self._tables[name] = table
         return table
 
-    def _codec(self, kind: Kind, name: str, role: _Role) -> Codec | None:
+    def _codec(self, kind: Kind, name: str, role: _Role) -> WireCodec | None:
         try:
             return self._codecs[kind, name, role]
         except KeyError:
             codec = self._codecs[kind, name, role] = self._make_codec(kind, name, role)
             return codec
 
-    def _make_codec(self, kind: Kind, name: str, role: _Role) -> Codec | None:
+    def _make_codec(self, kind: Kind, name: str, role: _Role) -> WireCodec | None:
         function = self.schema.function(kind, name) if self.schema else None
         if function is None and kind == REDUCER and role != _PARAMS:
             function = _ANY_REDUCER

@@ -5,12 +5,13 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 from dissectors.base.errors import DecodeError
+from dissectors.base.limit_exceeded import LIMIT_EXCEEDED
 from dissectors.base.limits import Limits
 from dissectors.core.embedded import RowList, decode_or_raw
 from dissectors.core.packed import cut_rows
 from dissectors.formats.json_text import parse_json
 from dissectors.formats.satn_json import JsonCodec
-from dissectors.wire.codec import FAST_PATH_FAILED, BinaryCodec, Codec
+from dissectors.wire.codec import FAST_PATH_FAILED, BinaryCodec, WireCodec
 from dissectors.wire.composites import Struct
 from dissectors.wire.fastpath import REJECTED
 from dissectors.wire.fixed import Layout
@@ -30,7 +31,7 @@ class BinaryTable:
         self._key_index = key_index
         self._labels = [str(label) for label, _ in row.members] if row else []
         self._binary = None if row is None else BinaryCodec(row, limits)
-        self.codec: Codec | None = self._binary
+        self.codec: WireCodec | None = self._binary
         self._scan: Callable[[bytes], Any] | None = None
 
     @property
@@ -85,14 +86,14 @@ class BinaryTable:
                     misfits.append((index, None))
                 elif fault := _fault_in(codec, row):
                     misfits.append((index, fault))
-                    past_limit = fault.code == "limit-exceeded"
+                    past_limit = fault.is_a(LIMIT_EXCEEDED)
                 elif self._key_index is not None:
                     key = codec.field_bytes(row, self._key_index)
             keys.append(key)
         return rows, None if self._key_index is None else keys, misfits
 
 
-def _fault_in(codec: Codec, data: bytes) -> DecodeError | None:
+def _fault_in(codec: WireCodec, data: bytes) -> DecodeError | None:
     try:
         codec.check(data)
     except DecodeError as fault:

@@ -6,6 +6,7 @@ from typing import Any
 from construct import Construct
 
 from dissectors.base.errors import DecodeError
+from dissectors.base.malformed import BAD_ROW_LIST
 from dissectors.base.wording import counted
 from dissectors.core.embedded import IN_JSON_STRING, RowList
 from dissectors.core.packed import cut_rows
@@ -64,7 +65,7 @@ class Rows(Field, OwnJsonForm):
         try:
             return _split(hint, data, reader.tell())
         except ValueError as error:
-            raise DecodeError("bad-row-list", str(error), start) from None
+            raise DecodeError(BAD_ROW_LIST, str(error), start) from None
 
     def write(self, writer: Writer, value: Any) -> None:
         rows = value.rows if isinstance(value, RowList) else value

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 from dissectors.base.compression import inflate
 from dissectors.base.errors import DecodeError
+from dissectors.base.limit_exceeded import LIMIT_EXCEEDED
 from dissectors.base.limits import Limits
+from dissectors.base.malformed import BAD_COMPRESSION, BAD_FRAME, IGNORED_BY_SERVER, TRUNCATED, UNKNOWN_TAG
 from dissectors.core.connection import C2S
 from dissectors.core.events import Content, Packing
 from dissectors.core.explain import fault_finding, masked_bytes
@@ -35,7 +37,7 @@ class Splitter:
             return [self._parse_json(direction, payload)]
         if text:
             cause = f"a text message, but {self.dialect.subprotocol} allows only binary ones"
-            return [unreadable(payload, DecodeError("bad-frame", cause))]
+            return [unreadable(payload, DecodeError(BAD_FRAME, cause))]
         if direction == C2S or not self.dialect.enveloped:
             return self.parse_binary(direction, payload)
         if payload and not payload[0]:
@@ -70,10 +72,10 @@ class Splitter:
 
     def _inflate(self, payload: bytes) -> bytes:
         if not payload:
-            raise DecodeError("truncated", "the message is empty; it needs at least a compression byte")
+            raise DecodeError(TRUNCATED, "the message is empty; it needs at least a compression byte")
         if payload[0] not in _COMPRESSION:
             cause = f"expected compression tag 0 (none), 1 (Brotli) or 2 (gzip), found {payload[0]}"
-            raise DecodeError("bad-compression", cause)
+            raise DecodeError(BAD_COMPRESSION, cause)
         try:
             return inflate(_COMPRESSION[payload[0]], payload[1:], self._limits)
         except DecodeError as fault:
@@ -88,7 +90,7 @@ class Splitter:
             except DecodeError as fault:
                 fault.offset -= start
                 contents.append(self._malformed(data[start:], codec, fault))
-                if fault.code == "unknown-tag" and not fault.steps and self.dialect is not QS_BRIDGE:
+                if fault.is_a(UNKNOWN_TAG) and not fault.steps and self.dialect is not QS_BRIDGE:
                     is_near = data[start] < len(self.dialect.messages[direction].variants) + _NEAR_TAGS
                     contents[-1].damaged().novel_tag = data[start] if is_near else None
                 return contents
@@ -107,9 +109,8 @@ class Splitter:
             start = end
 
     def _with_leftovers(self, content: Content, direction: int, fault: DecodeError) -> Content:
-        if direction == C2S:
-            fault.message += "; the server ignores them"
-        return content.add_fault(fault_finding(_find_token(content), fault))
+        sequel = IGNORED_BY_SERVER() if direction == C2S else None
+        return content.add_fault(fault_finding(_find_token(content), fault, sequel))
 
     def _parse_json(self, direction: int, data: bytes) -> Content:
         codec = self._json[direction]
@@ -147,7 +148,7 @@ def guard_greeting(contents: list[Content]) -> None:
 def is_sealed(content: Content) -> bool:
     """It is compressed, and did not inflate."""
     is_unread = content.codec is None and content.packing is None and content.data[:1] in (b"\x01", b"\x02")
-    return is_unread and any(fault.code in ("bad-compression", "limit-exceeded") for fault in content.faults)
+    return is_unread and any(fault.kind in (BAD_COMPRESSION, LIMIT_EXCEEDED) for fault in content.faults)
 
 
 def _widen_token(content: Content, ranges: list[tuple[int, int]]) -> None:

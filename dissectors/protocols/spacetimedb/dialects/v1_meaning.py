@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any
 
 from dissectors.core.events import Content, Reply, Request
-from dissectors.core.findings import Finding
 from dissectors.core.states import CHANGE, COMMITTED, FAILED, INITIAL, REDUCER, SUBSCRIBE, Kind, Op, SetEvent
 from dissectors.protocols.spacetimedb.binding.binder import Binder, Meaning
 from dissectors.protocols.spacetimedb.binding.blame import blame_server_bytes
@@ -17,6 +16,7 @@ from dissectors.protocols.spacetimedb.dialects import v1, v2_meaning
 
 _NO_REDUCER = ("", "<none>")  # an SQL write, or an error that has no reply message of its own
 _UNNAMEABLE = "no identifier"  # servers from 2.0 echo such a name as ""
+_DURATION = "total_host_execution_duration"
 _PUBLISH = ("update", 0xFFFFFFFF)  # how servers 1.9 to 1.12 broadcast what a publish did to views
 
 
@@ -92,13 +92,15 @@ def _transaction(binder: Binder, content: Content, body: Any) -> None:
         id_lost = not committed and request_id == 0
         if id_lost:
             keys = (keys[0], ("args", name, args.data), ("name", name))
-        if committed and (name, call["reducer_id"]) == _PUBLISH:
-            content.add_fault(Finding("module-changed", "the module was republished, which changed these rows"))
-        elif not (id_lost and args.data in (b"", b"[]")):  # a call refused before it ran is echoed without them
+        is_publish = committed and (name, call["reducer_id"]) == _PUBLISH
+        # A call that was refused before it ran is echoed without its arguments.
+        if not (is_publish or (id_lost and args.data in (b"", b"[]"))):
             binder.arguments(content, REDUCER, name, args, blame_server_bytes(binder.schema) if committed else None)
         # Lifecycle reducers run in the client's name, with id 0.
         outcome = COMMITTED if committed else FAILED
-        content.reply = Reply(REDUCER, keys, outcome, error, None, request_id, request_id == 0, name, args, caller)
+        reply = Reply(REDUCER, keys, outcome, error, None, request_id, request_id == 0, name, args, caller)
+        reply.read_at, reply.ran, reply.is_publish = body["timestamp"], body[_DURATION], is_publish
+        content.reply = reply
     elif not committed:
         content.reply = Reply(SUBSCRIBE, (_UNNAMEABLE, "any subscription"), FAILED, error, unasked=True)
     if committed:

@@ -101,6 +101,7 @@ def _reducer_result(binder: Binder, content: Content, body: Any) -> None:
     else:
         outcome = COMMITTED if "OkEmpty" in result else FAILED
         content.reply = Reply(REDUCER, keys, outcome, result.get("InternalError"), result.get("Err"), request_id)
+    content.reply.read_at = body["timestamp"]
 
 
 def procedure_result(binder: Binder, content: Content, body: Any) -> None:

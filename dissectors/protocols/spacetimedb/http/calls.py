@@ -3,6 +3,7 @@
 from typing import Any
 
 from dissectors.base.errors import DecodeError
+from dissectors.base.schema_mismatch import WRONG_JSON
 from dissectors.core.connection import C2S, S2C, Purpose
 from dissectors.core.embedded import Embedded
 from dissectors.core.events import Content, Reply, Request
@@ -64,7 +65,7 @@ class HttpCalls(Observer):
         binder, args = self._binder(route), Embedded(body, 0)
         kind = Kind.PROCEDURE if binder.schema and binder.schema.function(Kind.PROCEDURE, route.name) else REDUCER
         content = Content("HttpCall", {"database": route.database, kind.value: route.name, "args": args}, body)
-        binder.arguments(content, kind, route.name, args, "correct the JSON in the request")
+        binder.arguments(content, kind, route.name, args, WRONG_JSON())
         self._ask(request, content, Request(kind, (), route.name, args), route)
 
     def _ask(self, request: HttpMessage, content: Content, asked: Request, route: Route) -> None:

@@ -3,8 +3,10 @@
 import re
 
 from dissectors.base.errors import SchemaError
+from dissectors.core.codes.no_schema import NO_SCHEMA, UNREADABLE_SCHEMA
 from dissectors.core.connection import S2C, Purpose
 from dissectors.core.exchanges import HttpMessage, Observer
+from dissectors.core.observations import SchemaReplaced
 from dissectors.core.scope import Scope
 from dissectors.protocols.spacetimedb.http.routes import Route, route_of
 from dissectors.protocols.spacetimedb.schema.comparison import compare_schemas
@@ -45,18 +47,15 @@ class FetchedSchemas(Observer):
     def _learn_schema(self, database: str, body: bytes) -> None:
         limits = self._scope.limits
         if len(body) > limits.schema_size:
-            self._scope.report("limit-exceeded", limits.explain("schema_size"), S2C)
+            self._scope.report_limit("schema_size", S2C)
             return
         try:
             schema = read_module_schema(
                 body.decode(errors="replace"), f"the schema fetched in packet {self._scope.stamp[0]}", limits
             )
         except SchemaError as error:
-            self._scope.report("no-schema", f"{error}; give a sound one with --schema", S2C)
+            self._scope.report(NO_SCHEMA, UNREADABLE_SCHEMA(problem=str(error)), S2C)
             return
         earlier = self._scope.settings.part(ModuleSchemas).learn(database, schema, body)
         if earlier and earlier.origin is schema.origin and (differences := compare_schemas(earlier, schema)):
-            text = (
-                f"{database} was republished: its schema now differs from {earlier.source} ({differences[0].message})"
-            )
-            self._scope.report("module-changed", text, S2C)
+            self._scope.observe(SchemaReplaced(database, earlier.source, differences[0].message), S2C)

@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import TypeVar
 
 from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema, Origin, TableKind, TableSchema
-from dissectors.protocols.spacetimedb.schema.type_comparison import Change, TypeChange, Writer, compare_types
+from dissectors.protocols.spacetimedb.schema.type_comparison import Change, TypeChange, WrittenBy, compare_types
 
 _Item = TypeVar("_Item", TableSchema, FunctionSchema)
 
@@ -14,7 +14,7 @@ _SERVED = (Origin.VERSION_9, Origin.VERSION_10)
 _MARKS_EVENTS = (Origin.VERSION_10, Origin.BINDINGS)
 
 
-class Subject(StrEnum):
+class Compared(StrEnum):
     TABLE = "table"
     VIEW = "view"
     REDUCER = "reducer"
@@ -23,7 +23,7 @@ class Subject(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Difference:
-    kind: Subject
+    kind: Compared
     name: str
     path: str | None  # inside the row or the arguments, or under `return`; None for the whole
     change: Change
@@ -35,9 +35,9 @@ def compare_schemas(old: ModuleSchema, new: ModuleSchema) -> list[Difference]:
     """What either form leaves out is no difference."""
     comparison = _Comparison(old, new)
     return [
-        *comparison.of(Subject.TABLE, old.tables, new.tables),
-        *comparison.of(Subject.REDUCER, old.reducers, new.reducers),
-        *comparison.of(Subject.PROCEDURE, old.procedures, new.procedures),
+        *comparison.of(Compared.TABLE, old.tables, new.tables),
+        *comparison.of(Compared.REDUCER, old.reducers, new.reducers),
+        *comparison.of(Compared.PROCEDURE, old.procedures, new.procedures),
     ]
 
 
@@ -46,11 +46,11 @@ class _Comparison:
         self._old = old
         self._new = new
 
-    def of(self, subject: Subject, old: Mapping[str, _Item], new: Mapping[str, _Item]) -> Iterator[Difference]:
+    def of(self, subject: Compared, old: Mapping[str, _Item], new: Mapping[str, _Item]) -> Iterator[Difference]:
         for name in sorted(old.keys() | new.keys()):
             before, now = old.get(name), new.get(name)
             is_view = any(isinstance(each, TableSchema) and each.kind is TableKind.VIEW for each in (before, now))
-            kind = Subject.VIEW if is_view else subject
+            kind = Compared.VIEW if is_view else subject
             in_use = before is not None and _is_open(before)
             for change, path, breaking, text in self._changes(before, now):
                 yield Difference(kind, name, path or None, change, breaking and in_use, f"{kind} {name}: {text}")
@@ -69,7 +69,7 @@ class _Comparison:
         return self._old.origin in origins and self._new.origin in origins
 
     def _table_changes(self, old: TableSchema, new: TableSchema) -> Iterator[TypeChange]:
-        yield from compare_types(old.row, new.row, Writer.SERVER, "column")
+        yield from compare_types(old.row, new.row, WrittenBy.SERVER, "column")
         was_event, is_event = old.kind is TableKind.EVENT, new.kind is TableKind.EVENT
         if was_event != is_event and self._both(*_MARKS_EVENTS):
             yield TypeChange(Change.EVENT, "", True, f"it is {'now' if is_event else 'no longer'} an event table")
@@ -90,9 +90,9 @@ class _Comparison:
         return keyless.origin is not Origin.OTHER
 
     def _function_changes(self, old: FunctionSchema, new: FunctionSchema) -> Iterator[TypeChange]:
-        yield from compare_types(old.params, new.params, Writer.CLIENT, "parameter")
-        yield from compare_types(old.returns, new.returns, Writer.SERVER, "field", "return")
-        yield from compare_types(old.error, new.error, Writer.SERVER, "field", "error")
+        yield from compare_types(old.params, new.params, WrittenBy.CLIENT, "parameter")
+        yield from compare_types(old.returns, new.returns, WrittenBy.SERVER, "field", "return")
+        yield from compare_types(old.error, new.error, WrittenBy.SERVER, "field", "error")
         if self._both(Origin.VERSION_10):
             was_refused, is_refused = old.private or old.lifecycle, new.private or new.lifecycle
         else:

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from dissectors.base.errors import DecodeError, SchemaError, Step
 from dissectors.base.limits import Limits
 from dissectors.formats import sats
-from dissectors.formats.json_text import Spans, parse_json
+from dissectors.formats.json_text import JsonPlaces, parse_json
 from dissectors.formats.sats_meta import ShapeError, TypeReader, member, whole
 from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema, Origin, TableKind, TableSchema
 from dissectors.protocols.spacetimedb.schema.system_tables import SYSTEM_TABLES
@@ -34,7 +35,7 @@ def read_module_schema(text: str, source: str, limits: Limits) -> ModuleSchema:
     except DecodeError as error:
         cause, offset = error.message, error.offset
     except ShapeError as error:
-        cause, offset = str(error), Spans(data).start_of(error.place)
+        cause, offset = str(error), JsonPlaces(data).start_of(error.place)
     before = skipped + data[:offset].decode(errors="ignore")
     raise SchemaError(cause, source, before.count("\n") + 1, len(before) - before.rfind("\n"))
 
@@ -45,8 +46,9 @@ def _parse_leading_json(data: bytes, limits: Limits) -> Any:
         return parse_json(data, limits)
     except DecodeError as error:
         document, rest = data[: error.offset], data[error.offset :]
-        if "extra data" in error.message and document.rstrip(b" ").endswith(b"\n") and rest[0] not in b'{}[],"':
-            return parse_json(document, limits)
+        if document.rstrip(b" ").endswith(b"\n") and rest and rest[0] not in b'{}[],"':
+            with suppress(DecodeError):
+                return parse_json(document, limits)
         raise
 
 
@@ -165,11 +167,11 @@ class _Module:
     def add_view(self, entry: Any, place: Place, key_columns: list[Any]) -> None:
         name = self.wire_name("Function", entry, place)
         result = sats.resolve(self.types.field(entry, "return_type", place))
-        is_query = isinstance(result, sats.Product) and [name for name, _ in result.members] == ["__query__"]
-        if isinstance(result, sats.Product) and is_query:
+        is_query = isinstance(result, sats.ProductType) and [name for name, _ in result.members] == ["__query__"]
+        if isinstance(result, sats.ProductType) and is_query:
             item: sats.Type | None = result.members[0][1]
         else:
-            item = result.item if isinstance(result, sats.Array) else sats.option_item(result)
+            item = result.item if isinstance(result, sats.ArrayType) else sats.option_item(result)
         row = _row_type(item or result, (*place, "return_type"))
         wanted = {_snake_case(str(column)) for column in key_columns}
         keys: set[int | None] = {
@@ -186,9 +188,9 @@ class _Module:
         self.schema.tables[name] = TableSchema(name, row, key, TableKind.VIEW, private)
 
 
-def _row_type(kind: sats.Type, place: Place) -> sats.Product:
+def _row_type(kind: sats.Type, place: Place) -> sats.ProductType:
     row = sats.resolve(kind)
-    if not isinstance(row, sats.Product):
+    if not isinstance(row, sats.ProductType):
         raise ShapeError("the type of a row must be a product", place)
     return row
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from dissectors.core.states import REDUCER, Kind
-from dissectors.formats.sats import UNIT, Product, Type
+from dissectors.formats.sats import UNIT, ProductType, Type
 
 
 class Origin(StrEnum):
@@ -26,7 +26,7 @@ class TableKind(StrEnum):
 @dataclass(frozen=True, slots=True)
 class TableSchema:
     name: str
-    row: Product
+    row: ProductType
     primary_key: int | None = None
     kind: TableKind = TableKind.TABLE  # bindings do not tell a view from a table
     private: bool = False  # bindings do not say
@@ -35,7 +35,7 @@ class TableSchema:
 @dataclass(frozen=True, slots=True)
 class FunctionSchema:
     name: str
-    params: Product
+    params: ProductType
     returns: Type = UNIT
     error: Type = "String"
     private: bool = False  # only version 10 says

@@ -5,20 +5,20 @@ whose layout does change must leave this list, so that its rows stay raw and nev
 """
 
 from dissectors.formats import sats
-from dissectors.formats.sats import Array, Product, Sum, Type
+from dissectors.formats.sats import ArrayType, ProductType, SumType, Type
 from dissectors.protocols.spacetimedb.schema.model import TableSchema
 
 _ID, _COLUMN, _TEXT = "U32", "U16", "String"
-_BYTES, _COLUMNS = Array("U8"), Array(_COLUMN)
+_BYTES, _COLUMNS = ArrayType("U8"), ArrayType(_COLUMN)
 _IDENTITY, _CONNECTION_ID, _TIMESTAMP = map(sats.unwrapped, ("Identity", "ConnectionId", "Timestamp"))
 
 
-def _record(**members: Type) -> Product:
-    return Product(tuple(members.items()))
+def _record(**members: Type) -> ProductType:
+    return ProductType(tuple(members.items()))
 
 
-def _choice(**variants: Type) -> Sum:
-    return Sum(tuple((sats.Respelled(name), payload) for name, payload in variants.items()))
+def _choice(**variants: Type) -> SumType:
+    return SumType(tuple((sats.Respelled(name), payload) for name, payload in variants.items()))
 
 
 _ON_COLUMNS = _record(columns=_COLUMNS)

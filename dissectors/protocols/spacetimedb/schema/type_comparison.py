@@ -18,7 +18,7 @@ class Change(StrEnum):
     ACCESS = "access-changed"
 
 
-class Writer(Enum):
+class WrittenBy(Enum):
     """Who writes the values, which decides whether the side that knows more variants does harm."""
 
     CLIENT = auto()
@@ -38,7 +38,7 @@ class _Pair(NamedTuple):
     path: str
 
 
-def compare_types(old: sats.Type, new: sats.Type, writer: Writer, noun: str, path: str = "") -> list[TypeChange]:
+def compare_types(old: sats.Type, new: sats.Type, writer: WrittenBy, noun: str, path: str = "") -> list[TypeChange]:
     """`noun` is what the outermost members are called. A type that is used twice is reported at its first use."""
     changes: list[TypeChange] = []
     seen: set[tuple[int, int]] = set()  # by identity, since hashing a type would walk all of it
@@ -64,14 +64,14 @@ def _have_one_shape(old: sats.Type, new: sats.Type) -> bool:
     return type(old) is type(new) and sats.special_name(old) == sats.special_name(new)
 
 
-def _inside(old: sats.Type, new: sats.Type, path: str, writer: Writer, noun: str) -> Iterator[_Pair | TypeChange]:
-    if isinstance(old, sats.Array) and isinstance(new, sats.Array):
+def _inside(old: sats.Type, new: sats.Type, path: str, writer: WrittenBy, noun: str) -> Iterator[_Pair | TypeChange]:
+    if isinstance(old, sats.ArrayType) and isinstance(new, sats.ArrayType):
         yield _Pair(old.item, new.item, f"{path}[]")
-    elif isinstance(old, sats.Map) and isinstance(new, sats.Map):
+    elif isinstance(old, sats.MapType) and isinstance(new, sats.MapType):
         yield from (_Pair(old.key, new.key, f"{path}.key"), _Pair(old.value, new.value, f"{path}.value"))
-    elif isinstance(old, sats.Product) and isinstance(new, sats.Product):
+    elif isinstance(old, sats.ProductType) and isinstance(new, sats.ProductType):
         yield from _members(old, new, path, noun, writer)
-    elif isinstance(old, sats.Sum) and isinstance(new, sats.Sum):
+    elif isinstance(old, sats.SumType) and isinstance(new, sats.SumType):
         old_item, new_item = sats.option_item(old), sats.option_item(new)
         if old_item is not None and new_item is not None:
             yield _Pair(old_item, new_item, path)
@@ -80,11 +80,11 @@ def _inside(old: sats.Type, new: sats.Type, path: str, writer: Writer, noun: str
 
 
 def _members(
-    old: sats.Product | sats.Sum, new: sats.Product | sats.Sum, path: str, noun: str, writer: Writer
+    old: sats.ProductType | sats.SumType, new: sats.ProductType | sats.SumType, path: str, noun: str, writer: WrittenBy
 ) -> Iterator[_Pair | TypeChange]:
     partners = _partners(old.members, new.members)
     paired = set(partners.values())
-    is_sum = isinstance(old, sats.Sum)
+    is_sum = isinstance(old, sats.SumType)
     kept = sorted(paired)
 
     def path_to(name: str | None, index: int) -> str:
@@ -97,8 +97,8 @@ def _members(
             yield TypeChange(Change.MOVED, inner, True, f"{noun} {inner} moved from position {index} to {partner}")
         yield _Pair(old.members[index][1], new.members[partner][1], inner)
     for change, side, known, harmed_by in (
-        (Change.REMOVED, old, partners.keys(), Writer.CLIENT),
-        (Change.ADDED, new, paired, Writer.SERVER),
+        (Change.REMOVED, old, partners.keys(), WrittenBy.CLIENT),
+        (Change.ADDED, new, paired, WrittenBy.SERVER),
     ):
         for index, (name, kind) in enumerate(side.members):
             if index not in known:

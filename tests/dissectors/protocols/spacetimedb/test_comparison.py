@@ -3,7 +3,7 @@ import json
 import pytest
 
 from dissectors.formats import sats
-from dissectors.formats.sats import UNIT, Array, Product, Ref, Sum, Typespace
+from dissectors.formats.sats import UNIT, ArrayType, ProductType, Ref, SumType, Typespace
 from dissectors.protocols.spacetimedb.schema.comparison import compare_schemas
 from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema, Origin, TableKind, TableSchema
 from tests.support.paths import ARENA, DATA, PETS, SENSORS_SBS
@@ -12,11 +12,11 @@ V9, V10, BINDINGS = Origin.VERSION_9, Origin.VERSION_10, Origin.BINDINGS
 
 
 def record(**members):
-    return Product(tuple(members.items()))
+    return ProductType(tuple(members.items()))
 
 
 def choice(*names):
-    return Sum(tuple((name, UNIT) for name in names))
+    return SumType(tuple((name, UNIT) for name in names))
 
 
 def module(*items, origin=V10):
@@ -48,8 +48,8 @@ ROW = record(id="U32", age="U8")
             [("moved", "a.blue", True), ("removed", "a.red", False)],
         ),
         (
-            record(a=Array(sats.option(ROW))),
-            record(a=Array(sats.option(record(id="I32", age="U8")))),
+            record(a=ArrayType(sats.option(ROW))),
+            record(a=ArrayType(sats.option(record(id="I32", age="U8")))),
             [("type-changed", "a[].id", True)],
         ),
         (
@@ -72,7 +72,7 @@ def test_recursive_types_end_even_with_cycles_of_different_lengths():
     def ring(length, last):
         space = Typespace()
         for index in range(length):
-            space.types.append(record(value="U8" if index else last, rest=Array(Ref(space, (index + 1) % length))))
+            space.types.append(record(value="U8" if index else last, rest=ArrayType(Ref(space, (index + 1) % length))))
         return module(TableSchema("t", record(first=Ref(space, 0))))
 
     assert found(ring(1, "U8"), ring(5000, "U8")) == []

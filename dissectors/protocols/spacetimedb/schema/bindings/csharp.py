@@ -32,7 +32,7 @@ _SDK_TYPES: dict[str, sats.Type] = {
     **{name: name for name in ("I128", "U128", "I256", "U256")},
     "Unit": sats.UNIT,
 }
-_GENERIC: dict[tuple[str, int], Callable[..., sats.Type]] = {("List", 1): sats.Array, ("Result", 2): sats.result}
+_GENERIC: dict[tuple[str, int], Callable[..., sats.Type]] = {("List", 1): sats.ArrayType, ("Result", 2): sats.result}
 _DECLARATIONS = ("class_declaration", "struct_declaration", "record_declaration", "enum_declaration")
 _PADDING = ("_Reserved", "_Reserved1", "_Reserved2")  # a tuple needs two items, which an enum may not have
 
@@ -93,7 +93,7 @@ class CSharpReader:
     def _named(self, declaration: Syntax) -> sats.Ref:
         return self._declarations.named_type(_name(declaration["name"]), declaration, lambda: self._define(declaration))
 
-    def _define(self, declaration: Syntax) -> sats.Product | sats.Sum:
+    def _define(self, declaration: Syntax) -> sats.ProductType | sats.SumType:
         if declaration.kind == "enum_declaration":
             constants = declaration["body"].parts("enum_member_declaration")
             for position, constant in enumerate(constants):
@@ -106,7 +106,7 @@ class CSharpReader:
             return enumeration([variant for variant in variants if variant[0] not in _PADDING], declaration)
         return self._product(declaration)
 
-    def _product(self, declaration: Syntax) -> sats.Product:
+    def _product(self, declaration: Syntax) -> sats.ProductType:
         fields = [(_wire_name(field, variable), self._type(kind)) for field, kind, variable in _fields(declaration)]
         return product(fields, declaration)
 
@@ -115,7 +115,7 @@ class CSharpReader:
             if syntax.kind == "nullable_type":
                 return sats.option(self._type(syntax["type"]))
             if syntax.kind == "array_type" and "," not in syntax["rank"].text:
-                return sats.Array(self._type(syntax["type"]))
+                return sats.ArrayType(self._type(syntax["type"]))
             name, last = _simple_name(syntax), _last_part(syntax)
             if last.kind == "generic_name":
                 arguments = _type_arguments(last).parts()

@@ -9,7 +9,7 @@ from dissectors.protocols.spacetimedb.schema.bindings.syntax import Syntax
 from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema, TableKind, TableSchema
 
 SDK_TYPES: dict[str, sats.Type] = {**sats.SPECIAL_TYPES, "ScheduleAt": sats.SCHEDULE_AT}
-NEVER = sats.Sum(())
+NEVER = sats.SumType(())
 
 _MOST_VARIANTS = 256  # a tag is one byte
 
@@ -23,17 +23,17 @@ def members(named: Iterable[tuple[str, sats.Type]], place: Syntax) -> tuple[sats
     return tuple(found.items())
 
 
-def product(fields: Iterable[tuple[str, sats.Type]], place: Syntax) -> sats.Product:
-    return sats.Product(members(fields, place))
+def product(fields: Iterable[tuple[str, sats.Type]], place: Syntax) -> sats.ProductType:
+    return sats.ProductType(members(fields, place))
 
 
-def enumeration(variants: Iterable[tuple[str, sats.Type]], place: Syntax) -> sats.Sum:
+def enumeration(variants: Iterable[tuple[str, sats.Type]], place: Syntax) -> sats.SumType:
     if len(found := members(variants, place)) > _MOST_VARIANTS:
         raise place.error(f"an enum has at most {_MOST_VARIANTS} variants, not {len(found)}")
-    return sats.Sum(found)
+    return sats.SumType(found)
 
 
-def column_index(row: sats.Product, name: str, place: Syntax) -> int:
+def column_index(row: sats.ProductType, name: str, place: Syntax) -> int:
     """Generators spell a key as they spell fields in code, which need not be how they name its column."""
     columns = [column or "" for column, _ in row.members]
     if name in columns:
@@ -49,9 +49,9 @@ class Declarations:
         self._schema = schema
         self._space = sats.Typespace()
         self._refs: dict[Syntax, sats.Ref] = {}
-        self._undefined: deque[tuple[int, Callable[[], sats.Product | sats.Sum]]] = deque()
+        self._undefined: deque[tuple[int, Callable[[], sats.ProductType | sats.SumType]]] = deque()
 
-    def named_type(self, name: str, place: Syntax, define: Callable[[], sats.Product | sats.Sum]) -> sats.Ref:
+    def named_type(self, name: str, place: Syntax, define: Callable[[], sats.ProductType | sats.SumType]) -> sats.Ref:
         """The type declared at `place`. It is defined later, so that it can refer to itself."""
         if place not in self._refs:
             ref = self._refs[place] = sats.Ref(self._space, len(self._space.types))
@@ -65,18 +65,18 @@ class Declarations:
         self._define_types()
         self._schema.types = dict(sorted(self._schema.types.items()))
 
-    def row(self, kind: sats.Type, place: Syntax) -> sats.Product:
+    def row(self, kind: sats.Type, place: Syntax) -> sats.ProductType:
         self._define_types()
-        if not isinstance(row := sats.resolve(kind), sats.Product):
+        if not isinstance(row := sats.resolve(kind), sats.ProductType):
             raise place.unexpected("a type with fields")
         return row
 
-    def add_table(self, name: Syntax, row: sats.Product, key: int | None, is_event: bool) -> None:
+    def add_table(self, name: Syntax, row: sats.ProductType, key: int | None, is_event: bool) -> None:
         table = TableSchema(name.string(), row, key, TableKind.EVENT if is_event else TableKind.TABLE)
         if self._schema.tables.setdefault(table.name, table) is not table:
             raise name.error(f"the table {table.name} is declared twice")
 
-    def add_function(self, kind: Kind, name: Syntax, params: sats.Product, returns: sats.Type = sats.UNIT) -> None:
+    def add_function(self, kind: Kind, name: Syntax, params: sats.ProductType, returns: sats.Type = sats.UNIT) -> None:
         function = FunctionSchema(name.string(), params, returns)
         if self._schema.functions(kind).setdefault(function.name, function) is not function:
             raise name.error(f"the {kind} {function.name} is declared twice")

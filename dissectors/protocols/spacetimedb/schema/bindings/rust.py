@@ -21,7 +21,7 @@ _SIMPLE: dict[str, sats.Type] = {
     "Infallible": NEVER,
 }
 _GENERIC: dict[tuple[str, int], Callable[..., sats.Type]] = {
-    ("Vec", 1): sats.Array,
+    ("Vec", 1): sats.ArrayType,
     ("Option", 1): sats.option,
     ("Result", 2): sats.result,
     ("Box", 1): lambda inner: inner,
@@ -89,12 +89,12 @@ class RustReader:
         define = self._fields if item.kind == "struct_item" else self._variants
         return self._declarations.named_type(_name(item["name"]), item, lambda: define(item))
 
-    def _fields(self, item: Syntax) -> sats.Product:
+    def _fields(self, item: Syntax) -> sats.ProductType:
         body = item.optional("body")
         fields = body.expect("field_declaration_list", "named fields").parts("field_declaration") if body else []
         return product([(_name(field["name"]), self._type(field["type"])) for field in fields], item)
 
-    def _variants(self, item: Syntax) -> sats.Sum:
+    def _variants(self, item: Syntax) -> sats.SumType:
         variants = item["body"].parts("enum_variant")
         return enumeration([(_name(variant["name"]), self._payload(variant)) for variant in variants], item)
 

@@ -30,14 +30,14 @@ _SIMPLE: dict[str, sats.Type] = {
     **{name.lower(): kind for name, kind in SDK_TYPES.items()},
     "unit": sats.UNIT,
     "never": NEVER,
-    "bytearray": sats.Array("U8"),
+    "bytearray": sats.ArrayType("U8"),
 }
 _GENERIC: dict[str, tuple[int, Callable[..., sats.Type]]] = {
-    "array": (1, sats.Array),
+    "array": (1, sats.ArrayType),
     "option": (1, sats.option),
     "result": (2, sats.result),
 }
-_COMPOSITES: dict[str, tuple[str, Callable[..., sats.Product | sats.Sum]]] = {
+_COMPOSITES: dict[str, tuple[str, Callable[..., sats.ProductType | sats.SumType]]] = {
     "product": ("elements", product),
     "sum": ("variants", enumeration),
 }
@@ -69,7 +69,7 @@ class TypeExpressions:
         holder = self._modules.resolve(expression)
         return self._described_by(holder) if holder.kind in ("internal_module", "object") else self.type(holder)
 
-    def parameters(self, expression: Syntax) -> sats.Product:
+    def parameters(self, expression: Syntax) -> sats.ProductType:
         """Before 1.9: what `Reducer.getTypeScriptAlgebraicType()` gives, which is no type of the module's."""
         call = method_call(self._modules.resolve(expression))
         if call is None or call[1] != _TYPE_GETTER:
@@ -123,7 +123,7 @@ class TypeExpressions:
             return self._named(name.string(), call, lambda: define(self.fields(body), call))
         raise call.error(f"unknown type {call.excerpt}")
 
-    def _named(self, name: str, place: Syntax, define: Callable[[], sats.Product | sats.Sum]) -> sats.Ref:
+    def _named(self, name: str, place: Syntax, define: Callable[[], sats.ProductType | sats.SumType]) -> sats.Ref:
         submodule = posixpath.dirname(place.file.name)
         return self._declarations.named_type(posixpath.join(submodule, name).replace("/", "."), place, define)
 
@@ -133,7 +133,7 @@ class TypeExpressions:
             raise holder.unexpected("a named type")
         return self._named(declaration["name"].text, holder, lambda: self._description(holder))
 
-    def _description(self, holder: Syntax) -> sats.Product | sats.Sum:
+    def _description(self, holder: Syntax) -> sats.ProductType | sats.SumType:
         statements = _type_getter(holder)["body"].parts()
         if len(statements) == 1:
             return self._composite(returned(statements[0]), [])
@@ -148,7 +148,7 @@ class TypeExpressions:
             pushed += step["arguments"].parts()
         return self._composite(steps[0]["right"], pushed)
 
-    def _composite(self, syntax: Syntax, pushed: list[Syntax]) -> sats.Product | sats.Sum:
+    def _composite(self, syntax: Syntax, pushed: list[Syntax]) -> sats.ProductType | sats.SumType:
         call = method_call(syntax)
         if call is None or _constructor(call[1]) not in _COMPOSITES:
             raise syntax.unexpected("a product or a sum")

@@ -3,12 +3,12 @@
 from analyzer.audit.cache import ClientCache
 from analyzer.audit.relevance import is_socket
 from analyzer.sources.source import CaptureFacts
+from dissectors.base.codes import ERROR, NOTE, Trait
 from dissectors.core.connection import C2S, S2C, Connection
-from dissectors.core.findings import ERROR, NOTE, Finding, Group
+from dissectors.core.findings import Finding
 
 _ALL_WELL = "every row fits the schema and every update applies"
 _ALL_APPLIES = "every update applies; rows were not checked against a schema"
-_SPOILERS = ("not-in-schema", "limit-exceeded", "capture-gap")
 
 
 class Verdicts:
@@ -20,11 +20,11 @@ class Verdicts:
         self._undecrypted = False
 
     def note(self, finding: Finding) -> None:
-        if finding.group is Group.MALFORMED or finding.code in _SPOILERS:
+        if Trait.SPOILS_VERDICT in finding.kind.traits:
             self._spoiled.add(finding.connection)
         if finding.severity is ERROR:
             self._erring.add(finding.connection)
-        self._undecrypted |= finding.code == "tls-no-key" and finding.severity is not NOTE
+        self._undecrypted |= Trait.HIDES_TRAFFIC in finding.kind.traits and finding.severity is not NOTE
 
     def close(self, connection: Connection, cache: ClientCache | None) -> None:
         cut_short = connection.ending is None and bool(self._capture.faults)

@@ -1,0 +1,62 @@
+from collections.abc import Iterator
+
+from analyzer.audit.waits.requests import Awaited, Wait
+from analyzer.diagnosis.rule import Rule
+from analyzer.diagnosis.why.troubles import Trouble
+from dissectors.base.codes import WARNING, Code, Group, Trait
+from dissectors.base.words import Saying, Words
+from dissectors.core.findings import Finding
+
+BEGAN = Words(seen="It began {into:seconds} into the recording, at {source}, and lasted {lasted:seconds}.")
+MANY_CLIENTS = Words(seen="It held up {count:#connection}.")
+ANSWERED_LATE = Words(seen="{what} (packet {packet}) was answered after {waited:seconds}.")
+STILL_WAITING = Words(seen="{what} (packet {packet}) had no answer after {waited:seconds}.")
+OTHERS_WAITED = Words(seen="In all, {count:#request} waited for 2 s or more.")
+
+_SUBJECTS = {
+    Awaited.TOKEN: "The request for a token",
+    Awaited.UPGRADE: "The request to connect",
+    Awaited.GREETING: "The new connection",
+    Awaited.SUBSCRIPTION: "The subscription to `{}`",
+    Awaited.CALL: "The call to {}",
+}
+
+
+class Lag(Rule):
+    code = Code(
+        name="lag",
+        group=Group.PROTOCOL,
+        severity=WARNING,
+        rank=57,
+        traits=Trait.NEEDS_THE_WIRE,
+        means="The game had to wait. There is one finding for each episode, however many calls and clients it held "
+        "up. Its `why` names the cause, where the evidence picks one.",
+        recognised="A call, a subscription or the server's first message waited 2 s or more, data was held up that "
+        "long, or the network lost 5% of the packets or more for 10 s. A slow procedure that delays nothing else is "
+        "no lag.",
+        remedy="Follow the advice for its cause. If it names none, it says which recording would tell.",
+    )
+
+    def on_finish(self) -> Iterator[Finding]:
+        for trouble in self.case.troubles.all:
+            first = trouble.episodes[0]
+            saying = BEGAN(into=max(0, first.start[1] - self.case.troubles.capture_start), lasted=trouble.length)
+            saying += _who_waited(trouble) + trouble.explanation.saying
+            finding = self.at(first.connection, first.start, None, saying, lasted=trouble.length)
+            trouble.claim(finding, is_effect=False)
+            yield finding
+
+
+def _who_waited(trouble: Trouble) -> Saying:
+    connections = len({each.connection for each in trouble.episodes})
+    saying = MANY_CLIENTS(count=connections) if connections > 1 else Saying()
+    if runs := [run for each in trouble.episodes for run in each.runs]:
+        count = sum(run.count for run in runs)
+        saying += _longest(max((run.longest for run in runs), key=lambda wait: wait.length))
+        saying += OTHERS_WAITED(count=count) if count > 1 else None
+    return saying
+
+
+def _longest(wait: Wait) -> Saying:
+    words = ANSWERED_LATE if wait.is_answered else STILL_WAITING
+    return words(what=_SUBJECTS[wait.awaited].format(wait.name), packet=wait.start[0], waited=wait.length)

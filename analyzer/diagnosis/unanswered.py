@@ -1,0 +1,42 @@
+"""What the two rules for unanswered HTTP requests share."""
+
+from analyzer.audit.attempts import is_unopened
+from analyzer.audit.partings import Parting
+from analyzer.audit.relevance import is_socket
+from dissectors.base.codes import Evidence
+from dissectors.base.words import Party, Saying, Words
+from dissectors.core.connection import S2C, Purpose
+from dissectors.core.timing import Stamp
+from dissectors.protocols.spacetimedb.http.attempts import PATIENCE
+
+NEVER_ANSWERED = Words(
+    "The server did not answer the request {subject}",
+    "That request, in {source}, had no answer in {waited:seconds}.",
+    "The server may be stuck or still starting the module, or a proxy may hold the request. See their logs.",
+    Party.SERVER,
+)
+HUNG_UP = Words(
+    "The server hung up on the request {subject}",
+    "{server} closed the connection without answering the request in {source}.",
+    "If that port has TLS, use wss://. If it is forwarded, check that the server listens behind it.",
+)
+
+
+def shows_silence(parting: Parting) -> bool:
+    """Whether an answer would be in the recording, and nothing else explains its absence."""
+    connection = parting.connection
+    is_explained = (
+        parting.dead or is_unopened(connection) or (connection.session.awaiting and connection.route.tls_reply)
+    )
+    return not is_explained and Evidence.SERVER_BYTES | Evidence.ENDINGS in connection.evidence
+
+
+def unanswered_request(parting: Parting, purpose: Purpose, subject: str) -> tuple[Stamp, Saying] | None:
+    connection, asked, ending = parting.connection, parting.connection.session.awaiting, parting.connection.ending
+    if asked is None or asked.purpose is not purpose or is_socket(connection) or not shows_silence(parting):
+        return None
+    if (waited := parting.end[1] - asked.stamp[1]) >= PATIENCE:
+        return asked.stamp, NEVER_ANSWERED(subject=subject, waited=waited)
+    if ending and ending.direction == S2C and ending.stamp > asked.stamp:
+        return asked.stamp, HUNG_UP(subject=subject, server=connection.server)
+    return None

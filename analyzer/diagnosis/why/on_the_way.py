@@ -1,0 +1,244 @@
+"""The causes that keep bytes from arriving: a side that does not read, and the network."""
+
+from collections.abc import Iterable, Sequence
+
+from analyzer.audit.waits.episodes import Episode, Unponged
+from analyzer.diagnosis.why import causes
+from analyzer.diagnosis.why.causes import Explanation
+from dissectors.base.words import Party, Words
+from dissectors.core.connection import S2C, SENDERS
+from dissectors.core.holdups import NOTICEABLE, Backlog, Holdup, Lossy, Stuck, Unread
+from dissectors.core.timing import NANOSECONDS
+
+_FULL_SIZED = 1200  # bytes; every path carries a little more than this
+_LARGEST_ON_A_WIRE = 1460  # larger ones in a capture were merged or yet to be split by the network card
+_STEADY_SIGNS = 3
+_DEAD = NANOSECONDS * 3 // 2
+
+FROZE = Words(
+    "The client froze for at least {lasted:seconds}",
+    "The client's machine received the server's ping (packet {ping}), but the program left it unanswered for "
+    "{lasted:seconds}.",
+    "A breakpoint, a long job on the main thread or an app in the background does this.",
+    Party.CLIENT,
+)
+STOPPED_READING = Words(
+    "The client stopped reading for {lasted:seconds}",
+    "From packet {start} on, the client's machine had no room for more data, because the program was not reading it.",
+    "A breakpoint or a long job on the main thread does this. If the game cannot keep up, do less in its callbacks or "
+    "subscribe to fewer rows.",
+    Party.CLIENT,
+)
+SERVER_STOPPED_READING = Words(
+    "The server stopped reading for {lasted:seconds}",
+    "From packet {start} on, the server's machine had no room for more data, because the server or its proxy was not "
+    "reading it.",
+    causes.SERVER_STALLED.remedy,
+    Party.SERVER,
+)
+FULL_LINK = Words(
+    "The network carried only {rate:size} a second to the {to}",
+    "From packet {start} on, data reached the {to} at a flat {rate:size} a second, while more was always waiting. In "
+    "all, {carried:size} had to cross it in those {lasted:seconds}.",
+    party=Party.NETWORK,
+)
+OFFERED = Words(seen="That is {offered:size} a second, and the rest came in a rush when the link was free.")
+ONE_LARGE_MESSAGE = Words(seen="One message alone had {size:size}.")
+SEND_LESS_DOWN = Words(advice=causes.LINK_TOO_SLOW.remedy)
+SEND_LESS_UP = Words(advice="Send less: call reducers less often, or with smaller arguments.")
+LOSING = Words(
+    "The network lost about {share:.0%} of the packets",
+    "In the {lasted:seconds} from packet {start} on, {lost:,} of {sent:#packet} {way} had to be sent again, and all "
+    "that followed each had to wait for it.",
+    causes.PACKET_LOSS.remedy,
+    Party.NETWORK,
+)
+CUT_OFF = Words(
+    "Nothing got through to the {to} for {lasted:seconds}",
+    advice=causes.OUTAGE.remedy,
+    party=Party.NETWORK,
+)
+UNCONFIRMED = Words(
+    seen="The {origin} sent the same data {times:,} times after packet {start}, and the {to}'s machine did not confirm "
+    "it."
+)
+HOLE = Words(seen="Packet {start} shows that earlier data from the {origin} was missing, and nothing more of it came.")
+CAME_BACK = Words(
+    seen="Then it got through. A sender waits longer before each new try, so the network may have been back sooner."
+)
+NEVER_CAME_BACK = Words(seen="It never got through.")
+TOO_LARGE = Words(
+    "The network drops large packets on their way to the {to}",
+    advice=causes.PACKET_SIZE.remedy,
+    party=Party.NETWORK,
+)
+LARGE_ONE_REPEATED = Words(
+    seen="After packet {start}, the {origin} sent the same packet of {size:#byte} {times:,} times in {lasted:seconds}."
+)
+LARGE_HOLE = Words(seen="From packet {start} on, {size:#byte} from the {origin} were missing for {lasted:seconds}.")
+SOME_HOLE = Words(seen="From packet {start} on, data from the {origin} was missing for {lasted:seconds}.")
+SMALL_ONES_PASSED = Words(seen="Meanwhile, smaller packets got through.")
+LARGEST_PASSED = Words(seen="The largest that ever reached the {to} had {size:#byte}.")
+HELD_UP = Words(
+    "The network held up the game's data for {lasted:seconds}",
+    "From packet {start} on, data for the {to} was slow to get through. The signs fit no one fault of the network.",
+    "Capture packets at the client and at the server at once, which shows what happens between them.",
+    Party.NETWORK,
+)
+
+
+def explain_holdups(episode: Episode) -> Explanation | None:
+    """The first cause among those that account for much of the episode. None if little was held up."""
+    start, end = episode.start[1], episode.end
+    found = [
+        (explanation, time)
+        for explanation in _candidates(episode)
+        if (time := covered(explanation.holdups, start, end)) >= min(NOTICEABLE, episode.length // 2)
+    ]
+    waited = max((run.longest.length for run in episode.runs), default=0)
+    ample = [each for each, time in found if time * 3 >= episode.length]
+    if ample or (found and max(time for _, time in found) * 2 >= waited):
+        return min(ample, key=_began) if ample else max(found, key=lambda each: each[1])[0]
+    vague = [each for each in episode.holdups if isinstance(each, Stuck | Backlog) and each.within(start, end)]
+    if vague and covered(vague, start, end) * 2 >= min(waited, episode.length):
+        worst = max(vague, key=lambda each: each.length)
+        saying = HELD_UP(lasted=covered(vague, start, end), start=worst.start[0], to=SENDERS[1 - worst.direction])
+        return Explanation(None, saying, tuple(vague))
+    return None
+
+
+def _began(explanation: Explanation) -> int:
+    return min(each.start[1] for each in explanation.holdups)
+
+
+def covered(holdups: Iterable[Holdup], start: int, end: int) -> int:
+    total = 0
+    for each in sorted(holdups, key=lambda each: each.start[1]):
+        total, start = total + each.within(start, end), max(start, each.end)
+    return total
+
+
+def _touches(one: Holdup, others: Iterable[Holdup], slack: int = 0) -> bool:
+    return any(each.within(one.start[1] - slack, one.end + slack + 1) for each in others)
+
+
+def _is_mostly_inside(one: Holdup, others: Iterable[Holdup]) -> bool:
+    return covered(others, one.start[1], one.end) * 2 >= one.length > 0
+
+
+def _candidates(episode: Episode) -> Iterable[Explanation]:
+    """A full link loses packets, and steady loss makes short outages, so each fault claims the signs of the next."""
+    holdups = episode.holdups
+    unread = [each for each in holdups if isinstance(each, Unread)]
+    yield from map(_not_reading, unread)
+    full = [each for each in holdups if isinstance(each, Backlog) and each.rate and not _is_blocked(each, holdups)]
+    rest = [each for each in holdups if not _is_mostly_inside(each, [*unread, *full])]
+    if full:
+        yield _full_link(full, episode)
+    lossy, stuck = (
+        [each for each in rest if isinstance(each, Lossy)],
+        [each for each in rest if isinstance(each, Stuck)],
+    )
+    outages = [each for each in stuck if _is_outage(each)]
+    oversized = [each for each in stuck if _is_oversized(each) and not _follows(each, outages)]
+    outages = [each for each in outages if each not in oversized]
+    lossy = [each for each in lossy if not _is_mostly_inside(each, [*oversized, *outages]) or _is_long(each, outages)]
+    if lossy:
+        claimed = [each for each in stuck if _touches(each, lossy, NOTICEABLE) and _could_be_chance(each, lossy)]
+        outages, oversized = ([each for each in found if each not in claimed] for found in (outages, oversized))
+        yield _losing(lossy, claimed)
+    if oversized:
+        yield _too_large(oversized[0])
+    elif outages:
+        yield _outage(outages, [each for each in stuck if _touches(each, outages, NANOSECONDS)])
+    for each in rest:
+        if isinstance(each, Unponged) and not (_is_mostly_inside(each, [*lossy, *stuck]) or _touches(each, unread)):
+            yield Explanation(causes.CLIENT_STALLED, FROZE(lasted=each.length, ping=each.ping[0]), (each,))
+
+
+def _is_blocked(backlog: Backlog, holdups: Iterable[Holdup]) -> bool:
+    """Then its pace is that of a program, or of the few bytes that pass the other way."""
+    jams = [each for each in holdups if isinstance(each, Stuck) and each.length * 4 >= backlog.length * 3]
+    blocks = [each for each in jams if each.direction != backlog.direction or not each.got_through]
+    return _is_mostly_inside(backlog, [*blocks, *(each for each in holdups if isinstance(each, Unread))])
+
+
+def _is_outage(stuck: Stuck) -> bool:
+    return (stuck.repeats >= 2 or stuck.is_hole) and stuck.longest_silence >= max(_DEAD, stuck.length // 3)
+
+
+def _is_oversized(stuck: Stuck) -> bool:
+    if stuck.length < NOTICEABLE or (stuck.size is not None and stuck.size < _FULL_SIZED):
+        return False
+    if stuck.signs_of_life >= _STEADY_SIGNS and stuck.longest_silence * 2 < stuck.length:
+        return bool(stuck.overtaken) or not stuck.got_through
+    # On a quiet connection, it is enough that a small packet overtook the first large ones that were ever sent.
+    return bool(stuck.overtaken) and not stuck.got_through and stuck.largest_passed < _FULL_SIZED and bool(stuck.size)
+
+
+def _follows(stuck: Stuck, outages: Iterable[Stuck]) -> bool:
+    """After an outage, one side can be back long before the other tries again."""
+    return any(each.start[1] + _DEAD <= stuck.start[1] <= each.end + NANOSECONDS for each in outages)
+
+
+def _is_long(lossy: Lossy, outages: Sequence[Stuck]) -> bool:
+    return lossy.is_lasting and lossy.length - covered(outages, lossy.start[1], lossy.end) >= 2 * NOTICEABLE
+
+
+def _could_be_chance(stuck: Stuck, lossy: Sequence[Lossy]) -> bool:
+    """Whether this many losses in a row are to be expected at the share that was lost around them."""
+    share = max(each.lost / each.sent for each in lossy)
+    return stuck.got_through and (2 * share) ** max(stuck.repeats - 1, 1) > 0.002 and stuck.length < 8 * NOTICEABLE
+
+
+def _not_reading(unread: Unread) -> Explanation:
+    why, words = (
+        (causes.CLIENT_STALLED, STOPPED_READING)
+        if unread.direction == S2C
+        else (causes.SERVER_STALLED, SERVER_STOPPED_READING)
+    )
+    return Explanation(why, words(lasted=unread.full_for, start=unread.start[0]), (unread,))
+
+
+def _full_link(full: list[Backlog], episode: Episode) -> Explanation:
+    main, frames = max(full, key=lambda each: each.length), episode.connection.frames
+    rate, offered = main.rate or 0, main.carried * NANOSECONDS // main.length
+    to = SENDERS[1 - main.direction]
+    saying = FULL_LINK(rate=rate, to=to, start=main.start[0], carried=main.carried, lasted=main.length)
+    if offered > rate * 1.25:
+        saying += OFFERED(offered=offered)
+    elif main.direction == S2C and (download := frames.downloads.longest) and download.length * 2 >= main.length:
+        saying += ONE_LARGE_MESSAGE(size=frames.download_size) if main.within(download.start[1], download.end) else None
+    advice = SEND_LESS_DOWN if main.direction == S2C else SEND_LESS_UP
+    return Explanation(causes.LINK_TOO_SLOW, saying + advice(), tuple(full))
+
+
+def _losing(lossy: list[Lossy], claimed: list[Stuck]) -> Explanation:
+    main = max(lossy, key=lambda each: (each.is_lasting, each.lost, -each.sent))
+    way = "between client and server" if main.both_ways else f"to the {SENDERS[1 - main.direction]}"
+    figures = {"share": main.lost / main.sent, "lost": main.lost, "sent": main.sent, "lasted": main.length}
+    return Explanation(causes.PACKET_LOSS, LOSING(start=main.start[0], way=way, **figures), (*lossy, *claimed))
+
+
+def _ends(stuck: Stuck) -> dict[str, object]:
+    origin, to = SENDERS[stuck.direction], SENDERS[1 - stuck.direction]
+    return {"origin": origin, "to": to, "start": stuck.start[0], "lasted": stuck.length, "times": stuck.repeats + 1}
+
+
+def _outage(outages: list[Stuck], around: list[Stuck]) -> Explanation:
+    main = max(outages, key=lambda each: each.length)
+    sign, sequel = HOLE if main.is_hole else UNCONFIRMED, CAME_BACK if main.got_through else NEVER_CAME_BACK
+    return Explanation(causes.OUTAGE, CUT_OFF(**_ends(main)) + sign(**_ends(main)) + sequel(), tuple(around))
+
+
+def _too_large(stuck: Stuck) -> Explanation:
+    ends = _ends(stuck)
+    if stuck.size is None:
+        sign = SOME_HOLE(**ends)
+    elif stuck.is_hole or stuck.size > _LARGEST_ON_A_WIRE:
+        sign = LARGE_HOLE(size=stuck.size, **ends)
+    else:
+        sign = LARGE_ONE_REPEATED(size=stuck.size, **ends)
+    is_telling = 0 < stuck.largest_passed < _FULL_SIZED
+    largest = LARGEST_PASSED(size=stuck.largest_passed, to=ends["to"]) if is_telling else None
+    return Explanation(causes.PACKET_SIZE, TOO_LARGE(**ends) + sign + SMALL_ONES_PASSED() + largest, (stuck,))
