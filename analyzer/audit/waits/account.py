@@ -14,7 +14,7 @@ from dissectors.core.holdups import NOTICEABLE
 from dissectors.core.states import REDUCER, SUBSCRIBE
 from dissectors.core.timing import NANOSECONDS, Stamp
 
-_QUICK = NANOSECONDS * 3 // 4
+_QUICK, _BRIEF = NANOSECONDS * 3 // 4, NANOSECONDS
 _KEPT_UPDATES, _KEPT_PAUSES, _KEPT_PROCEDURES = 64, 100, 64
 _RUSH = NANOSECONDS // 2
 _AWAITED = {REDUCER: Awaited.CALL, SUBSCRIBE: Awaited.SUBSCRIPTION}  # a slow procedure or query delays nothing else
@@ -83,7 +83,7 @@ class Account:
 
     def close(self, end: Stamp, unanswered: Iterable[Request]) -> None:
         connection, self.end = self.connection, end
-        self._judge_rush()
+        self._judge_pause()
         if Evidence.SERVER_BYTES in connection.evidence or connection.frames.lacks_only_the_end:
             for request in unanswered:
                 if request.expects_reply:
@@ -104,7 +104,7 @@ class Account:
         self._due = stamp[1] + SIGN_EVERY
         self._hush(stamp[1], is_final=False)
         if self._resumed and stamp[1] - self._resumed.end[1] > _RUSH:
-            self._judge_rush()
+            self._judge_pause()
         sign = Sign(stamp, self.connection.session.database)
         life.note(life.spoke, sign)
         if message.content.changes:
@@ -112,7 +112,7 @@ class Account:
 
     def _answered(self, request: Request, message: WireMessage) -> None:
         sent, stamp, reply = request.stamp[1], message.stamp, message.content.reply
-        if stamp[1] - sent >= NOTICEABLE:
+        if stamp[1] - sent >= _BRIEF:
             # After a loss, a reply that names no request may have been paired with an older one.
             if len(request.keys) < 2 or not self.connection.lossy(S2C):
                 self._add_request(request, stamp, reply)
@@ -140,9 +140,12 @@ class Account:
         self._add(wait)
 
     def _add(self, wait: Wait) -> None:
-        if wait.length < NOTICEABLE:
+        if wait.length < _BRIEF:
             return
         wait.witnesses = self.life.between(wait.start[1], wait.end[1], self.connection.session.database)
+        if wait.length < NOTICEABLE:
+            self.life.brief_waits.append(wait)
+            return
         if not self.runs or wait.start[1] > self.runs[-1].end:
             self.runs.append(WaitRun(wait, wait, wait.end[1]))
         self.runs[-1].add(wait)
@@ -167,13 +170,17 @@ class Account:
         if len(self.pauses) > _KEPT_PAUSES:
             self.pauses.remove(min(self.pauses, key=lambda each: each.length))
 
-    def _judge_rush(self) -> None:
+    def _judge_pause(self) -> None:
         """Updates that were made on time, and held up on the way, all arrive when the way is free."""
         pause, self._resumed = self._resumed, None
         if pause:
             count = sum(1 for _ in takewhile(lambda each: each[1] - pause.end[1] <= _RUSH, self._updates))
             usual, missed = _RUSH // pause.spacing + 1, pause.length // pause.spacing
             pause.caught_up = count if count - usual >= max(3, min(missed // 2, _KEPT_UPDATES // 2)) else 0
+            for wait in self.life.brief_waits:
+                if (min(wait.end[1], pause.end[1]) - max(wait.start[1], pause.start[1])) * 2 >= pause.length:
+                    pause.waits = pause.waits or WaitRun(wait, wait, wait.end[1])
+                    pause.waits.add(wait)
 
 
 def _holds_up(procedure: Request, wait: Wait) -> bool:

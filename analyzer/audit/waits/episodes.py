@@ -8,7 +8,7 @@ from analyzer.audit.waits.requests import WaitRun
 from analyzer.audit.waits.silences import Hush, Pause
 from dissectors.base.codes import Evidence
 from dissectors.core.connection import C2S, S2C, Connection, How, Ping
-from dissectors.core.holdups import NOTICEABLE, Holdup
+from dissectors.core.holdups import NOTICEABLE, Holdup, Stuck, Unread
 from dissectors.core.timing import NANOSECONDS, Stamp
 
 _ADJOINING = NANOSECONDS // 2
@@ -49,7 +49,7 @@ def episodes_of(account: Account) -> list[Episode]:
         *((each.first.start, each.end) for each in account.runs),
         *((each.start, min(each.end, end)) for each in holdups if each.is_noticeable and _matters(each, account)),
         *((each.start, each.end) for each in hushes if _stands_alone(each, account)),
-        *((each.start, each.end[1]) for each in account.pauses if each.caught_up),
+        *((each.start, each.end[1]) for each in account.pauses if _is_held_up(each, holdups)),
     ]
     episodes: list[Episode] = []
     for start, until in sorted(stretches, key=lambda each: each[0][1]):
@@ -63,7 +63,15 @@ def episodes_of(account: Account) -> list[Episode]:
         episode.holdups = [each for each in holdups if each.within(first - NOTICEABLE, last + NOTICEABLE)]
         episode.hushes = [each for each in hushes if each.start[1] < last and each.end > first]
         episode.pauses = [each for each in account.pauses if each.start[1] < last and each.end[1] > first]
+        episode.runs = episode.runs or [each.waits for each in episode.pauses if each.waits]
     return episodes
+
+
+def _is_held_up(pause: Pause, holdups: list[Holdup]) -> bool:
+    """Whether something shows that the updates did not stop by the game's own choice."""
+    jams = (each for each in holdups if isinstance(each, Stuck | Unread))
+    is_jammed = any(each.within(pause.start[1], pause.end[1]) * 2 >= pause.length for each in jams)
+    return bool(pause.caught_up or pause.waits or is_jammed)
 
 
 def _matters(holdup: Holdup, account: Account) -> bool:

@@ -6,6 +6,7 @@ from itertools import islice, pairwise
 from statistics import median
 from typing import NamedTuple
 
+from analyzer.audit.waits.requests import WaitRun
 from dissectors.core.events import Table, TableChange
 from dissectors.core.timing import NANOSECONDS, Stamp
 
@@ -38,6 +39,7 @@ class Pause:
     is_final: bool
     answered: Stamp | None = None  # a call that was answered promptly meanwhile
     caught_up: int = 0  # updates that came all at once afterwards, if those make up for it
+    waits: WaitRun | None = None  # brief ones on any connection, if they take up most of it
 
     @property
     def length(self) -> int:

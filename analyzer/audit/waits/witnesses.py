@@ -3,12 +3,12 @@
 from collections import deque
 from typing import NamedTuple
 
-from analyzer.audit.waits.requests import Witnesses
+from analyzer.audit.waits.requests import Wait, Witnesses
 from dissectors.core.timing import NANOSECONDS, Stamp
 
 SIGN_EVERY = NANOSECONDS // 4
 
-_KEPT = 512
+_KEPT, _KEPT_BRIEF = 512, 64
 _MARGIN = NANOSECONDS * 3 // 4  # what was under way when a wait began, and the rush at its end, prove nothing
 
 
@@ -23,6 +23,7 @@ class ServerLife:
         self.spoke, self.sent_rows, self.answered = (deque[Sign](maxlen=_KEPT) for _ in range(3))
         # Those that v1 broadcast: each name, when that came, and how long it ran.
         self.slow_reducers: deque[tuple[str, Stamp, int]] = deque(maxlen=_KEPT)
+        self.brief_waits: deque[Wait] = deque(maxlen=_KEPT_BRIEF)  # no lag themselves, but they can explain a pause
 
     @staticmethod
     def note(signs: deque[Sign], sign: Sign) -> None:

@@ -6,11 +6,13 @@ from analyzer.diagnosis.why.troubles import Trouble
 from dissectors.base.codes import WARNING, Code, Group, Trait
 from dissectors.base.words import Saying, Words
 from dissectors.core.findings import Finding
+from dissectors.core.holdups import NOTICEABLE
 
 BEGAN = Words(seen="It began {into:seconds} into the recording, at {source}, and lasted {lasted:seconds}.")
 MANY_CLIENTS = Words(seen="It held up {count:#connection}.")
 ANSWERED_LATE = Words(seen="{what} (packet {packet}) was answered after {waited:seconds}.")
 STILL_WAITING = Words(seen="{what} (packet {packet}) had no answer after {waited:seconds}.")
+UPDATES_STOPPED = Words(seen="Updates that had come every {interval:seconds} stopped for {lasted:seconds}.")
 OTHERS_WAITED = Words(seen="In all, {count:#request} waited for 2 s or more.")
 
 _SUBJECTS = {
@@ -50,8 +52,11 @@ class Lag(Rule):
 def _who_waited(trouble: Trouble) -> Saying:
     connections = len({each.connection for each in trouble.episodes})
     saying = MANY_CLIENTS(count=connections) if connections > 1 else Saying()
+    pauses = [pause for each in trouble.episodes for pause in each.pauses if not pause.caught_up]
+    if pause := max(pauses, key=lambda each: each.length, default=None):
+        saying += UPDATES_STOPPED(interval=pause.interval, lasted=pause.length)
     if runs := [run for each in trouble.episodes for run in each.runs]:
-        count = sum(run.count for run in runs)
+        count = sum(run.count for run in runs if run.longest.length >= NOTICEABLE)
         saying += _longest(max((run.longest for run in runs), key=lambda wait: wait.length))
         saying += OTHERS_WAITED(count=count) if count > 1 else None
     return saying

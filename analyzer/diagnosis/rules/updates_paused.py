@@ -45,7 +45,7 @@ class UpdatesPaused(Rule):
     def on_finish(self) -> Iterator[Finding]:
         for connection, account in self.case.audit.waits.items():
             for pause in account.pauses:
-                if not self.case.troubles.during(connection, pause.start[1], pause.end[1]):
+                if not self.case.troubles.stops_updates(connection, pause.start[1], pause.end[1]):
                     yield self.at(connection, pause.start, S2C, _say(pause), lasted=pause.length)
 
 

@@ -36,6 +36,7 @@ SERVER_STOPPED_READING = Words(
     causes.SERVER_STALLED.remedy,
     Party.SERVER,
 )
+REPEATEDLY = Words(seen="That happened {times:,} times.")
 FULL_LINK = Words(
     "The network carried only {rate:size} a second to the {to}",
     "From packet {start} on, data reached the {to} at a flat {rate:size} a second, while more was always waiting. In "
@@ -81,7 +82,7 @@ SMALL_ONES_PASSED = Words(seen="Meanwhile, smaller packets got through.")
 LARGEST_PASSED = Words(seen="The largest that ever reached the {to} had {size:#byte}.")
 HELD_UP = Words(
     "The network held up the game's data for {lasted:seconds}",
-    "From packet {start} on, data for the {to} was slow to get through. The signs fit no one fault of the network.",
+    "From packet {start} on, data was slow to get through. The signs fit no one fault of the network.",
     "Capture packets at the client and at the server at once, which shows what happens between them.",
     Party.NETWORK,
 )
@@ -90,21 +91,30 @@ HELD_UP = Words(
 def explain_holdups(episode: Episode) -> Explanation | None:
     """The first cause among those that account for much of the episode. None if little was held up."""
     start, end = episode.start[1], episode.end
-    found = [
-        (explanation, time)
-        for explanation in _candidates(episode)
-        if (time := covered(explanation.holdups, start, end)) >= min(NOTICEABLE, episode.length // 2)
-    ]
-    waited = max((run.longest.length for run in episode.runs), default=0)
-    ample = [each for each, time in found if time * 3 >= episode.length]
-    if ample or (found and max(time for _, time in found) * 2 >= waited):
-        return min(ample, key=_began) if ample else max(found, key=lambda each: each[1])[0]
     vague = [each for each in episode.holdups if isinstance(each, Stuck | Backlog) and each.within(start, end)]
-    if vague and covered(vague, start, end) * 2 >= min(waited, episode.length):
+    found = [each for each in _candidates(episode) if covered(each.holdups, start, end) >= _least(episode)]
+    # What a fault has dammed up takes a while to drain, and that time is the fault's too.
+    drain = [each for each in vague if isinstance(each, Backlog)]
+    ample = [
+        each
+        for each in found
+        if covered([*each.holdups, *(drain if _began(each) <= start + _DEAD else ())], start, end) * 3 >= episode.length
+    ]
+    if ample:
+        return min(ample, key=_began)
+    waited = max((run.longest.length for run in episode.runs), default=0)
+    largest = max(found, key=lambda each: covered(each.holdups, start, end), default=None)
+    if largest and covered(largest.holdups, start, end) * 2 >= waited:
+        return largest
+    if vague and covered(vague, start, end) * 2 >= (waited or episode.length):
         worst = max(vague, key=lambda each: each.length)
-        saying = HELD_UP(lasted=covered(vague, start, end), start=worst.start[0], to=SENDERS[1 - worst.direction])
+        saying = HELD_UP(lasted=covered(vague, start, end), start=max(worst.start, episode.start)[0])
         return Explanation(None, saying, tuple(vague))
     return None
+
+
+def _least(episode: Episode) -> int:
+    return min(NOTICEABLE, episode.length // 2)
 
 
 def _began(explanation: Explanation) -> int:
@@ -130,7 +140,8 @@ def _candidates(episode: Episode) -> Iterable[Explanation]:
     """A full link loses packets, and steady loss makes short outages, so each fault claims the signs of the next."""
     holdups = episode.holdups
     unread = [each for each in holdups if isinstance(each, Unread)]
-    yield from map(_not_reading, unread)
+    for direction in {each.direction for each in unread}:
+        yield _not_reading([each for each in unread if each.direction == direction], episode)
     full = [each for each in holdups if isinstance(each, Backlog) and each.rate and not _is_blocked(each, holdups)]
     rest = [each for each in holdups if not _is_mostly_inside(each, [*unread, *full])]
     if full:
@@ -142,7 +153,11 @@ def _candidates(episode: Episode) -> Iterable[Explanation]:
     outages = [each for each in stuck if _is_outage(each)]
     oversized = [each for each in stuck if _is_oversized(each) and not _follows(each, outages)]
     outages = [each for each in outages if each not in oversized]
-    lossy = [each for each in lossy if not _is_mostly_inside(each, [*oversized, *outages]) or _is_long(each, outages)]
+    lossy = [
+        each
+        for each in lossy
+        if not _is_mostly_inside(each, [*oversized, *outages]) or _is_long(each, [*oversized, *outages])
+    ]
     if lossy:
         claimed = [each for each in stuck if _touches(each, lossy, NOTICEABLE) and _could_be_chance(each, lossy)]
         outages, oversized = ([each for each in found if each not in claimed] for found in (outages, oversized))
@@ -172,8 +187,9 @@ def _is_oversized(stuck: Stuck) -> bool:
         return False
     if stuck.signs_of_life >= _STEADY_SIGNS and stuck.longest_silence * 2 < stuck.length:
         return bool(stuck.overtaken) or not stuck.got_through
-    # On a quiet connection, it is enough that a small packet overtook the first large ones that were ever sent.
-    return bool(stuck.overtaken) and not stuck.got_through and stuck.largest_passed < _FULL_SIZED and bool(stuck.size)
+    # On a quiet connection, those that overtook it must do. One is enough if no large packet has ever passed.
+    least = 1 if stuck.largest_passed < _FULL_SIZED else 2
+    return stuck.overtaken >= least and not stuck.got_through and stuck.size is not None
 
 
 def _follows(stuck: Stuck, outages: Iterable[Stuck]) -> bool:
@@ -191,13 +207,12 @@ def _could_be_chance(stuck: Stuck, lossy: Sequence[Lossy]) -> bool:
     return stuck.got_through and (2 * share) ** max(stuck.repeats - 1, 1) > 0.002 and stuck.length < 8 * NOTICEABLE
 
 
-def _not_reading(unread: Unread) -> Explanation:
-    why, words = (
-        (causes.CLIENT_STALLED, STOPPED_READING)
-        if unread.direction == S2C
-        else (causes.SERVER_STALLED, SERVER_STOPPED_READING)
-    )
-    return Explanation(why, words(lasted=unread.full_for, start=unread.start[0]), (unread,))
+def _not_reading(unread: list[Unread], episode: Episode) -> Explanation:
+    main, is_client = max(unread, key=lambda each: each.full_for), unread[0].direction == S2C
+    saying = (STOPPED_READING if is_client else SERVER_STOPPED_READING)(lasted=main.full_for, start=main.start[0])
+    times = sum(1 for each in unread if each.within(episode.start[1], episode.end))
+    saying += REPEATEDLY(times=times) if times > 1 else None
+    return Explanation(causes.CLIENT_STALLED if is_client else causes.SERVER_STALLED, saying, tuple(unread))
 
 
 def _full_link(full: list[Backlog], episode: Episode) -> Explanation:

@@ -10,6 +10,7 @@ from analyzer.audit.waits.episodes import Episode, episodes_of
 from analyzer.diagnosis.why.at_the_server import explain_answers
 from analyzer.diagnosis.why.causes import CLIENT_STALLED, Explanation
 from analyzer.diagnosis.why.on_the_way import explain_holdups
+from dissectors.base.words import Party
 from dissectors.core.connection import Connection
 from dissectors.core.findings import Finding
 
@@ -65,6 +66,16 @@ class Troubles:
         ]
         overlap, trouble = max(overlaps, key=lambda each: each[0], default=(-1, None))
         return trouble if overlap >= 0 else None
+
+    def stops_updates(self, connection: Connection, start: int, end: int) -> bool:
+        """Whether one of its own overlaps this time, or one of the server's that another connection showed."""
+        return self.during(connection, start, end) is not None or any(
+            trouble.explanation.saying.party is Party.SERVER
+            and trouble.episodes[0].connection.server == connection.server
+            and trouble.episodes[0].start[1] < end
+            and trouble.episodes[0].start[1] + trouble.length > start
+            for trouble in self.all
+        )
 
 
 def _overlapping(episodes: Iterable[Episode]) -> Iterator[list[Episode]]:

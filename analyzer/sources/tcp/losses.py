@@ -7,8 +7,7 @@ from typing import NamedTuple
 from dissectors.core.holdups import Lossy
 from dissectors.core.timing import NANOSECONDS, Stamp
 
-_APART = 6 * NANOSECONDS  # losses further apart than this belong to no one stretch
-_LASTING = 10 * NANOSECONDS
+_LASTING = 10 * NANOSECONDS  # losses further apart than this also belong to no one stretch
 _LOSSY_SHARE = 0.05
 _OCCASION = NANOSECONDS // 2  # losses closer than this may be one accident
 _FEW, _MANY = 3, 5  # occasions
@@ -26,7 +25,7 @@ class Losses:
         self._run: list[Loss] = []
 
     def add(self, loss: Loss) -> Iterator[Lossy]:
-        if self._run and (loss.stamp[1] - self._run[-1].stamp[1] > _APART or len(self._run) >= _MOST_KEPT):
+        if self._run and (loss.stamp[1] - self._run[-1].stamp[1] > _LASTING or len(self._run) >= _MOST_KEPT):
             yield from self.finish()
         self._run.append(loss)
 

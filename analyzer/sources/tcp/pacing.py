@@ -9,7 +9,7 @@ from dissectors.core.timing import NANOSECONDS, Stamp
 
 _CELL = NANOSECONDS // 10  # jitter bunches packets, so shorter gaps say nothing
 _BAND = 2.5  # a cell within this factor of the usual rate is at that rate
-_LEAST_CELLS = 4
+_LEAST_CELLS, _LEAST_BYTES = 4, 5000
 _MOST_CELLS = 6000
 
 Cell = tuple[int, int]  # nanoseconds, and the bytes that arrived in them
@@ -23,6 +23,7 @@ class Pacing:
         self.end = now  # when they last were
         self.idle = 0  # the time in which none were
         self.delay = 0
+        self.crowded = [0, 0]  # by direction: the time in which a message was half there, or a packet was missing
         self._cells: tuple[list[Cell], list[Cell]] = [], []
         self._arrived = [0, 0]  # when the latest did, by direction
         self._carried = [0, 0]
@@ -45,8 +46,11 @@ class Pacing:
             cells.append((gap, size))
 
     def backlog(self) -> Backlog:
-        side, length = int(self._carried[1] >= self._carried[0]), self.end - self.start[1]
-        rate = _flat_rate(self._cells[side], length)
+        """A queue delays the acknowledgements of the other direction too, so lateness does not say where it is."""
+        length = self.end - self.start[1]
+        sides = sorted((0, 1), key=lambda side: (self.crowded[side] * 3 >= length, self._carried[side]), reverse=True)
+        flat = ((side, rate) for side in sides if (rate := _flat_rate(self._cells[side], length)))
+        side, rate = next(flat, (sides[0], None))
         return Backlog(side, self.start, self.end, self._carried[side], rate, self.delay, self.idle * 10 < length)
 
 
@@ -71,4 +75,5 @@ def _flat_rate(cells: list[Cell], length: int) -> int | None:
             run = (score, count, flat_time, flat_size) if score > 0 else (0.0, 0, 0, 0)
         best = max(best, run)
     score, count, flat_time, flat_size = best
-    return flat_size * NANOSECONDS // flat_time if count >= _LEAST_CELLS and score * 3 >= length else None
+    is_flat = count >= _LEAST_CELLS and flat_size >= _LEAST_BYTES and score * 3 >= length
+    return flat_size * NANOSECONDS // flat_time if is_flat else None

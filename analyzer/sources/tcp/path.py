@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 from analyzer.sources.tcp.losses import Loss, Losses
 from analyzer.sources.tcp.pacing import Pacing
-from dissectors.core.holdups import PathFacts, Stuck, Unread
+from dissectors.core.holdups import NOTICEABLE, PathFacts, Stuck, Unread
 from dissectors.core.timing import NANOSECONDS, Spans, Stamp
 
 _LOOK_EVERY = NANOSECONDS // 4
 _BRIEF = NANOSECONDS  # a shorter hold-up leaves no record, and a shorter break does not end one
 _QUEUED = NANOSECONDS * 7 // 10  # past the round trip; more than any delayed acknowledgement
 _DEAD = NANOSECONDS * 3 // 2
+_HOPELESS = 3  # repeats of one packet, past which it is no chance loss
 _NEVER = 1 << 62
 
 
@@ -54,8 +55,10 @@ class Way:
         self.sent_at: Stamp = (0, 0)
         self.since: Stamp = (0, 0)  # the last progress, or the first bytes after all had been delivered
         self.last_size = 0
-        self.passed = 0  # the largest packet, when all had last been delivered
-        self.probe: tuple[int, Stamp] | None = None  # a position that is being timed, and when it was sent
+        self.passed = 0  # the largest packet that is known to have been delivered
+        self.probe: tuple[int, Stamp, int] | None = (
+            None  # a position that is being timed, when it was sent, and `largest`
+        )
         self.delay = 0  # of the last that was
         self.least_delay = _NEVER
         self.jam: Jam | None = None
@@ -65,12 +68,12 @@ class Way:
     def waited(self, now: int) -> int:
         """How long its oldest bytes are known to have been on their way."""
         if self.probe and self.delivered >= self.probe[0]:
-            self.delay, self.probe = max(0, self.since[1] - self.probe[1][1]), None
+            self.delay, self.passed, self.probe = max(0, self.since[1] - self.probe[1][1]), self.probe[2], None
             self.least_delay = min(self.least_delay, self.delay)
         if self.sent <= self.delivered:
             self.passed, self.delay = self.largest, 0
             return 0
-        self.probe = self.probe or (self.sent, self.sent_at)
+        self.probe = self.probe or (self.sent, self.sent_at, self.largest)
         return max(self.delay, now - self.probe[1][1])
 
 
@@ -100,8 +103,11 @@ class PathWatch:
             waited = way.waited(now)
             if way.probe and waited > _QUEUED + min(way.least_delay, _BRIEF):
                 waiting, longest = way.probe[1], max(longest, waited)
-            elif (since := self._arriving(side)) and (pacing or now - since[1] >= _LOOK_EVERY):
+            since = self._arriving(side) if now - way.since[1] < NOTICEABLE else None  # else its sender has stopped
+            if since and (pacing or now - since[1] >= _LOOK_EVERY):
                 waiting = waiting or since
+            if pacing and (since or way.jam):
+                pacing.crowded[side] += max(0, now - self._looked)
         if pacing and (pacing.is_full or (self._looked if waiting else now) - pacing.end > _BRIEF):
             self._end_backlog()
             pacing = None
@@ -134,7 +140,7 @@ class PathWatch:
         """Bytes that were sent before: a retransmission, or the filling of a hole."""
         way = self.ways[side]
         way.packets, way.last_size = way.packets + 1, size
-        is_dead = way.jam and stamp[1] - way.jam.last_sign >= _DEAD
+        is_dead = way.jam and (stamp[1] - way.jam.last_sign >= _DEAD or way.jam.repeats >= _HOPELESS)
         if stamp[1] > self._recovers_until and not is_dead:
             self._losses = self._losses or Losses()
             for lossy in self._losses.add(Loss(side, stamp, (self.ways[0].packets, self.ways[1].packets))):
