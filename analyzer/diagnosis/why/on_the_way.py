@@ -175,7 +175,8 @@ def _is_blocked(backlog: Backlog, holdups: Iterable[Holdup]) -> bool:
     """Then its pace is that of a program, or of the few bytes that pass the other way."""
     jams = [each for each in holdups if isinstance(each, Stuck) and each.length * 4 >= backlog.length * 3]
     blocks = [each for each in jams if each.direction != backlog.direction or not each.got_through]
-    return _is_mostly_inside(backlog, [*blocks, *(each for each in holdups if isinstance(each, Unread))])
+    unread = (each for each in holdups if isinstance(each, Unread))
+    return _is_mostly_inside(backlog, blocks) or _touches(backlog, unread, NOTICEABLE)
 
 
 def _is_outage(stuck: Stuck) -> bool:

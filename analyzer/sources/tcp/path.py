@@ -78,7 +78,18 @@ class Way:
 
 
 class PathWatch:
-    __slots__ = ("_arriving", "_facts", "_jammed", "_looked", "_losses", "_pacing", "_recovers_until", "due", "ways")
+    __slots__ = (
+        "_arriving",
+        "_drained",
+        "_facts",
+        "_jammed",
+        "_looked",
+        "_losses",
+        "_pacing",
+        "_recovers_until",
+        "due",
+        "ways",
+    )
 
     def __init__(self, facts: PathFacts, arriving: Callable[[int], Stamp | None], jammed: Sequence[Spans] = ()) -> None:
         """`arriving` says since when a side has always been in the middle of a message. `jammed` gets every jam."""
@@ -87,7 +98,7 @@ class PathWatch:
         self._facts = facts
         self._arriving = arriving
         self._jammed = jammed or (Spans(), Spans())
-        self._looked = self._recovers_until = 0
+        self._looked = self._drained = self._recovers_until = 0
         self._pacing: Pacing | None = None
         self._losses: Losses | None = None
 
@@ -105,7 +116,7 @@ class PathWatch:
                 waiting, longest = way.probe[1], max(longest, waited)
             since = self._arriving(side) if now - way.since[1] < NOTICEABLE else None  # else its sender has stopped
             if since and (pacing or now - since[1] >= _LOOK_EVERY):
-                waiting = waiting or since
+                waiting = waiting or (since if since[1] >= self._drained else way.since)
             if pacing and (since or way.jam):
                 pacing.crowded[side] += max(0, now - self._looked)
         if pacing and (pacing.is_full or (self._looked if waiting else now) - pacing.end > _BRIEF):
@@ -217,6 +228,7 @@ class PathWatch:
     def _end_backlog(self) -> None:
         pacing, self._pacing = self._pacing, None
         if pacing and pacing.end - pacing.start[1] >= _BRIEF:
+            self._drained = pacing.end
             self._facts.add(pacing.backlog())
 
     def _end_jam(self, side: int, jam: Jam, time: int, got_through: bool) -> None:
