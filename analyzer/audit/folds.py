@@ -10,7 +10,7 @@ from analyzer.audit.duplicates import Duplicates
 from analyzer.audit.facts import Tell, seen_in
 from analyzer.audit.moves import Move, as_move
 from analyzer.audit.partings import Parting, parting_of
-from analyzer.audit.relevance import is_socket
+from analyzer.audit.relevance import is_ours, is_socket
 from analyzer.audit.replies import odd_facts
 from analyzer.audit.traffic import Traffic
 from analyzer.audit.waits.ledger import Ledger
@@ -90,7 +90,8 @@ class Audit:
         if any(connection.link.payload_bytes):
             self.connections.append(connection)
         is_waiting = connection in self.waits or connection.session.awaiting or closed.unanswered
-        if connection.same_as is None and (is_socket(connection) or is_waiting):
+        is_sealed = connection.tls is not None and connection.protocol is None and is_ours(connection)
+        if connection.same_as is None and (is_socket(connection) or is_waiting or is_sealed):
             self.waits.close(closed, parting.end)
         else:
             self.waits.pop(connection, None)

@@ -27,7 +27,7 @@ class Case:
     @cached_property
     def troubles(self) -> Troubles:
         """This and the next are only for when the capture has ended."""
-        return Troubles(self.audit, self.capture.first_time or 0)
+        return Troubles(self.audit)
 
     @cached_property
     def hang_ups(self) -> HangUps:

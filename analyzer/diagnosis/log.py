@@ -28,7 +28,7 @@ class Fold:
         self.lasted += finding.lasted or 0
         if finding.packet is not None:
             self.last_packet = max(finding.packet, self.last_packet or 0)
-            if (finding.lasted or 0, -finding.packet) > (self.first.lasted or 0, -(self.first.packet or 0)):
+            if finding.packet < (self.first.packet or 0):
                 self.first = finding
         number = finding.connection
         if number is not None and number not in self.connections and len(self.connections) < _LISTED_CONNECTIONS:

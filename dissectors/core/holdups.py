@@ -57,6 +57,7 @@ class Backlog(Holdup):
 
     carried: int
     rate: int | None  # bytes a second, if that was flat
+    flat_for: int
     delay: int  # the longest that any bytes are known to have waited
     is_unbroken: bool
 

@@ -14,7 +14,9 @@ from dissectors.core.holdups import NOTICEABLE
 from dissectors.core.observations import SocketFailure
 from dissectors.core.states import Kind
 
-HUNG_UP = Words(seen="In {source}, the {sender} hung up{how} without the WebSocket's closing message.")
+HUNG_UP = Words(
+    seen="In {source}, the {sender} hung up{how}, without the closing message that ends a WebSocket properly."
+)
 EXITED = Words(
     "The client left without closing its connection",
     advice="That is how games, scripts and browser tabs exit. If this one was not meant to, see its log.",
@@ -41,7 +43,7 @@ BROWSER_FAILED = Words(
     "See the logs of the server and of any proxy.",
 )
 
-_MEANS = {How.FIN: " (FIN)", How.RST: " with a reset", How.DISCONNECT: ""}
+_MEANS = {How.FIN: "", How.RST: " with a reset", How.DISCONNECT: ""}
 
 
 class AbruptClose(Rule):

@@ -7,18 +7,20 @@ from dissectors.base.codes import WARNING, Code, Group, Trait
 from dissectors.base.words import Saying, Words
 from dissectors.core.findings import Finding
 from dissectors.core.holdups import NOTICEABLE
+from dissectors.core.timing import NANOSECONDS
 
-BEGAN = Words(seen="It began {into:seconds} into the recording, at {source}, and lasted {lasted:seconds}.")
+BEGAN = Words(seen="It began at {source}, {into:,.1f} s into the recording, and lasted {lasted:seconds}.")
 MANY_CLIENTS = Words(seen="It held up {count:#connection}.")
 ANSWERED_LATE = Words(seen="{what} (packet {packet}) was answered after {waited:seconds}.")
 STILL_WAITING = Words(seen="{what} (packet {packet}) had no answer after {waited:seconds}.")
+GREETED_LATE = Words(seen="The client was let in (packet {packet}), and the first message came {waited:seconds} later.")
+NOT_GREETED = Words(seen="The client was let in (packet {packet}), and no message came in {waited:seconds}.")
 UPDATES_STOPPED = Words(seen="Updates that had come every {interval:seconds} stopped for {lasted:seconds}.")
 OTHERS_WAITED = Words(seen="In all, {count:#request} waited for 2 s or more.")
 
 _SUBJECTS = {
     Awaited.TOKEN: "The request for a token",
     Awaited.UPGRADE: "The request to connect",
-    Awaited.GREETING: "The new connection",
     Awaited.SUBSCRIPTION: "The subscription to `{}`",
     Awaited.CALL: "The call to {}",
 }
@@ -30,6 +32,7 @@ class Lag(Rule):
         group=Group.PROTOCOL,
         severity=WARNING,
         rank=57,
+        folds_by=("into",),
         traits=Trait.NEEDS_THE_WIRE,
         means="The game had to wait. There is one finding for each episode, however many calls and clients it held "
         "up. Its `why` names the cause, where the evidence picks one.",
@@ -42,7 +45,9 @@ class Lag(Rule):
     def on_finish(self) -> Iterator[Finding]:
         for trouble in self.case.troubles.all:
             first = trouble.episodes[0]
-            saying = BEGAN(into=max(0, first.start[1] - self.case.troubles.capture_start), lasted=trouble.length)
+            saying = BEGAN(
+                into=max(0, first.start[1] - (self.case.capture.first_time or 0)) / NANOSECONDS, lasted=trouble.length
+            )
             saying += _who_waited(trouble) + trouble.explanation.saying
             finding = self.at(first.connection, first.start, None, saying, lasted=trouble.length)
             trouble.claim(finding, is_effect=False)
@@ -63,5 +68,7 @@ def _who_waited(trouble: Trouble) -> Saying:
 
 
 def _longest(wait: Wait) -> Saying:
+    if wait.awaited is Awaited.GREETING:
+        return (GREETED_LATE if wait.is_answered else NOT_GREETED)(packet=wait.start[0], waited=wait.length)
     words = ANSWERED_LATE if wait.is_answered else STILL_WAITING
     return words(what=_SUBJECTS[wait.awaited].format(wait.name), packet=wait.start[0], waited=wait.length)

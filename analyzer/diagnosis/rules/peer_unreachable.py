@@ -13,7 +13,7 @@ UNREACHABLE = Words(
     "Check the network, any VPN, and that the {receiver}'s machine is up.",
     Party.NETWORK,
 )
-FOR_GOOD = Words("{title}, and the connection never recovered")
+FOR_GOOD = Words("{title}, and the connection did not recover")
 
 
 class PeerUnreachable(Rule):

@@ -52,10 +52,11 @@ class UnansweredCall(Rule):
                 yield self.at(connection, request.stamp, C2S, saying, graded=grade, request=request)
 
     def revise(self, finding: Finding, subject: Parting) -> None:
-        if finding.request.kind is REDUCER and (
-            trouble := self.case.troubles.during(subject.connection, finding.time or 0, subject.end[1])
-        ):
+        trouble = self.case.troubles.during(subject.connection, finding.time or 0, subject.end[1])
+        if trouble and finding.request.kind is REDUCER:
             trouble.claim(finding)
+        else:
+            self.case.hang_ups.claim_for_downtime(finding, subject.connection, subject.end[1])
 
 
 def _fate(parting: Parting, request: Request, waited: int) -> Saying:

@@ -33,6 +33,7 @@ class UpdatesPaused(Rule):
         name="updates-paused",
         group=Group.PROTOCOL,
         severity=NOTE,
+        folds_by=("until",),
         traits=Trait.TELLING,
         means="A steady stream of updates stopped for a while, and nothing in the recording shows why. The game may "
         "have done so on purpose.",

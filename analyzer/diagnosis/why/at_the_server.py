@@ -23,7 +23,7 @@ BUSY = Words("The database was busy for {lasted:seconds}", party=Party.SERVER)
 READ_AT_ONCE = Words(seen="By the times in its replies, the server read the calls at once, and answered them late.")
 ONLY_PINGS = Words(seen="The server was running, since it sent packet {packet} meanwhile, but it finished no call.")
 ACCEPTED_AT_ONCE = Words(
-    seen="The server had accepted the connection, and sends its first message only after the module's connect reducer.",
+    seen="The server sends that message only after the module's connect reducer has run.",
     advice="The connect reducer (client_connected) may be slow itself, or have waited behind another.",
 )
 RAN_LONG = Words(
@@ -45,7 +45,7 @@ NO_SUSPECT = Words(
 SOME_REDUCER = Words(advice="Reducers run one at a time, so look for a slow one in `spacetime logs`.")
 
 STALLED = Words(
-    "The server stopped responding for {lasted:seconds}", advice=causes.SERVER_STALLED.remedy, party=Party.SERVER
+    "{who} stopped responding for {lasted:seconds}", advice=causes.SERVER_STALLED.remedy, party=Party.SERVER
 )
 READ_LATE = Words(
     seen="The server's machine received the call in packet {packet} at once, but by the time in its reply, the server "
@@ -142,7 +142,7 @@ def _by_the_server(episodes: Sequence[Episode], waits: list[Wait], lasted: int, 
     delays = [(delay, wait) for wait in waits if (delay := _reading_delay(wait, clock)) is not None]
     late = [(delay, wait) for delay, wait in delays if delay * 2 >= wait.length]
     prompt = [wait for delay, wait in delays if delay * 4 < wait.length]
-    witnesses, busy, stalled = longest.witnesses, BUSY(lasted=lasted), STALLED(lasted=lasted)
+    witnesses, busy, stalled = longest.witnesses, BUSY(lasted=lasted), _stalled(episodes, lasted)
     slow = SLOW_SERVER(lasted=lasted)
     if len(prompt) > len(late) and not witnesses.answered_later_call:
         if _may_have_lost_replies(episodes):
@@ -172,8 +172,13 @@ def _without_requests(episodes: Sequence[Episode], lasted: int) -> Explanation:
         return Explanation(None, CAME_IN_A_RUSH(lasted=pause.length, interval=pause.interval, packet=pause.start[0]))
     start = min(each.start for each in episodes)
     if hush := _missing_ping(episodes):
-        return Explanation(causes.SERVER_STALLED, STALLED(lasted=lasted) + hush)
+        return Explanation(causes.SERVER_STALLED, _stalled(episodes, lasted) + hush)
     return Explanation(None, UNEXPLAINED(lasted=lasted) + SILENCE(packet=start[0]))
+
+
+def _stalled(episodes: Sequence[Episode], lasted: int) -> Saying:
+    has_proxy = any(each.connection.route.front for each in episodes)
+    return STALLED(who="The server, or its proxy," if has_proxy else "The server", lasted=lasted)
 
 
 def _was_taken(wait: Wait) -> bool:

@@ -26,7 +26,7 @@ _JUST_BEFORE = 5 * NANOSECONDS
 _TIMER_SLACK = NANOSECONDS * 35 // 100  # nginx moves a timer only by 300 ms or more
 _ROUND = 5  # seconds
 
-WENT_DOWN = Words("The server went down", advice=causes.SERVER_DOWN.remedy, party=Party.SERVER)
+WENT_DOWN = Words("{who} went down", advice=causes.SERVER_DOWN.remedy, party=Party.SERVER)
 THEN_REFUSED = Words(seen="The next attempt to connect failed (packet {packet}).")
 PROXY_CUT = Words(
     "A proxy cut the connection after {timeout:#second} of quiet",
@@ -35,7 +35,7 @@ PROXY_CUT = Words(
     Party.PROXY,
 )
 PROXY_NAMED = Words(seen="The connection ran through {proxy}.")
-CUT_ALIKE = Words(seen="In all, {count:#connection} were cut after the same time.")
+CUT_ALIKE = Words(seen="The same quiet time came before the cut on {count:#connection}.")
 SESSION_TAKEN = Words(
     "Another connection took over this client's session",
     "It claimed the same session at that moment (close 4000 in packet {packet}).",
@@ -130,7 +130,9 @@ class HangUps:
         trouble = self.trouble_before(connection, time)
         had_stalled = trouble and trouble.explanation.why is causes.SERVER_STALLED
         if not had_stalled and (refusal := self._refusal_after(server, time)):
-            saying = WENT_DOWN() + THEN_REFUSED(packet=refusal[0])
+            saying = WENT_DOWN(
+                who="The server, or its proxy," if connection.route.front else "The server"
+            ) + THEN_REFUSED(packet=refusal[0])
             return ExplainedHangUp(Explanation(causes.SERVER_DOWN, saying), Downtime(connection.server))
         if trouble:
             return ExplainedHangUp(trouble.explanation, trouble)
@@ -147,7 +149,7 @@ class HangUps:
         return self._troubles.during(connection, time - _TOGETHER, time)
 
     def claim_for_downtime(self, finding: Finding, connection: Connection, time: int) -> bool:
-        """Makes a failed attempt an effect, if its server had gone down before it."""
+        """Makes a finding an effect, if its server had gone down by that time and was still down."""
         server = self._servers[connection.server]
         before = bisect_right(server.cut, time)
         cut = server.cut[before - 1] if before else None

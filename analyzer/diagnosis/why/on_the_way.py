@@ -23,7 +23,7 @@ FROZE = Words(
     Party.CLIENT,
 )
 STOPPED_READING = Words(
-    "The client stopped reading for {lasted:seconds}",
+    "The client stopped reading for at least {lasted:seconds}",
     "From packet {start} on, the client's machine had no room for more data, because the program was not reading it.",
     "A breakpoint or a long job on the main thread does this. If the game cannot keep up, do less in its callbacks or "
     "subscribe to fewer rows.",
@@ -39,12 +39,12 @@ SERVER_STOPPED_READING = Words(
 REPEATEDLY = Words(seen="That happened {times:,} times.")
 FULL_LINK = Words(
     "The network carried only {rate:size} a second to the {to}",
-    "From packet {start} on, data reached the {to} at a flat {rate:size} a second, while more was always waiting. In "
-    "all, {carried:size} had to cross it in those {lasted:seconds}.",
+    "For {flat:seconds}, data reached the {to} at a flat {rate:size} a second, while more was always waiting.",
     party=Party.NETWORK,
 )
-OFFERED = Words(seen="That is {offered:size} a second, and the rest came in a rush when the link was free.")
-ONE_LARGE_MESSAGE = Words(seen="One message alone had {size:size}.")
+OFFERED = Words(seen="The {origin} had about {offered:size} a second to send, and caught up only afterwards.")
+ONE_LARGE_MESSAGE = Words(seen="A single message of {size:size} had to cross it.")
+CARRIED = Words(seen="From packet {start} on, {carried:size} had to cross it.")
 SEND_LESS_DOWN = Words(advice=causes.LINK_TOO_SLOW.remedy)
 SEND_LESS_UP = Words(advice="Send less: call reducers less often, or with smaller arguments.")
 LOSING = Words(
@@ -55,19 +55,19 @@ LOSING = Words(
     Party.NETWORK,
 )
 CUT_OFF = Words(
-    "Nothing got through to the {to} for {lasted:seconds}",
+    "A network outage cut the game off for {lasted:seconds}",
     advice=causes.OUTAGE.remedy,
     party=Party.NETWORK,
 )
 UNCONFIRMED = Words(
-    seen="The {origin} sent the same data {times:,} times after packet {start}, and the {to}'s machine did not confirm "
-    "it."
+    seen="From packet {start} on, the {origin} sent the same data {times:,} times, and no confirmation came back from "
+    "the {to}'s machine."
 )
 HOLE = Words(seen="Packet {start} shows that earlier data from the {origin} was missing, and nothing more of it came.")
 CAME_BACK = Words(
-    seen="Then it got through. A sender waits longer before each new try, so the network may have been back sooner."
+    seen="In the end it got through. Each new try comes later than the last, so the network may have been back sooner."
 )
-NEVER_CAME_BACK = Words(seen="It never got through.")
+NEVER_CAME_BACK = Words(seen="That was still so at the end.")
 TOO_LARGE = Words(
     "The network drops large packets on their way to the {to}",
     advice=causes.PACKET_SIZE.remedy,
@@ -164,8 +164,8 @@ def _candidates(episode: Episode) -> Iterable[Explanation]:
         yield _losing(lossy, claimed)
     if oversized:
         yield _too_large(oversized[0])
-    elif outages:
-        yield _outage(outages, [each for each in stuck if _touches(each, outages, NANOSECONDS)])
+    elif own := [each for each in outages if each.within(episode.start[1], episode.end)]:
+        yield _outage(own, [each for each in stuck if _touches(each, own, NANOSECONDS)], episode)
     for each in rest:
         if isinstance(each, Unponged) and not (_is_mostly_inside(each, [*lossy, *stuck]) or _touches(each, unread)):
             yield Explanation(causes.CLIENT_STALLED, FROZE(lasted=each.length, ping=each.ping[0]), (each,))
@@ -219,12 +219,14 @@ def _not_reading(unread: list[Unread], episode: Episode) -> Explanation:
 def _full_link(full: list[Backlog], episode: Episode) -> Explanation:
     main, frames = max(full, key=lambda each: each.length), episode.connection.frames
     rate, offered = main.rate or 0, main.carried * NANOSECONDS // main.length
-    to = SENDERS[1 - main.direction]
-    saying = FULL_LINK(rate=rate, to=to, start=main.start[0], carried=main.carried, lasted=main.length)
-    if offered > rate * 1.25:
-        saying += OFFERED(offered=offered)
-    elif main.direction == S2C and (download := frames.downloads.longest) and download.length * 2 >= main.length:
-        saying += ONE_LARGE_MESSAGE(size=frames.download_size) if main.within(download.start[1], download.end) else None
+    saying = FULL_LINK(rate=rate, to=SENDERS[1 - main.direction], flat=main.flat_for)
+    download = frames.downloads.recent[-1] if frames.downloads.recent and main.direction == S2C else None
+    if download and main.within(download.start[1], download.end) * 4 >= main.length * 3:
+        saying += ONE_LARGE_MESSAGE(size=frames.download_size)
+    elif offered > rate * 1.25:
+        saying += OFFERED(offered=offered, origin=SENDERS[main.direction])
+    else:
+        saying += CARRIED(start=main.start[0], carried=main.carried)
     advice = SEND_LESS_DOWN if main.direction == S2C else SEND_LESS_UP
     return Explanation(causes.LINK_TOO_SLOW, saying + advice(), tuple(full))
 
@@ -241,10 +243,14 @@ def _ends(stuck: Stuck) -> dict[str, object]:
     return {"origin": origin, "to": to, "start": stuck.start[0], "lasted": stuck.length, "times": stuck.repeats + 1}
 
 
-def _outage(outages: list[Stuck], around: list[Stuck]) -> Explanation:
+def _outage(outages: list[Stuck], around: list[Stuck], episode: Episode) -> Explanation:
     main = max(outages, key=lambda each: each.length)
     sign, sequel = HOLE if main.is_hole else UNCONFIRMED, CAME_BACK if main.got_through else NEVER_CAME_BACK
-    return Explanation(causes.OUTAGE, CUT_OFF(**_ends(main)) + sign(**_ends(main)) + sequel(), tuple(around))
+    return Explanation(
+        causes.OUTAGE,
+        CUT_OFF(lasted=covered(around, episode.start[1], episode.end)) + sign(**_ends(main)) + sequel(),
+        tuple(around),
+    )
 
 
 def _too_large(stuck: Stuck) -> Explanation:

@@ -34,8 +34,7 @@ class Trouble:
 
 
 class Troubles:
-    def __init__(self, audit: Audit, capture_start: int) -> None:
-        self.capture_start = capture_start
+    def __init__(self, audit: Audit) -> None:
         groups: defaultdict[Hashable, list[Episode]] = defaultdict(list)
         held_up: dict[Episode, Explanation] = {}
         for account in audit.waits.values():

@@ -1,6 +1,6 @@
 """The summary's sentences: the headline, the findings, and what to try when nothing was found."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import datetime
 from itertools import takewhile
@@ -11,7 +11,6 @@ from dissectors.base.codes import Trait
 from dissectors.base.wording import counted, spell_size
 
 _SLOW_MS = 1000
-_MOST_EFFECTS = 4
 
 
 def has_packets(report: Json) -> bool:
@@ -107,12 +106,12 @@ def effects_of_lead(report: Json) -> list[Json]:
 def details(report: Json) -> list[tuple[str, str]]:
     """What stands under the headline's title, each with its label."""
     cause = report["causes"][0]
-    again = f" In all: {cause_place(cause)}." if cause["count"] > 1 else ""
-    # An ending has already told of the wait that led up to it.
-    later = [each for each in effects_of_lead(report) if each["packet"] > cause["packet"] or not each["duration_ms"]]
-    effects = [f"{each['title'][:-1]} ({each['code']}, {cause_place(each)})." for each in later]
-    if len(effects) > _MOST_EFFECTS:
-        effects[_MOST_EFFECTS - 1 :] = [f"{len(effects) - _MOST_EFFECTS + 1} more are listed under Findings."]
+    again = f" In all, this was seen {cause_place(cause)}." if cause["count"] > 1 else ""
+    by_code: defaultdict[str, list[Json]] = defaultdict(list)
+    for each in effects_of_lead(report):
+        if not (each["duration_ms"] and each["why"] and each["why"] == cause["why"]):  # else it is the same wait
+            by_code[each["code"]].append(each)
+    effects = list(map(_effect, by_code.values()))
     topics = [cause["why"], cause["code"]] if cause["why"] else [cause["code"]]
     return [
         ("Seen", cause["message"] + again),
@@ -120,6 +119,12 @@ def details(report: Json) -> list[tuple[str, str]]:
         ("Do", cause["advice"]),
         ("More", ", ".join(f"analyze explain {topic}" for topic in topics)),
     ]
+
+
+def _effect(alike: list[Json]) -> str:
+    first, others = alike[0], sum(each["count"] for each in alike) - 1
+    more = f", and {others:,} more of that kind" if others else ""
+    return f"{first['title'][:-1]} ({first['code']}, packet {first['packet']}{more})."
 
 
 def names_a_cause(report: Json) -> bool:
@@ -138,7 +143,10 @@ def _worth_a_look(report: Json) -> Iterator[str]:
     telling = [
         each for each in report["causes"] if Trait.TELLING in CODES[each["code"]].traits or each["severity"] != "note"
     ]
-    for cause in telling[:2]:
+    firsts: dict[str, Json] = {}
+    for each in telling:
+        firsts.setdefault(each["code"], each)
+    for cause in list(firsts.values())[:2]:
         yield f"{cause['title'][:-1]} ({cause['code']}, packet {cause['packet']})."
 
 

@@ -58,7 +58,7 @@ class Sender:
         if position > way.delivered:  # after a hole it jumps, though only the filling has just arrived
             path.deliver(side, stamp, position, way.largest if way.jam else None)
         elif position == way.delivered < way.sent:
-            path.deliver_out_of_turn(side, stamp[1]) if is_bare else path.still_lacks(side)
+            path.deliver_out_of_turn(side, stamp) if is_bare else path.still_lacks(side)
 
     def is_at(self, position: int, stamp: Stamp) -> None:
         """Every packet, a bare acknowledgement too, says how far its sender has got."""

@@ -33,7 +33,7 @@ class SocketNotes:
         if growth.acked:
             path.deliver(C2S, stamp, _START + state.acked)
         elif growth.segments_in > growth.data_segments_in and way.sent > way.delivered:
-            path.deliver_out_of_turn(C2S, stamp[1])
+            path.deliver_out_of_turn(C2S, stamp)
 
     def _downwards(self, stamp: Stamp, state: SocketState, growth: SocketState) -> None:
         """The kernel counts the packets that came after a hole, but does not say how large that is."""
@@ -51,4 +51,4 @@ class SocketNotes:
             path.skip(S2C, stamp, None)
             for _ in range(min(growth.out_of_order, 64)):
                 path.send(S2C, stamp, way.delivered + 1, way.last_size or 1)
-                path.deliver_out_of_turn(S2C, stamp[1])
+                path.deliver_out_of_turn(S2C, stamp)

@@ -4,7 +4,9 @@ A full link takes a time for each packet that goes with its size. Loss, a long r
 give bursts with pauses between them.
 """
 
-from dissectors.core.holdups import Backlog
+from typing import NamedTuple
+
+from dissectors.core.holdups import NOTICEABLE, Backlog
 from dissectors.core.timing import NANOSECONDS, Stamp
 
 _CELL = NANOSECONDS // 10  # jitter bunches packets, so shorter gaps say nothing
@@ -12,7 +14,26 @@ _BAND = 2.5  # a cell within this factor of the usual rate is at that rate
 _LEAST_CELLS, _LEAST_BYTES = 4, 5000
 _MOST_CELLS = 6000
 
-Cell = tuple[int, int]  # nanoseconds, and the bytes that arrived in them
+
+class Cell(NamedTuple):
+    time: int
+    size: int  # the bytes that arrived in that time
+    start: Stamp
+    carried: int  # before it
+
+    @property
+    def rate(self) -> float:
+        return self.size * NANOSECONDS / max(1, self.time)
+
+
+class Flat(NamedTuple):
+    """A stretch of cells, and those of them that are at the usual rate."""
+
+    score: float = 0
+    cells: int = 0
+    time: int = 0
+    size: int = 0
+    first: Cell | None = None
 
 
 class Pacing:
@@ -25,55 +46,55 @@ class Pacing:
         self.delay = 0
         self.crowded = [0, 0]  # by direction: the time in which a message was half there, or a packet was missing
         self._cells: tuple[list[Cell], list[Cell]] = [], []
-        self._arrived = [0, 0]  # when the latest did, by direction
+        self._arrived: list[Stamp | None] = [None, None]  # when the latest did, by direction
         self._carried = [0, 0]
 
     @property
     def is_full(self) -> bool:
         return max(map(len, self._cells)) >= _MOST_CELLS
 
-    def arrive(self, side: int, time: int, size: int, advance: int) -> None:
+    def arrive(self, side: int, stamp: Stamp, size: int, advance: int) -> None:
         """`size` bytes have just crossed the link, and the stream has advanced by `advance`."""
         cells, before = self._cells[side], self._arrived[side]
-        self._arrived[side] = time
+        if before:
+            gap = max(0, stamp[1] - before[1])
+            if cells and gap < _CELL and cells[-1].time < _CELL:
+                cells[-1] = cells[-1]._replace(time=cells[-1].time + gap, size=cells[-1].size + size)
+            else:
+                cells.append(Cell(gap, size, before, self._carried[side]))
+        self._arrived[side] = stamp
         self._carried[side] += advance
-        if not before:
-            return
-        gap = max(0, time - before)
-        if cells and gap < _CELL and cells[-1][0] < _CELL:
-            cells[-1] = cells[-1][0] + gap, cells[-1][1] + size
-        else:
-            cells.append((gap, size))
 
     def backlog(self) -> Backlog:
         """A queue delays the acknowledgements of the other direction too, so lateness does not say where it is."""
         length = self.end - self.start[1]
+        is_unbroken = self.idle * 10 < length
         sides = sorted((0, 1), key=lambda side: (self.crowded[side] * 3 >= length, self._carried[side]), reverse=True)
-        flat = ((side, rate) for side in sides if (rate := _flat_rate(self._cells[side], length)))
-        side, rate = next(flat, (sides[0], None))
-        return Backlog(side, self.start, self.end, self._carried[side], rate, self.delay, self.idle * 10 < length)
+        for side in sides:
+            flat = _flattest(self._cells[side])
+            if flat.first and flat.cells >= _LEAST_CELLS and flat.size >= _LEAST_BYTES and flat.score * 3 >= length:
+                is_late = flat.first.start[1] - self.start[1] > NOTICEABLE  # the link was not full before that
+                start, before = (flat.first.start, flat.first.carried) if is_late else (self.start, 0)
+                rate, carried = flat.size * NANOSECONDS // flat.time, self._carried[side] - before
+                return Backlog(side, start, self.end, carried, rate, flat.time, self.delay, is_unbroken)
+        return Backlog(sides[0], self.start, self.end, self._carried[sides[0]], None, 0, self.delay, is_unbroken)
 
 
-def _rate(cell: Cell) -> float:
-    return cell[1] * NANOSECONDS / max(1, cell[0])
-
-
-def _flat_rate(cells: list[Cell], length: int) -> int | None:
-    usual, rest = 0.0, sum(time for time, _ in cells) / 2
-    for cell in sorted(cells, key=_rate):  # the median, by time
-        usual, rest = _rate(cell), rest - cell[0]
+def _flattest(cells: list[Cell]) -> Flat:
+    """What is left over arrives in a burst once the link is free again, so only a part may be flat."""
+    usual, rest = 0.0, sum(cell.time for cell in cells) / 2
+    for cell in sorted(cells, key=lambda cell: cell.rate):  # the median, by time
+        usual, rest = cell.rate, rest - cell.time
         if rest <= 0:
             break
-    # What is left over arrives in a burst once the link is free again, so the flattest part is looked for.
-    best = run = (0.0, 0, 0, 0)  # a score, and the number, time and bytes of the cells at the usual rate
-    for time, size in cells if usual else ():
-        score, count, flat_time, flat_size = run
-        if usual / _BAND <= _rate((time, size)) <= usual * _BAND:
-            run = score + time, count + 1, flat_time + time, flat_size + size
+    best = run = Flat()
+    for cell in cells if usual else ():
+        if usual / _BAND <= cell.rate <= usual * _BAND:
+            run = Flat(
+                run.score + cell.time, run.cells + 1, run.time + cell.time, run.size + cell.size, run.first or cell
+            )
         else:
-            score -= max(time, size * NANOSECONDS / usual)
-            run = (score, count, flat_time, flat_size) if score > 0 else (0.0, 0, 0, 0)
-        best = max(best, run)
-    score, count, flat_time, flat_size = best
-    is_flat = count >= _LEAST_CELLS and flat_size >= _LEAST_BYTES and score * 3 >= length
-    return flat_size * NANOSECONDS // flat_time if is_flat else None
+            score = run.score - max(cell.time, cell.size * NANOSECONDS / usual)
+            run = run._replace(score=score) if score > 0 else Flat()
+        best = run if run.score > best.score else best
+    return best

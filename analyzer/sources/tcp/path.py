@@ -176,7 +176,7 @@ class PathWatch:
         advance = position - way.delivered if way.delivered else 0
         way.delivered, way.since = position, stamp
         if self._pacing:
-            self._pacing.arrive(side, stamp[1], advance if most is None else min(advance, most), advance)
+            self._pacing.arrive(side, stamp, advance if most is None else min(advance, most), advance)
         if back.jam:
             back.jam.sign_of_life(stamp[1])
         if way.jam and position > way.jam.position:
@@ -189,15 +189,15 @@ class PathWatch:
         if way.jam and way.delivered >= way.jam.position:
             way.jam.is_confirmed = True
 
-    def deliver_out_of_turn(self, side: int, time: int) -> None:
+    def deliver_out_of_turn(self, side: int, stamp: Stamp) -> None:
         """The receiver has got a packet, and still lacks what it lacked before."""
         way = self.ways[side]
         if self._pacing:
-            self._pacing.arrive(side, time, way.last_size, 0)
+            self._pacing.arrive(side, stamp, way.last_size, 0)
         self.still_lacks(side)
         if jam := way.jam:
             jam.overtaken += not jam.is_hole
-            jam.sign_of_life(time)
+            jam.sign_of_life(stamp[1])
 
     def has_room(self, side: int, stamp: Stamp, room: bool) -> None:
         """Whether the receiver of this side's bytes has."""
@@ -242,5 +242,5 @@ class PathWatch:
             Stuck(side, jam.start, time, jam.repeats, jam.last_repeat, jam.size, jam.is_hole, got_through, *figures)
         )
         if silence >= _DEAD and self._losses:  # what is sent again after an outage was all lost at once
-            self._losses.forget_since(jam.start[1] + _BRIEF)
+            self._losses.forget_since(jam.start[1])
             self._recovers_until = time + _BRIEF
