@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import zlib
 
 import brotli
 import pytest
@@ -94,3 +95,17 @@ def test_a_plain_word_goes_only_if_it_is_a_token(kind, left):
 
 def test_a_stand_in_is_no_secret():
     assert not knowing(Secret.TOKEN, "*********1").counts
+
+
+def test_a_first_message_that_is_no_greeting_by_its_tag_is_still_cleaned_as_one(cli, save, scrub):
+    copy, _ = scrub(save(Conversation().server(b"\x00\x63" + pets.greeting("Zq7xKw2Vn9")[2:])))
+    assert b"Zq7x" not in copy.read_bytes()
+
+
+def test_a_token_goes_from_compressed_rows_of_a_v1_message_that_is_cut(cli, save, scrub):
+    rows = gzip.compress(pets.rows([]) + pets.rows([pets.pet(1, OTHER_JWT)]), mtime=0)
+    tables = pets.v1_table("pet", entry=b"\x02" + pets.sized(rows)), pets.v1_table("bowl", [pets.bowl(1, 50)])
+    copy, _ = scrub(save(Conversation(pets.V1).server(pets.v1_greeting(), pets.v1_applied(1, *tables)[:-3])))
+    cleaned = payloads(cli, copy)[1]
+    unpacked = zlib.decompressobj(31).decompress(cleaned[cleaned.index(b"\x1f\x8b") :])
+    assert b"*" * 20 in unpacked and not traces(OTHER_JWT, unpacked)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.conversation import http_request, http_response
+from tests.support.conversation import http_request, http_response, upgrade_request
 from tests.support.leaks import BEARER, OPAQUE, traces
 from tests.support.packets import C2S, S2C, Tcp
 
@@ -90,3 +90,9 @@ def test_only_a_reducers_own_words_may_resemble_the_start_of_a_token(exchange, r
     copy, said = exchange(http_request("POST", f"{PETS_PATH}/{route}", b"[]", BEARER), http_response(status, words))
     assert (words in copy) is is_kept
     assert "held one" not in said
+
+
+def test_every_offer_of_a_spacetimedb_protocol_is_kept(exchange):
+    offers = "v3.bsatn.spacetimedb, v2.bsatn.spacetimedb"
+    copy, _ = exchange(upgrade_request(f"{offers}, hush"), http_response(400))
+    assert f"Sec-WebSocket-Protocol: {offers}\r\n".encode() in copy

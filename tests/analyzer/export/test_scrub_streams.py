@@ -6,7 +6,7 @@ from analyzer.export.scrub.lanes import length_prefix
 from analyzer.sources.pcap.readers import CaptureFile
 from tests.analyzer.export.copies import assert_reads_alike, codes
 from tests.support import pets
-from tests.support.conversation import Conversation, frame
+from tests.support.conversation import Conversation, frame, http_request, http_response
 from tests.support.packets import ACK, C2S, RST, S2C, Tcp, in_time_order
 from tests.support.paths import PETS
 
@@ -91,3 +91,22 @@ def test_a_capture_that_starts_with_the_servers_answer_keeps_its_protocol(cli, s
     assert facts(cli, copy, "protocol") == facts(cli, capture, "protocol") == [[protocol]]
     assert copy.read_bytes().count(b"HTTP/1.1 101 ") == 1
     assert_reads_alike(cli, capture, copy, "--schema", PETS)
+
+
+def test_nothing_of_a_connection_that_was_not_chosen_is_kept(save, scrub):
+    other = Tcp(("127.0.0.1", 50001)).connect().send(C2S, http_request("GET", "/v1/database/pets/schema?version=9"))
+    other.send(S2C, http_response(200, PETS.read_bytes()))
+    other.send(C2S, http_request("POST", "/v1/database/pets/sql", b"SELECT hush")).send(S2C, http_response(200, b"[]"))
+    copy, said = scrub(save(in_time_order(other, pets.subscribed(Tcp().wait(1).connect()))), "--connection", 1)
+    assert b"hush" not in copy.read_bytes() and "wrote 1 connection " in said
+
+
+@pytest.mark.parametrize("is_joined_late", [False, True])
+def test_the_packets_of_the_copy_are_in_time_order(save, scrub, is_joined_late):
+    first, second = (pets.busy(Tcp(("127.0.0.1", 50001 + n)).wait(n).connect(), 3) for n in (0, 1))
+    first.link.wait(2).send(C2S, frame(UPDATE, masked=True)[:30]).wait(1).hang_up()
+    second.link.wait(4)
+    segments = in_time_order(first, second.server(UPDATE))
+    copy, _ = scrub(save(segments[5 * is_joined_late :]))
+    times = [time for time, *_ in CaptureFile(str(copy)).packets]
+    assert times == sorted(times) and times[-1] == segments[-1].time * 1000
