@@ -86,6 +86,7 @@ class Lossy(Holdup):
 class PathFacts:
     noticeable: Sequence[Holdup] = ()
     minor: Sequence[Holdup] = ()  # only the latest, so that a healthy connection does not grow
+    watched_from: int = 0  # a relay knows nothing of the time before it had connected
     is_reversed: bool = False  # the source took the server for the client
 
     def add(self, holdup: Holdup) -> None:

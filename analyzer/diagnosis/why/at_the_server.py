@@ -91,6 +91,10 @@ UNCONFIRMED = Words(
     seen="The server's machine was not seen to confirm the request in time, but nothing was sent again either.",
     advice="Capture packets at the server too, which shows whether the request arrived.",
 )
+RELAY_CONNECTING = Words(
+    seen="For most of that time, the relay was looking up the server's name, connecting, or setting up encryption.",
+    advice="Capture packets with tcpdump or Wireshark, which shows each of those steps.",
+)
 MAYBE_LOST = Words(
     seen="The server read the calls at once, but the network was losing packets, and may have lost the replies.",
     advice="Capture packets at the server, which shows when it sent them.",
@@ -124,6 +128,11 @@ def explain_answers(episodes: Sequence[Episode], calls: Calls) -> Explanation:
     if not waits:
         return _without_requests(episodes, lasted)
     longest = max(waits, key=lambda wait: wait.length)
+    if any(
+        each.connection.link.path and (each.connection.link.path.watched_from - each.start[1]) * 2 > each.length
+        for each in episodes
+    ):
+        return Explanation(None, UNEXPLAINED(lasted=lasted) + RELAY_CONNECTING())
     if not _was_taken(longest):
         return Explanation(None, UNEXPLAINED(lasted=lasted) + UNCONFIRMED())
     if longest.inner_latency is not None and longest.inner_latency * 2 < longest.length:

@@ -64,6 +64,9 @@ UNCONFIRMED = Words(
     "the {to}'s machine."
 )
 HOLE = Words(seen="Packet {start} shows that earlier data from the {origin} was missing, and nothing more of it came.")
+NO_ROUTE = Words(
+    seen="From packet {start} on, the {origin}'s machine could send nothing at all, as when it is offline."
+)
 CAME_BACK = Words(
     seen="In the end it got through. Each new try comes later than the last, so the network may have been back sooner."
 )
@@ -150,7 +153,7 @@ def _candidates(episode: Episode) -> Iterable[Explanation]:
         [each for each in rest if isinstance(each, Lossy)],
         [each for each in rest if isinstance(each, Stuck)],
     )
-    outages = [each for each in stuck if _is_outage(each)]
+    outages = [each for each in stuck if _is_outage(each) and not _is_queued(each, full)]
     oversized = [each for each in stuck if _is_oversized(each) and not _follows(each, outages)]
     outages = [each for each in outages if each not in oversized]
     lossy = [
@@ -167,7 +170,7 @@ def _candidates(episode: Episode) -> Iterable[Explanation]:
     elif own := [each for each in outages if each.within(episode.start[1], episode.end)]:
         yield _outage(own, [each for each in stuck if _touches(each, own, NANOSECONDS)], episode)
     for each in rest:
-        if isinstance(each, Unponged) and not (_is_mostly_inside(each, [*lossy, *stuck]) or _touches(each, unread)):
+        if isinstance(each, Unponged) and not _is_mostly_inside(each, [*lossy, *stuck]):
             yield Explanation(causes.CLIENT_STALLED, FROZE(lasted=each.length, ping=each.ping[0]), (each,))
 
 
@@ -180,7 +183,12 @@ def _is_blocked(backlog: Backlog, holdups: Iterable[Holdup]) -> bool:
 
 
 def _is_outage(stuck: Stuck) -> bool:
-    return (stuck.repeats >= 2 or stuck.is_hole) and stuck.longest_silence >= max(_DEAD, stuck.length // 3)
+    return (stuck.repeats != 1 or stuck.is_hole) and stuck.longest_silence >= max(_DEAD, stuck.length // 3)
+
+
+def _is_queued(stuck: Stuck, full: Iterable[Backlog]) -> bool:
+    """Behind another download, a connection's first bytes wait in the same queue as its later ones."""
+    return _touches(stuck, (each for each in full if each.flat_for * 2 >= stuck.length * 3), NANOSECONDS)
 
 
 def _is_oversized(stuck: Stuck) -> bool:
@@ -245,7 +253,10 @@ def _ends(stuck: Stuck) -> dict[str, object]:
 
 def _outage(outages: list[Stuck], around: list[Stuck], episode: Episode) -> Explanation:
     main = max(outages, key=lambda each: each.length)
-    sign, sequel = HOLE if main.is_hole else UNCONFIRMED, CAME_BACK if main.got_through else NEVER_CAME_BACK
+    sign, sequel = (
+        HOLE if main.is_hole else UNCONFIRMED if main.repeats else NO_ROUTE,
+        (CAME_BACK if main.repeats or main.is_hole else None) if main.got_through else NEVER_CAME_BACK,
+    )
     return Explanation(
         causes.OUTAGE,
         CUT_OFF(lasted=covered(around, episode.start[1], episode.end)) + sign(**_ends(main)) + sequel(),

@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Callable
 
 from analyzer.sources.tcp.notes import SocketNotes
-from analyzer.sources.tcp.path import PathWatch
 from analyzer.sources.tcp.reassembly import REORDERING, Flow, Receiver, Stream
 from analyzer.sources.tcp.segments import ACK, SYN, FlowKey, Segment
 from dissectors.core.connection import Connection, Endpoint, Hidden, LinkFacts
@@ -57,7 +56,7 @@ class Connections:
         if stream.path is None and not stream.closed:
             if stream.notes is None:
                 path = self._streams[stream][0].link.path = PathFacts()
-                stream.notes = SocketNotes(PathWatch(path, stream.receiver.arriving), stamp)
+                stream.notes = SocketNotes(path, stream.receiver.arriving, stamp, state)
             stream.notes.add(stamp, state)
 
     def expire(self, now: int) -> None:

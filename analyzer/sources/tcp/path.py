@@ -164,6 +164,11 @@ class PathWatch:
             jam.repeats, jam.last_repeat, jam.is_confirmed = jam.repeats + 1, stamp[1], True
             jam.size = jam.size if jam.is_hole else size
 
+    def cannot_send(self, side: int, stamp: Stamp) -> None:
+        """The receiver has room, and nothing is on its way, yet bytes do not leave."""
+        way = self.ways[side]
+        way.jam = way.jam or Jam(way.delivered, stamp, None, False, way.passed, stamp[1], is_confirmed=True)
+
     def repeated_needlessly(self, side: int) -> None:
         if self._losses:
             self._losses.take_back(side)

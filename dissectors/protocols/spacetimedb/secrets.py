@@ -1,7 +1,5 @@
 """Secrets that crossed the wire without TLS. A finding names their place or key, never their value."""
 
-import re
-
 from dissectors.base.codes import NOTE
 from dissectors.base.errors import DecodeError
 from dissectors.base.wording import shortened
@@ -20,11 +18,9 @@ from dissectors.core.findings import Finding
 from dissectors.core.scope import Scope
 from dissectors.core.tokens import is_stand_in
 from dissectors.formats.json_text import parse_json
-from dissectors.protocols.spacetimedb.http.credentials import tokens_in
-from dissectors.protocols.spacetimedb.http.routes import Route, route_of
+from dissectors.protocols.spacetimedb.http.credentials import environment_keys, granted_tokens, tokens_in
+from dissectors.protocols.spacetimedb.http.routes import route_of
 
-_ASSIGNMENT = re.compile(r"""(?:^|,)\s*([A-Za-z_]\w*)=(?:"(?:[^"\\]|\\.)*"?|'[^']*'?|\\.|[^,"'\\])*""")
-_GRANTS_TOKEN = re.compile(rb'"token"(?!:"\*+[0-9]*")')  # and no stand-in
 _MOST_KEYS = 10
 
 
@@ -48,7 +44,7 @@ class Exposures(Observer):
 
     def wants_body(self, request: HttpMessage, message: HttpMessage) -> bool:
         route = route_of(request.target)
-        return route.purpose is Purpose.TOKEN or (message is request and _sets_environment(request, route))
+        return route.purpose is Purpose.TOKEN or (message is request and _sets_environment(request))
 
     def request(self, request: HttpMessage) -> None:
         route, connection = route_of(request.target), self._scope.connection
@@ -60,10 +56,10 @@ class Exposures(Observer):
         if tokens := [each for each in tokens_in(request) if not is_stand_in(each)]:
             connection.session.note_tokens(tokens)
             self._report(C2S, plaintext_token(connection, "the URL" if route.tokens else "the Authorization header"))
-        keys = _ASSIGNMENT.findall(request.headers.get("spacetime-environment", ""))
-        if _sets_environment(request, route):
+        keys = environment_keys(request)
+        if _sets_environment(request):
             keys += self._keys_in(request.body or b"")
-        if (keys or (request.body and _sets_environment(request, route))) and not connection.tls:
+        if (keys or (request.body and _sets_environment(request))) and not connection.tls:
             names = shortened(", ".join(keys[:_MOST_KEYS]), 200) or "environment variables"
             self._report(C2S, _exposed(connection, VALUES_EXPOSED(names=names), REPLACE_VALUES()))
 
@@ -72,7 +68,7 @@ class Exposures(Observer):
         if purpose is not None and (tokens := [each for each in tokens_in(response) if not is_stand_in(each)]):
             connection.session.note_tokens(tokens)
             self._report(S2C, plaintext_token(connection, "the spacetime-identity-token header"))
-        elif purpose is Purpose.TOKEN and _GRANTS_TOKEN.search(response.body or b""):
+        elif purpose is Purpose.TOKEN and not all(map(is_stand_in, granted_tokens(response.body or b""))):
             self._report(S2C, plaintext_token(connection, "the response body"))
 
     def _keys_in(self, body: bytes) -> list[str]:
@@ -88,5 +84,5 @@ class Exposures(Observer):
             self._scope.place(finding, direction)
 
 
-def _sets_environment(request: HttpMessage, route: Route) -> bool:
-    return route.purpose is Purpose.OTHER and route.name.startswith("environment") and request.method != "GET"
+def _sets_environment(request: HttpMessage) -> bool:
+    return route_of(request.target).is_environment and request.method != "GET"

@@ -21,7 +21,7 @@ _SECRET_NAME = re.compile(r"token|secret|key|pass|auth|credential|signature|sess
 _HANDSHAKE_KEY = "sec-websocket-key"
 _COOKIE = re.compile(r'=\s*"?([^;,"\s]+)')
 _SET_COOKIE = re.compile(r'(?:^|,)\s*[^=;,\s]+=\s*"?([^;,"\s]+)')
-_ASSIGNMENT = re.compile(r"""[A-Za-z_]\w*=((?:"(?:[^"\\]|\\.)*"?|'[^']*'?|\\.|[^,"'\\\n])*)""")
+_ASSIGNMENT = re.compile(r"""([A-Za-z_]\w*)=((?:"(?:[^"\\]|\\.)*"?|'[^']*'?|\\.|[^,"'\\\n])*)""")
 _TOKEN_MEMBER = re.compile(r'"token"\s*:\s*"((?:[^"\\]|\\.)*)')
 _USER_INFO = re.compile(r"://[^/:@]*:([^/@]+)@")
 
@@ -53,6 +53,10 @@ def secrets_in(request: HttpMessage, message: HttpMessage) -> Found:
             yield from ((Secret.TOKEN, token) for token in granted_tokens(message.body))
         elif route_of(request.target).is_environment:
             yield from ((Secret.ENVIRONMENT, value) for value in _environment_values(text))
+
+
+def environment_keys(request: HttpMessage) -> list[str]:
+    return [key for key, _ in _ASSIGNMENT.findall(request.headers.get(ENVIRONMENT_HEADER, ""))]
 
 
 def granted_tokens(body: bytes) -> list[str]:
@@ -105,7 +109,7 @@ def _strings_in(value: Any) -> Iterator[str]:
 
 
 def _assigned_values(text: str) -> Iterator[str]:
-    for value in _ASSIGNMENT.findall(text):
+    for _, value in _ASSIGNMENT.findall(text):
         try:
             yield " ".join(shlex.split(value))
         except ValueError:
