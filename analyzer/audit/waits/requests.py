@@ -31,6 +31,7 @@ class Witnesses(NamedTuple):
     spoke: Stamp | None = None  # a ping will do
     sent_rows: Stamp | None = None  # from the same database, as the next
     answered_later_call: Stamp | None = None
+    had_run: bool = False  # the same database had spoken before the wait
 
 
 @dataclass(slots=True, eq=False)

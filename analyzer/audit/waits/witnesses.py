@@ -39,4 +39,7 @@ class ServerLife:
                     return sign.stamp
             return None
 
-        return Witnesses(latest(self.spoke, True), latest(self.sent_rows, False), latest(self.answered, False, start))
+        had_run = any(sign.database == database and sign.stamp[1] < start for sign in self.spoke)
+        return Witnesses(
+            latest(self.spoke, True), latest(self.sent_rows, False), latest(self.answered, False, start), had_run
+        )

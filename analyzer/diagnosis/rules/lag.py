@@ -2,9 +2,10 @@ from collections.abc import Iterator
 
 from analyzer.audit.waits.requests import Awaited, Wait
 from analyzer.diagnosis.rule import Rule
+from analyzer.diagnosis.why.at_the_server import may_be_starting
 from analyzer.diagnosis.why.troubles import Trouble
-from dissectors.base.codes import WARNING, Code, Group, Trait
-from dissectors.base.words import Saying, Words
+from dissectors.base.codes import NOTE, WARNING, Code, Group, Trait
+from dissectors.base.words import Party, Saying, Words
 from dissectors.core.findings import Finding
 from dissectors.core.holdups import NOTICEABLE
 from dissectors.core.timing import NANOSECONDS
@@ -18,6 +19,7 @@ NOT_GREETED = Words(seen="The client was let in (packet {packet}), and no messag
 UPDATES_STOPPED = Words(seen="Updates that had come every {interval:seconds} stopped for {lasted:seconds}.")
 OTHERS_WAITED = Words(seen="In all, {count:#request} waited for 2 s or more.")
 
+_LONGEST_START = 5 * NANOSECONDS
 _SUBJECTS = {
     Awaited.TOKEN: "The request for a token",
     Awaited.UPGRADE: "The request to connect",
@@ -33,12 +35,13 @@ class Lag(Rule):
         severity=WARNING,
         rank=57,
         folds_by=("into",),
-        traits=Trait.NEEDS_THE_WIRE,
+        traits=Trait.NEEDS_THE_WIRE | Trait.TELLING,
         means="The game had to wait. There is one finding for each episode, however many calls and clients it held "
         "up. Its `why` names the cause, where the evidence picks one.",
         recognised="A call, a subscription or the server's first message waited 2 s or more, data was held up that "
         "long, or the network lost 5% of the packets or more for 10 s. A slow procedure that delays nothing else is "
-        "no lag.",
+        "no lag. It is only a note if the first client waited under 5 s to be let in, since a server then loads the "
+        "module.",
         remedy="Follow the advice for its cause. If it names none, it says which recording would tell.",
     )
 
@@ -51,7 +54,14 @@ class Lag(Rule):
             saying += _who_waited(trouble) + trouble.explanation.saying
             finding = self.at(first.connection, first.start, None, saying, lasted=trouble.length)
             trouble.claim(finding, is_effect=False)
+            finding.graded = NOTE if _is_ordinary_start(trouble) else None
             yield finding
+
+
+def _is_ordinary_start(trouble: Trouble) -> bool:
+    waits = [run.longest for each in trouble.episodes for run in each.runs]
+    is_servers = trouble.explanation.saying.party is Party.SERVER
+    return is_servers and trouble.length < _LONGEST_START and bool(waits) and all(map(may_be_starting, waits))
 
 
 def _who_waited(trouble: Trouble) -> Saying:

@@ -27,7 +27,7 @@ class UnansweredSubscribe(Rule):
         name="unanswered-subscribe",
         group=Group.PROTOCOL,
         severity=WARNING,
-        rank=64,
+        rank=55,
         needs=Evidence.SERVER_BYTES,
         folds_by=("sql",),
         means="The server neither applied nor refused a subscription, so the client never got its rows.",
@@ -47,7 +47,9 @@ class UnansweredSubscribe(Rule):
 
     def revise(self, finding: Finding, subject: Parting) -> None:
         if trouble := self.case.troubles.during(subject.connection, finding.time or 0, subject.end[1]):
-            trouble.claim(finding)
+            trouble.claim(
+                finding, is_effect=trouble.why is not None or trouble.explanation.saying.party is not Party.SERVER
+            )
 
 
 def _was_not_listening(parting: Parting, request: Request) -> bool:

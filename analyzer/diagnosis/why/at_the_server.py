@@ -79,8 +79,12 @@ PROCEDURES_RUNNING = Words(
 )
 BUSY_OR_STALLED = Words(
     seen="The recording does not show whether the database was busy or the whole server had stopped.",
-    advice="See `spacetime logs` at that time. A recording that goes on until the answers come, with calls in it, "
-    "tells the two apart.",
+    advice="See `spacetime logs` at that time. A recording with several reducer calls during the wait, and their "
+    "answers, tells the two apart.",
+)
+STARTING_OR_STALLED = Words(
+    seen="The server may have been loading the module, as it does for the first client after it starts.",
+    advice="If it happens again while the server keeps running, see the logs of the server and of any proxy.",
 )
 UNEXPLAINED = Words("The game waited for {lasted:seconds}, and this recording does not show why")
 NO_PACKETS = Words(
@@ -165,6 +169,8 @@ def _by_the_server(episodes: Sequence[Episode], waits: list[Wait], lasted: int, 
             return Explanation(causes.SERVER_STALLED, stalled + READ_LATE(packet=wait.start[0], late=delay))
         if hush := _missing_ping(episodes):
             return Explanation(causes.SERVER_STALLED, stalled + hush)
+        if may_be_starting(longest):
+            return Explanation(None, slow + STARTING_OR_STALLED())
         if waits[0].awaited in (Awaited.TOKEN, Awaited.UPGRADE):
             return Explanation(causes.SERVER_STALLED, stalled + REQUEST_TAKEN())
     is_idle = not (late or witnesses.sent_rows or witnesses.answered_later_call or _may_have_lost_replies(episodes))
@@ -183,6 +189,11 @@ def _without_requests(episodes: Sequence[Episode], lasted: int) -> Explanation:
     if hush := _missing_ping(episodes):
         return Explanation(causes.SERVER_STALLED, _stalled(episodes, lasted) + hush)
     return Explanation(None, UNEXPLAINED(lasted=lasted) + SILENCE(packet=start[0]))
+
+
+def may_be_starting(wait: Wait) -> bool:
+    """A server loads a module when its first client connects."""
+    return wait.awaited is Awaited.UPGRADE and wait.is_answered and not wait.witnesses.had_run
 
 
 def _stalled(episodes: Sequence[Episode], lasted: int) -> Saying:

@@ -169,8 +169,8 @@ def _candidates(episode: Episode) -> Iterable[Explanation]:
         yield _too_large(oversized[0])
     elif own := [each for each in outages if each.within(episode.start[1], episode.end)]:
         yield _outage(own, [each for each in stuck if _touches(each, own, NANOSECONDS)], episode)
-    for each in rest:
-        if isinstance(each, Unponged) and not _is_mostly_inside(each, [*lossy, *stuck]):
+    for each in holdups:
+        if isinstance(each, Unponged) and not _is_mostly_inside(each, [*full, *lossy, *stuck]):
             yield Explanation(causes.CLIENT_STALLED, FROZE(lasted=each.length, ping=each.ping[0]), (each,))
 
 
@@ -195,7 +195,7 @@ def _is_oversized(stuck: Stuck) -> bool:
     if stuck.length < NOTICEABLE or (stuck.size is not None and stuck.size < _FULL_SIZED):
         return False
     if stuck.signs_of_life >= _STEADY_SIGNS and stuck.longest_silence * 2 < stuck.length:
-        return bool(stuck.overtaken) or not stuck.got_through
+        return not stuck.got_through or (stuck.overtaken > 0 and stuck.length > 2 * NOTICEABLE)
     # On a quiet connection, those that overtook it must do. One is enough if no large packet has ever passed.
     least = 1 if stuck.largest_passed < _FULL_SIZED else 2
     return stuck.overtaken >= least and not stuck.got_through and stuck.size is not None
@@ -253,15 +253,9 @@ def _ends(stuck: Stuck) -> dict[str, object]:
 
 def _outage(outages: list[Stuck], around: list[Stuck], episode: Episode) -> Explanation:
     main = max(outages, key=lambda each: each.length)
-    sign, sequel = (
-        HOLE if main.is_hole else UNCONFIRMED if main.repeats else NO_ROUTE,
-        (CAME_BACK if main.repeats or main.is_hole else None) if main.got_through else NEVER_CAME_BACK,
-    )
-    return Explanation(
-        causes.OUTAGE,
-        CUT_OFF(lasted=covered(around, episode.start[1], episode.end)) + sign(**_ends(main)) + sequel(),
-        tuple(around),
-    )
+    sign = HOLE if main.is_hole else UNCONFIRMED if main.repeats else NO_ROUTE
+    saying = CUT_OFF(lasted=covered(around, episode.start[1], episode.end)) + sign(**_ends(main))
+    return Explanation(causes.OUTAGE, saying + (CAME_BACK if main.got_through else NEVER_CAME_BACK)(), tuple(around))
 
 
 def _too_large(stuck: Stuck) -> Explanation:

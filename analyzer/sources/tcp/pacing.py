@@ -35,6 +35,10 @@ class Flat(NamedTuple):
     size: int = 0
     first: Cell | None = None
 
+    @property
+    def is_telling(self) -> bool:
+        return self.cells >= _LEAST_CELLS and self.size >= _LEAST_BYTES
+
 
 class Pacing:
     """One stretch in which bytes were waiting."""
@@ -70,9 +74,10 @@ class Pacing:
         length = self.end - self.start[1]
         is_unbroken = self.idle * 10 < length
         sides = sorted((0, 1), key=lambda side: (self.crowded[side] * 3 >= length, self._carried[side]), reverse=True)
-        for side in sides:
-            flat = _flattest(self._cells[side])
-            if flat.first and flat.cells >= _LEAST_CELLS and flat.size >= _LEAST_BYTES and flat.score * 3 >= length:
+        flats = {side: flat for side in sides if (flat := _flattest(self._cells[side])).is_telling}
+        # A full link sets the pace of both directions, and its own may be broken up by its losses.
+        for side, flat in flats.items() if any(each.score * 3 >= length for each in flats.values()) else ():
+            if flat.first and (flat.score * 3 >= length or self.crowded[side] * 3 >= length):
                 is_late = flat.first.start[1] - self.start[1] > NOTICEABLE  # the link was not full before that
                 start, before = (flat.first.start, flat.first.carried) if is_late else (self.start, 0)
                 rate, carried = flat.size * NANOSECONDS // flat.time, self._carried[side] - before
