@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from analyzer.analysis import Analysis
 from analyzer.corpus.baseline import SUFFIX, Recipe, TooNewError, read_baseline, write_baseline
 from analyzer.corpus.compare import differences
+from analyzer.corpus.corrections import with_corrections
 from analyzer.corpus.schema_copies import with_copies
 from analyzer.corpus.snapshot import take_snapshot
 from analyzer.corpus.trail import Trail
@@ -79,6 +80,7 @@ def _check(job: Job) -> Result:
         options = with_copies(recipe, job.fetched, os.path.join(scratch, "fetched"))[0].options()
         analysis, trail = Analysis([job.capture], options), Trail()
         snapshot = take_snapshot(analysis, trail)
+        expected = expected and with_corrections(expected, analysis.summary)
         changes = differences(expected, snapshot) if expected else []
         if expected and changes and not job.update and _matches_without_inferences(analysis, job, options, expected):
             changes = []

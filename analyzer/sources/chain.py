@@ -50,7 +50,9 @@ class Chain:
 
     def gap(self, side: int, stamp: Stamp, size: int, cause: GapCause) -> None:
         self.skip(side, stamp, size)
-        if cause is not GapCause.NEVER_ARRIVED and len(self._deferred) < _MOST_DEFERRED_GAPS:
+        if cause is GapCause.NEVER_ARRIVED:
+            self._connection.link.never_arrived = True
+        elif len(self._deferred) < _MOST_DEFERRED_GAPS:
             self._deferred.append((side, stamp, size, cause))
         if self._is_decoded():
             self._report_gaps()

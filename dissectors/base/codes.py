@@ -47,7 +47,8 @@ class Trait(Flag):
     ONCE_FOR_ALL = auto()  # one connection's finding speaks for the others
     EXPLAINS_ERRORS = auto()  # it leads, whatever else was found
     NEEDS_THE_WIRE = auto()  # a scrubbed copy may lack its evidence
-    SEES_WAITS = auto()  # baselines from before `lag` counted it without the account of waits
+    IS_A_WAIT = auto()
+    SEES_WAITS = auto()  # releases with no account of waits mistook some of those for this
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -51,4 +51,6 @@ def spell_size(size: float) -> str:
 
 
 def spell_duration(nanoseconds: int) -> str:
+    if nanoseconds < 1_000_000:
+        return "under 1 ms"
     return f"{nanoseconds / 1e9:,.1f} s" if nanoseconds >= 999_500_000 else f"{nanoseconds / 1e6:.0f} ms"

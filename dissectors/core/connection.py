@@ -150,6 +150,7 @@ class LinkFacts(StageFacts):
     stream: int | None = None  # Wireshark's tcp.stream
     tcp: TcpFacts | None = None
     path: PathFacts | None = None  # from packets, or from what a relay's kernel knew
+    never_arrived: bool = False  # the network lost some bytes for good, which is no gap in the recording
     failure: Failure | None = None
     carrier: int | None = None  # of a WebSocket inside HTTP/2: the id of the connection around it
 

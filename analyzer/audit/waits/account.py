@@ -28,6 +28,7 @@ class Account:
         self.pauses: list[Pause] = []
         self.quick: Reading | None = None
         self.ping_period = PING_EVERY
+        self.has_pinged_often = False
         self.last_ping: Stamp | None = None
         self.end: Stamp = connection.opened  # once it is closed
         self.life = life
@@ -65,6 +66,7 @@ class Account:
         gap = stamp[1] - self.last_ping[1] if self.last_ping else 0
         if gap > NANOSECONDS and abs(gap - self._ping_gap) < NANOSECONDS // 2:
             self.ping_period = gap
+        self.has_pinged_often |= 0 < gap < PING_EVERY + NANOSECONDS
         self.last_ping, self._ping_gap = stamp, gap
 
     def calls_procedure(self, request: Request) -> None:

@@ -10,6 +10,7 @@ from dissectors.base.codes import Evidence
 from dissectors.core.connection import C2S, S2C, Connection, How, Ping
 from dissectors.core.holdups import NOTICEABLE, Holdup, Stuck, Unread
 from dissectors.core.timing import NANOSECONDS, Stamp
+from dissectors.protocols.spacetimedb.versions import may_ping_rarely
 
 _ADJOINING = NANOSECONDS // 2
 
@@ -79,11 +80,16 @@ def _matters(holdup: Holdup, account: Account) -> bool:
     return holdup.within(account.connection.opened[1], account.end[1]) >= NOTICEABLE
 
 
+def _open_pings(connection: Connection) -> list[Ping]:
+    """Those that were answered late, or never."""
+    return list(filter(None, (*connection.frames.late_pongs, connection.frames.open_ping)))
+
+
 def _unponged(account: Account) -> Iterator[Unponged]:
-    connection, frames = account.connection, account.connection.frames
+    connection = account.connection
     if Evidence.PINGS | Evidence.CLIENT_BYTES not in connection.evidence:
         return
-    for ping in (*frames.late_pongs, *([frames.open_ping] if frames.open_ping else ())):
+    for ping in _open_pings(connection):
         if (arrived := _arrival(ping, connection)) is not None:
             until = min((ping.until or account.end)[1], account.end[1])
             yield Unponged(C2S, (ping.stamp[0], arrived), until, ping.stamp)
@@ -97,7 +103,9 @@ def _arrival(ping: Ping, connection: Connection) -> int | None:
 
 
 def _is_overdue(hush: Hush, account: Account) -> bool:
-    """The period may have shown itself only later. A ping also waits behind a large message."""
+    """The period may have shown itself only later. A ping also waits behind a large message, and for the last pong."""
+    if any(ping.stamp == hush.last_ping for ping in _open_pings(account.connection)):
+        return False
     due = max(hush.start[1], hush.last_ping[1] + account.ping_period)
     arriving = account.connection.frames.downloads.within(hush.start[1], hush.end)
     return hush.end - due >= NOTICEABLE and arriving < NOTICEABLE
@@ -106,6 +114,7 @@ def _is_overdue(hush: Hush, account: Account) -> bool:
 def _stands_alone(hush: Hush, account: Account) -> bool:
     """Pings can be set to come rarely, so a missing one is lag only where more shows that something is amiss."""
     ending = account.connection.ending
-    if hush.is_final and ending and ending.direction == S2C and ending.how is not How.CLOSE_FRAME:
+    was_cut = hush.is_final and ending and ending.direction == S2C and ending.how is not How.CLOSE_FRAME
+    if was_cut and (account.has_pinged_often or not may_ping_rarely(account.connection)):
         return True
     return any(each.start[1] <= hush.start[1] < each.start[1] + NOTICEABLE for each in account.pauses)

@@ -15,7 +15,7 @@ from dissectors.core.observations import SocketFailure
 from dissectors.core.states import Kind
 
 HUNG_UP = Words(
-    seen="In {source}, the {sender} hung up{how}, without the closing message that ends a WebSocket properly."
+    seen="In {source}, the {sender}'s side hung up{how}, without the closing message that ends a WebSocket properly."
 )
 EXITED = Words(
     "The client left without closing its connection",

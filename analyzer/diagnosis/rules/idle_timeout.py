@@ -13,9 +13,9 @@ from dissectors.core.connection import (
 )
 from dissectors.core.findings import Finding
 
-DROPPED = Words("The server disconnected the client for being silent")
-BECAUSE_OF_CLIENT = Words("{title}, so the server disconnected it", advice="Reconnect when the game resumes.")
-BECAUSE = Words("{title}, so the server disconnected the client")
+DROPPED = Words("The server {did} the client for being silent")
+BECAUSE_OF_CLIENT = Words("{title}, so the server {did} it", advice="Reconnect when the game resumes.")
+BECAUSE = Words("{title}, so the server {did} the client")
 CAUSE_UNKNOWN = Words(
     advice="Either the client was paused, or the network was down. A packet capture, or `analyze record` on Linux, "
     "tells which."
@@ -44,7 +44,7 @@ class IdleTimeout(Rule):
 
     def on_close(self, parting: Parting) -> Iterator[Finding]:
         if (timeout := parting.timeout) and is_counted(parting.connection):
-            saying = DROPPED() + _seen(timeout) + CAUSE_UNKNOWN()
+            saying = DROPPED(did=_did(timeout)) + _seen(timeout) + CAUSE_UNKNOWN()
             yield self.at(parting.connection, timeout.stamp, S2C, saying)
 
     def revise(self, finding: Finding, subject: Parting) -> None:
@@ -58,7 +58,15 @@ class IdleTimeout(Rule):
             why, cause, _ = trouble.explanation
             trouble.claim(finding, is_effect=False)
             if why:
-                finding.saying = cause + (BECAUSE_OF_CLIENT if why is CLIENT_STALLED else BECAUSE)() + _seen(timeout)
+                finding.saying = (
+                    cause
+                    + (BECAUSE_OF_CLIENT if why is CLIENT_STALLED else BECAUSE)(did=_did(timeout))
+                    + _seen(timeout)
+                )
+
+
+def _did(timeout: Timeout) -> str:
+    return "has probably disconnected" if timeout.shown is Shown.OPEN_PING else "disconnected"
 
 
 def _seen(timeout: Timeout) -> Saying:

@@ -35,7 +35,7 @@ class Lag(Rule):
         severity=WARNING,
         rank=57,
         folds_by=("into",),
-        traits=Trait.NEEDS_THE_WIRE | Trait.TELLING,
+        traits=Trait.IS_A_WAIT | Trait.NEEDS_THE_WIRE | Trait.TELLING,
         means="The game had to wait. There is one finding for each episode, however many calls and clients it held "
         "up. Its `why` names the cause, where the evidence picks one.",
         recognised="A call, a subscription or the server's first message waited 2 s or more, data was held up that "

@@ -7,7 +7,7 @@ from dissectors.base.words import Party, Words
 from dissectors.core.findings import Finding
 
 UNREACHABLE = Words(
-    "The {receiver} could no longer be reached",
+    "What the {sender} sent no longer got through",
     "After {source}, the {sender} sent the same data {times:,} times in {lasted:seconds}, and the {receiver}'s "
     "machine never confirmed it.",
     "Check the network, any VPN, and that the {receiver}'s machine is up.",

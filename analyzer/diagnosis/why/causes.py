@@ -96,7 +96,8 @@ PROXY_TIMEOUT = Why(
     "A proxy or load balancer cut the connection, because nothing had passed for as long as it allows.",
     "The connection was cut after a quiet time and before the server's next ping was due. That time is the same on "
     "several connections, or it is a round number of seconds and a proxy has named itself.",
-    "Raise the proxy's timeout (in nginx, proxy_read_timeout) well above the 15 s between the server's pings.",
+    "Raise the proxy's timeout (in nginx, proxy_read_timeout) well above the time "
+    "between the server's pings, which is usually 15 s.",
 )
 
 WHYS = {

@@ -30,7 +30,7 @@ WENT_DOWN = Words("{who} went down", advice=causes.SERVER_DOWN.remedy, party=Par
 THEN_REFUSED = Words(seen="The next attempt to connect failed (packet {packet}).")
 PROXY_CUT = Words(
     "A proxy cut the connection after {timeout:#second} of quiet",
-    "Nothing had come from the server for {quiet:seconds}, and its next ping was not due yet.",
+    "Nothing had come from the server for {quiet:seconds}.",
     causes.PROXY_TIMEOUT.remedy,
     Party.PROXY,
 )

@@ -82,11 +82,18 @@ LARGE_ONE_REPEATED = Words(
 LARGE_HOLE = Words(seen="From packet {start} on, {size:#byte} from the {origin} were missing for {lasted:seconds}.")
 SOME_HOLE = Words(seen="From packet {start} on, data from the {origin} was missing for {lasted:seconds}.")
 SMALL_ONES_PASSED = Words(seen="Meanwhile, smaller packets got through.")
-LARGEST_PASSED = Words(seen="The largest that ever reached the {to} had {size:#byte}.")
+LARGEST_PASSED = Words(seen="Until then, the largest to reach the {to} had {size:#byte}.")
 HELD_UP = Words(
     "The network held up the game's data for {lasted:seconds}",
     "From packet {start} on, data was slow to get through. The signs fit no one fault of the network.",
     "Capture packets at the client and at the server at once, which shows what happens between them.",
+    Party.NETWORK,
+)
+LONG_DOWNLOAD = Words(
+    "One large message took {lasted:seconds} to arrive",
+    "From packet {start} on, a message of {size:size} came in bursts, as it does over a long distance. The signs fit "
+    "no one fault of the network.",
+    "Subscribe to fewer rows at a time, turn on compression, or use a server that is nearer.",
     Party.NETWORK,
 )
 
@@ -111,9 +118,21 @@ def explain_holdups(episode: Episode) -> Explanation | None:
         return largest
     if vague and covered(vague, start, end) * 2 >= (waited or episode.length):
         worst = max(vague, key=lambda each: each.length)
-        saying = HELD_UP(lasted=covered(vague, start, end), start=max(worst.start, episode.start)[0])
+        lasted, size = covered(vague, start, end), _single_message(worst, episode)
+        saying = HELD_UP(lasted=lasted, start=max(worst.start, episode.start)[0])
+        if size:
+            saying = LONG_DOWNLOAD(lasted=lasted, size=size, start=worst.start[0])
         return Explanation(None, saying, tuple(vague))
     return None
+
+
+def _single_message(holdup: Holdup, episode: Episode) -> int | None:
+    """The size of the server's message, if a backlog was little more than that."""
+    frames = episode.connection.frames
+    if not isinstance(holdup, Backlog) or holdup.direction != S2C or not frames.downloads.recent:
+        return None
+    start, end = frames.downloads.recent[-1]
+    return frames.download_size if holdup.within(start[1], end) * 4 >= holdup.length * 3 else None
 
 
 def _least(episode: Episode) -> int:
@@ -225,12 +244,11 @@ def _not_reading(unread: list[Unread], episode: Episode) -> Explanation:
 
 
 def _full_link(full: list[Backlog], episode: Episode) -> Explanation:
-    main, frames = max(full, key=lambda each: each.length), episode.connection.frames
+    main = max(full, key=lambda each: each.length)
     rate, offered = main.rate or 0, main.carried * NANOSECONDS // main.length
     saying = FULL_LINK(rate=rate, to=SENDERS[1 - main.direction], flat=main.flat_for)
-    download = frames.downloads.recent[-1] if frames.downloads.recent and main.direction == S2C else None
-    if download and main.within(download.start[1], download.end) * 4 >= main.length * 3:
-        saying += ONE_LARGE_MESSAGE(size=frames.download_size)
+    if size := _single_message(main, episode):
+        saying += ONE_LARGE_MESSAGE(size=size)
     elif offered > rate * 1.25:
         saying += OFFERED(offered=offered, origin=SENDERS[main.direction])
     else:
@@ -255,7 +273,9 @@ def _outage(outages: list[Stuck], around: list[Stuck], episode: Episode) -> Expl
     main = max(outages, key=lambda each: each.length)
     sign = HOLE if main.is_hole else UNCONFIRMED if main.repeats else NO_ROUTE
     saying = CUT_OFF(lasted=covered(around, episode.start[1], episode.end)) + sign(**_ends(main))
-    return Explanation(causes.OUTAGE, saying + (CAME_BACK if main.got_through else NEVER_CAME_BACK)(), tuple(around))
+    if sign is not NO_ROUTE or not main.got_through:
+        saying += CAME_BACK() if main.got_through else NEVER_CAME_BACK()
+    return Explanation(causes.OUTAGE, saying, tuple(around))
 
 
 def _too_large(stuck: Stuck) -> Explanation:
@@ -266,6 +286,6 @@ def _too_large(stuck: Stuck) -> Explanation:
         sign = LARGE_HOLE(size=stuck.size, **ends)
     else:
         sign = LARGE_ONE_REPEATED(size=stuck.size, **ends)
-    is_telling = 0 < stuck.largest_passed < _FULL_SIZED
+    is_telling = stuck.size is not None and 0 < stuck.largest_passed < _FULL_SIZED
     largest = LARGEST_PASSED(size=stuck.largest_passed, to=ends["to"]) if is_telling else None
     return Explanation(causes.PACKET_SIZE, TOO_LARGE(**ends) + sign + SMALL_ONES_PASSED() + largest, (stuck,))

@@ -106,10 +106,14 @@ def effects_of_lead(report: Json) -> list[Json]:
 def details(report: Json) -> list[tuple[str, str]]:
     """What stands under the headline's title, each with its label."""
     cause = report["causes"][0]
-    again = f" In all, this was seen {cause_place(cause)}." if cause["count"] > 1 else ""
+    again = (
+        f" It happened {cause['count']:,} times, last in packet {cause['last_packet']}."
+        if cause["count"] > 1 and cause["packet"]
+        else ""
+    )
     by_code: defaultdict[str, list[Json]] = defaultdict(list)
     for each in effects_of_lead(report):
-        if not (each["duration_ms"] and each["why"] and each["why"] == cause["why"]):  # else it is the same wait
+        if not (each["duration_ms"] and each["why"] == cause["why"]):  # else it is the same wait
             by_code[each["code"]].append(each)
     effects = list(map(_effect, by_code.values()))
     topics = [cause["why"], cause["code"]] if cause["why"] else [cause["code"]]

@@ -57,6 +57,10 @@ class Pacing:
     def is_full(self) -> bool:
         return max(map(len, self._cells)) >= _MOST_CELLS
 
+    @property
+    def kept_moving(self) -> bool:
+        return max(map(len, self._cells)) > 1
+
     def arrive(self, side: int, stamp: Stamp, size: int, advance: int) -> None:
         """`size` bytes have just crossed the link, and the stream has advanced by `advance`."""
         cells, before = self._cells[side], self._arrived[side]

@@ -16,6 +16,7 @@ _BRIEF = NANOSECONDS  # a shorter hold-up leaves no record, and a shorter break 
 _QUEUED = NANOSECONDS * 7 // 10  # past the round trip; more than any delayed acknowledgement
 _DEAD = NANOSECONDS * 3 // 2
 _HOPELESS = 3  # repeats of one packet, past which it is no chance loss
+_KEPT_RECORDS = 32
 _NEVER = 1 << 62
 
 
@@ -42,55 +43,46 @@ class Jam:
         self.last_sign = time
 
 
+@dataclass(slots=True)
 class Way:
-    """One direction. The quick way through reassembly writes the first six fields itself."""
+    """One direction. The quick way through reassembly writes the first five fields itself."""
 
-    __slots__ = (
-        *("sent", "sent_at", "delivered", "since", "packets", "largest"),
-        *("delay", "jam", "last_size", "least_delay", "passed", "probe", "unread", "unread_since"),
-    )
+    sent: int = 0
+    sent_at: Stamp = (0, 0)
+    delivered: int = 0
+    since: Stamp = (0, 0)  # the last progress, or the first bytes after all had been delivered
+    packets: int = 0
+    largest: int = 0
+    records: tuple[tuple[int, int], ...] = ()  # each packet that was the largest so far: its size and its end
+    last_size: int = 0
+    probe: tuple[int, Stamp] | None = None  # a position that is being timed, and when it was sent
+    delay: int = 0  # of the last that was
+    least_delay: int = _NEVER
+    jam: Jam | None = None
+    unread: Unread | None = None
+    unread_since: Stamp | None = None
 
-    def __init__(self) -> None:
-        self.sent = self.delivered = self.packets = self.largest = 0
-        self.sent_at: Stamp = (0, 0)
-        self.since: Stamp = (0, 0)  # the last progress, or the first bytes after all had been delivered
-        self.last_size = 0
-        self.passed = 0  # the largest packet that is known to have been delivered
-        self.probe: tuple[int, Stamp, int] | None = (
-            None  # a position that is being timed, when it was sent, and `largest`
-        )
-        self.delay = 0  # of the last that was
-        self.least_delay = _NEVER
-        self.jam: Jam | None = None
-        self.unread: Unread | None = None
-        self.unread_since: Stamp | None = None
+    @property
+    def passed(self) -> int:
+        """The size of the largest packet that has been delivered."""
+        return max((size for size, end in self.records if end <= self.delivered), default=0)
+
+    def outgrow(self, size: int, end: int) -> None:
+        self.largest, self.records = size, (*self.records[-_KEPT_RECORDS:], (size, end))
 
     def waited(self, now: int) -> int:
         """How long its oldest bytes are known to have been on their way."""
         if self.probe and self.delivered >= self.probe[0]:
-            self.delay, self.passed, self.probe = max(0, self.since[1] - self.probe[1][1]), self.probe[2], None
+            self.delay, self.probe = max(0, self.since[1] - self.probe[1][1]), None
             self.least_delay = min(self.least_delay, self.delay)
         if self.sent <= self.delivered:
-            self.passed, self.delay = self.largest, 0
+            self.delay = 0
             return 0
-        self.probe = self.probe or (self.sent, self.sent_at, self.largest)
+        self.probe = self.probe or (self.sent, self.sent_at)
         return max(self.delay, now - self.probe[1][1])
 
 
 class PathWatch:
-    __slots__ = (
-        "_arriving",
-        "_drained",
-        "_facts",
-        "_jammed",
-        "_looked",
-        "_losses",
-        "_pacing",
-        "_recovers_until",
-        "due",
-        "ways",
-    )
-
     def __init__(self, facts: PathFacts, arriving: Callable[[int], Stamp | None], jammed: Sequence[Spans] = ()) -> None:
         """`arriving` says since when a side has always been in the middle of a message. `jammed` gets every jam."""
         self.ways = Way(), Way()
@@ -133,11 +125,13 @@ class PathWatch:
         """New bytes, up to `end`."""
         way = self.ways[side]
         if way.sent <= way.delivered:
-            way.since, way.passed = stamp, way.largest
+            way.since = stamp
             way.delivered = way.delivered or end - size
         way.sent, way.sent_at = end, stamp
         if size:
-            way.packets, way.last_size, way.largest = way.packets + 1, size, max(way.largest, size)
+            way.packets, way.last_size = way.packets + 1, size
+            if size > way.largest:
+                way.outgrow(size, end)
             if way.jam and way.jam.is_hole:
                 way.jam.overtaken += 1
 
@@ -232,7 +226,7 @@ class PathWatch:
 
     def _end_backlog(self) -> None:
         pacing, self._pacing = self._pacing, None
-        if pacing and pacing.end - pacing.start[1] >= _BRIEF:
+        if pacing and pacing.end - pacing.start[1] >= _BRIEF and pacing.kept_moving:
             self._drained = pacing.end
             self._facts.add(pacing.backlog())
 

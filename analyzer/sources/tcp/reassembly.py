@@ -130,7 +130,7 @@ class Flow:
             if way.sent <= way.delivered:
                 way.since = stamp
             if size > way.largest:
-                way.largest = size
+                way.outgrow(size, position + size)  # type: ignore[operator]
             way.packets += 1
             way.sent = self.next = position + size  # type: ignore[operator]
             way.sent_at = self.stamp = stamp

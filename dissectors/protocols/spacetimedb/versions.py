@@ -23,3 +23,8 @@ def _tolerated(connection: Connection, peer: int, time: int) -> bool:
     ending = connection.ending
     hung_up = ending and ending.direction == peer and ending.stamp[1] - time < _OBJECTION_TIME
     return connection.frames.last_active[peer] > time and not (hung_up and ending and not ending.is_orderly)
+
+
+def may_ping_rarely(connection: Connection) -> bool:
+    """Servers up to 1.2, which speak only v1, ping once a minute."""
+    return (connection.session.protocol or "").startswith("v1.")
