@@ -24,7 +24,9 @@ class Exchange:
     sent: bytes = b""
     body: bytes = b""
     headers: dict = field(default_factory=dict)
-    messages: list | None = None  # of a socket: seconds after its start, direction and payload
+    messages: list | None = (
+        None  # of a socket: seconds after its start, direction, payload and, in flows, a mark if dropped
+    )
     error: str = ""
     close: tuple | None = None  # who, and the code
 
@@ -111,8 +113,8 @@ def _flow(exchange, port):
     headers = [(name.encode(), value.encode()) for name, value in exchange.headers.items()]
     who, code = exchange.close or (None, None)
     messages = [
-        (1 if isinstance(payload, str) else 2, direction == C2S, payload, time + at, False, False)
-        for at, direction, payload in exchange.messages or ()
+        (1 if isinstance(payload, str) else 2, direction == C2S, payload, time + at, bool(dropped), False)
+        for at, direction, payload, *dropped in exchange.messages or ()
     ]
     ended = {"timestamp_end": time + 1, "close_code": code, "closed_by_client": None if who is None else who == C2S}
     response = {"status_code": exchange.status, "timestamp_end": time, "content": exchange.body, "headers": headers}
@@ -139,7 +141,7 @@ def flows(exchanges):
     return b"".join(tnetstring(_flow(exchange, port)) for port, exchange in enumerate(exchanges, 50000))
 
 
-_EVENT_TYPES = ("TCP_CONNECT", "SSL_CONNECT", "SOCKET_ALIVE") + tuple(  # noqa: RUF005
+_EVENT_TYPES = ("TCP_CONNECT", "SSL_CONNECT", "SOCKET_ALIVE", "SOCKET_READ_ERROR") + tuple(  # noqa: RUF005
     f"{layer}SOCKET_BYTES_{verb}" for layer in ("", "SSL_") for verb in ("SENT", "RECEIVED")
 )
 _OFFSET = START // 1000 - 5000
@@ -180,7 +182,7 @@ def netlog_lines(events, mode="Everything"):
     constants = {
         "logCaptureMode": mode,
         "logEventTypes": {name: number for number, name in enumerate(_EVENT_TYPES)},
-        "netError": {"ERR_CONNECTION_REFUSED": -102, "ERR_CERT_AUTHORITY_INVALID": -202},
+        "netError": {"ERR_CONNECTION_REFUSED": -102, "ERR_CERT_AUTHORITY_INVALID": -202, "ERR_NETWORK_CHANGED": -21},
         "timeTickOffset": _OFFSET,
     }
     yield f'{{"constants":{json.dumps(constants)},\n"events": ['

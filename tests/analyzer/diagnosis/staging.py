@@ -1,7 +1,8 @@
 """Scenes: small recordings that each make the product say something, or that are healthy twins of such.
 
 A module of `scenes/` declares them with `@shows(CODE)` and `@twin(CODE)`. A scene returns what `save` takes, or a
-path, or a tuple of that and more arguments. Without a --schema among those, it gets the pets' schema.
+path, or a tuple of that and more arguments. Without a --schema among those, it gets the pets' schema. A `File` among
+them is saved under its name, and a context manager is held while the scene plays.
 """
 
 import contextlib
@@ -14,6 +15,7 @@ import shutil
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -29,6 +31,13 @@ NO_SCHEMA = "(no schema)"
 
 _SCENES = defaultdict(list)
 _PROSE = re.compile(r"(Findings|Malformed payloads) \(")
+
+
+@dataclass(frozen=True)
+class File:
+    name: str
+    content: str
+    prefix: str = ""  # of the argument that names it
 
 
 class Scene(NamedTuple):
@@ -82,6 +91,8 @@ def all_scenes():
 def play(scene):
     built = scene.build(*scene.arguments)
     content, *more = built if isinstance(built, tuple) else (built,)
+    conditions = [each for each in more if hasattr(each, "__exit__") and not isinstance(each, Path)]
+    more = [each for each in more if each not in conditions]
     schema = [] if NO_SCHEMA in more or "--schema" in more else ["--schema", PETS]
     templates, fill = set(), words._fill
 
@@ -89,7 +100,9 @@ def play(scene):
         templates.add(template)
         return fill(template, values)
 
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), contextlib.ExitStack() as stack:
+        for condition in conditions:
+            stack.enter_context(condition)
         arguments = [
             _saved(content),
             *(_saved(each, n) for n, each in enumerate([*schema, *more]) if each != NO_SCHEMA),
@@ -98,11 +111,14 @@ def play(scene):
             text = _run(arguments)
         report = json.loads(_run([*arguments, "--json"]))
     command = " ".join(["$ analyze", *map(str, arguments)])
-    return Played(f"{command}\n{_prose(text)}{_keys(report)}", report, frozenset(templates))
+    return Played(f"{command}\n{_prose(text)}{_hints(report)}{_keys(report)}", report, frozenset(templates))
 
 
 def _saved(content, number=None):
     """A string is an argument, unless it is the recording itself."""
+    if isinstance(content, File):
+        Path(content.name).write_text(content.content, "utf-8")
+        return content.prefix + content.name
     if isinstance(content, Path):
         return shutil.copytree(content, content.name) if content.is_dir() else shutil.copy(content, content.name)
     if isinstance(content, str) and number is not None:
@@ -124,6 +140,17 @@ def _prose(text):
     """The opening and the findings. The tables between them have tests of their own."""
     blocks = text.split("\n\n")
     return "\n\n".join(block.rstrip("\n") for block in (blocks[1], *filter(_PROSE.match, blocks[2:]))) + "\n"
+
+
+def _hints(report):
+    """They stand beside failed calls, in the tables that `_prose` leaves out."""
+    lines = [
+        f"  {name}: {error['error']} ({error['hint']})\n"
+        for name, figures in (report["reducers"] | report["procedures"]).items()
+        for error in figures["errors"]
+        if "hint" in error
+    ]
+    return f"\nFailed calls\n{''.join(lines)}" if lines else ""
 
 
 def _keys(report):

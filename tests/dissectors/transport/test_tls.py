@@ -1,15 +1,12 @@
-import struct
-
 import pytest
-from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM, ChaCha20Poly1305
-from cryptography.hazmat.primitives.kdf.hkdf import HKDFExpand
 
 from tests.support import packets, pets
 from tests.support.conversation import Conversation, frame
 from tests.support.packets import C2S, S2C, Tcp
-from tests.support.reading import codes, contents, finding, report
+from tests.support.reading import codes, contents, report
 from tests.support.tls import Peers, TlsLink
+from tests.support.tls_records import expand, greeted, sealed
 
 
 @pytest.fixture
@@ -43,37 +40,16 @@ def test_real_connections_decrypt_and_so_do_resumed_ones(tmp_path, save, expecte
         assert report(path, keylog=peers.keylog)["finding_counts"] == {}
 
 
-def _expand(secret, label, size):
-    info = struct.pack(">HB", size, len(label) + 6) + b"tls13 " + label + b"\0"
-    return HKDFExpand(hashes.SHA384() if len(secret) == 48 else hashes.SHA256(), size, info).derive(secret)
-
-
-def _sealed(secret, sequence, kind, content, aead):
-    """Python's ssl can neither update a key nor choose a 1.3 suite, so these records are sealed by hand."""
-    header = b"\x17\x03\x03" + struct.pack(">H", len(content) + 20)
-    nonce = (int.from_bytes(_expand(secret, b"iv", 12)) ^ sequence).to_bytes(12)
-    return header + aead(_expand(secret, b"key", 32)).encrypt(nonce, content + bytes([kind, 0, 0, 0]), header)
-
-
 @pytest.mark.parametrize(("suite", "size", "aead"), [(b"\x13\x02", 48, AESGCM), (b"\x13\x03", 32, ChaCha20Poly1305)])
 def test_key_updates(save, suite, size, aead):
-    def hello(kind, rest):
-        body = b"\x03\x03" + bytes([kind]) * 32 + b"\0" + rest
-        return b"\x16\x03\x03" + struct.pack(">HBBH", len(body) + 4, kind, 0, len(body)) + body
-
-    link = (
-        Tcp()
-        .connect()
-        .send(C2S, hello(1, b"\0\2" + suite + b"\1\0"))
-        .send(S2C, hello(2, suite + bytes.fromhex("00 0006 002b00020304")))
-    )
+    link = greeted(Tcp().connect(), suite)
     secret = bytes(range(size))
     keylog = save(f"SERVER_TRAFFIC_SECRET_0 {'01' * 32} {secret.hex()}\n", "keys")
-    link.send(S2C, _sealed(secret, 0, 23, Conversation().segments[-1].payload + frame(pets.greeting()), aead))
+    link.send(S2C, sealed(secret, 0, 23, Conversation().segments[-1].payload + frame(pets.greeting()), aead))
     for _ in range(2):
-        link.send(S2C, _sealed(secret, 1, 22, b"\x18\0\0\1\0", aead))
-        secret = _expand(secret, b"traffic upd", size)
-        link.send(S2C, _sealed(secret, 0, 23, frame(pets.update()), aead))
+        link.send(S2C, sealed(secret, 1, 22, b"\x18\0\0\1\0", aead))
+        secret = expand(secret, b"traffic upd", size)
+        link.send(S2C, sealed(secret, 0, 23, frame(pets.update()), aead))
     assert [name for name, _ in contents(save(link), keylog=keylog)[1]] == [
         "InitialConnection",
         *["TransactionUpdate"] * 2,
@@ -99,18 +75,3 @@ def test_keys_come_from_the_environment_a_saved_log_or_the_end_of_a_pcapng(tmp_p
     assert contents(save(segments), keylog=resaved) == expected
     monkeypatch.setenv("SSLKEYLOGFILE", str(peers.keylog))
     assert contents(save(segments)) == expected
-
-
-def test_each_reason_for_not_decrypting_is_named(tmp_path, save):
-    peers = Peers(tmp_path)
-    path = save(pets.busy(TlsLink(peers)))
-    message = finding(path, "tls-no-key")["message"]
-    assert "pets.example" in message and "bytes sent" in message and "--keylog" in message
-    wrong = "".join(f"{line[:-8]}00000000\n" for line in peers.keylog.read_text().splitlines()[1:])
-    assert "wrong key" in finding(path, "tls-no-key", keylog=save(wrong, "wrong"))["message"]
-    assert (
-        "no entry"
-        in finding(path, "tls-no-key", keylog=save(f"CLIENT_RANDOM {'0' * 64} {'0' * 96}", "other"))["message"]
-    )
-    old = save(pets.busy(TlsLink(Peers(tmp_path, "1.2", "ECDHE-ECDSA-AES128-CCM"))))
-    assert "unsupported cipher suite 0xc0ac" in finding(old, "tls-no-key", keylog=peers.keylog)["message"]

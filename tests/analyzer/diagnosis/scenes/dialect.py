@@ -1,13 +1,14 @@
+from tests.analyzer.diagnosis.props import greeted
 from tests.analyzer.diagnosis.staging import shows, twin
 from tests.support import pets
-from tests.support.paths import CAPTURES
+from tests.support.conversation import Conversation
 
 
 @shows("dialect")
-def qs_bridge():
-    return CAPTURES / "dialects/qs-bridge.pcap"
+def qs_bridge_greeting():
+    return Conversation().server(b"\0" + pets.IDENTITY)
 
 
 @twin("dialect")
-def official_server():
-    return pets.subscribed(pet=[pets.pet(1)])
+def shortest_official_greeting():
+    return greeted()

@@ -1,0 +1,91 @@
+import json
+
+from tests.analyzer.diagnosis.props import (
+    SCHEMA_ROUTE,
+    TOKEN_ROUTE,
+    dial,
+    exchange,
+    later_game,
+    pause,
+    pets_schema,
+    schema_fetch,
+)
+from tests.analyzer.diagnosis.staging import shows, twin
+from tests.support import logs
+from tests.support.conversation import http_request, http_response, upgrade_request
+from tests.support.packets import ACK, C2S, S2C, in_time_order
+
+_SQL_ROUTE = "/v1/database/pets/sql"
+
+
+def _asked(method, route, status, body=b""):
+    sent = b"SELECT * FROM authorization" if route == _SQL_ROUTE else b'[1, {"none": []}]' if "/call/" in route else b""
+    return exchange(http_request(method, route, sent), http_response(status, body))
+
+
+@shows("http-error", 401, 403, 404, 405, 413, 500)
+@twin("http-error", 200)
+def token_request_answered(status):
+    return _asked("POST", TOKEN_ROUTE, status)
+
+
+@shows("http-error")
+def preflight_refused():
+    return _asked("OPTIONS", TOKEN_ROUTE, 405)
+
+
+@shows("http-error")
+def token_given_at_the_second_try():
+    retry = exchange(http_request("POST", TOKEN_ROUTE), http_response(200), dial(1))
+    return in_time_order(_asked("POST", TOKEN_ROUTE, 500), retry)
+
+
+@shows("http-error")
+def connects_without_the_token():
+    return in_time_order(_asked("POST", TOKEN_ROUTE, 401), later_game())
+
+
+@shows("http-error", 400, 404)
+def schema_given_at_the_second_try(status):
+    return in_time_order(_asked("GET", SCHEMA_ROUTE, status), schema_fetch(json.dumps(pets_schema()), 1))
+
+
+@shows("http-error")
+def sql_error_that_quotes_the_query():
+    return _asked("POST", _SQL_ROUTE, 400, b"no such table: `authorization`")
+
+
+@shows("http-error", 404)
+@twin("http-error", 530)
+def call_answered(status):
+    return _asked("POST", "/v1/database/pets/call/name_pet", status, b"no")
+
+
+@shows("http-error", "GET", "DELETE")
+def missing_database(method):
+    return _asked(method, "/v1/database/pets", 404)
+
+
+@twin("http-error")
+def another_site():
+    return _asked("POST", "/login", 401)
+
+
+@twin("http-error")
+def only_the_upgrade_refused():
+    return exchange(upgrade_request(), http_response(401))
+
+
+@shows("http-error")
+def browser_says_it_failed():
+    return logs.har(
+        [logs.Exchange(f"http://localhost:3000{TOKEN_ROUTE}", status=0, method="POST", error="net::ERR_FAILED")]
+    )
+
+
+@shows("http-error", 10)
+@twin("http-error", 9.999)
+def token_request_left_for(seconds):
+    link = pause(dial().connect().send(C2S, http_request("POST", TOKEN_ROUTE)), seconds)
+    link.emit(S2C, ACK)
+    return link

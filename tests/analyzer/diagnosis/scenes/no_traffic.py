@@ -1,0 +1,113 @@
+import json
+
+from tests.analyzer.diagnosis.props import (
+    ELSEWHERE,
+    dial,
+    exchange,
+    greeted,
+    logged_game,
+    netlog,
+    newer_schema,
+    playing,
+    refused,
+    schema_fetch,
+)
+from tests.analyzer.diagnosis.staging import shows, twin
+from tests.support import logs
+from tests.support.conversation import Conversation, http_request, http_response, upgrade_request
+from tests.support.packets import C2S, in_time_order
+
+
+def _har_without_messages(creator):
+    document = json.loads(logs.har([logged_game()], creator))
+    del document["log"]["entries"][0]["_webSocketMessages"]
+    return json.dumps(document)
+
+
+def _web_page():
+    return exchange(http_request("GET", "/"), http_response(200), dial(server=ELSEWHERE))
+
+
+@shows("no-traffic")
+def only_a_web_page():
+    return _web_page()
+
+
+@twin("no-traffic")
+def web_page_and_a_greeting():
+    return in_time_order(_web_page(), greeted(dial(1).connect()))
+
+
+@twin("no-traffic")
+def only_a_schema_fetch():
+    return schema_fetch(newer_schema())
+
+
+@twin("no-traffic")
+def closed_port_says_why():
+    return refused(dial())
+
+
+@shows("no-traffic")
+def stops_after_the_request():
+    return dial().connect().send(C2S, upgrade_request())
+
+
+@shows("no-traffic")
+def exposed_token_explains_nothing():
+    link = dial(server=ELSEWHERE, client="192.0.2.1").connect()
+    return link.send(C2S, upgrade_request(target="/v1/database/pets/subscribe?token=opaque"))
+
+
+@shows("no-traffic")
+def another_programs_websocket():
+    return Conversation("chat", target="/").server("hello")
+
+
+@shows("no-traffic", "Firefox", "Some Proxy")
+def har_without_messages_by(creator):
+    return _har_without_messages(creator)
+
+
+@shows("no-traffic")
+def har_exported_early():
+    return logs.har([logs.socket([])])
+
+
+@shows("no-traffic", "WebInspector", "mitmproxy")
+def har_without_a_socket_by(creator):
+    return logs.har([logs.Exchange("http://localhost:5173/")], creator)
+
+
+@shows("no-traffic", "https://ads.example/")
+@twin("no-traffic", "http://127.0.0.1:5173/", "https://maincloud.spacetimedb.com/")
+def har_with_only_a_failure_at(url):
+    return logs.har([logs.Exchange(url, status=0, error="net::ERR_CONNECTION_REFUSED")])
+
+
+@twin("no-traffic")
+def flows_with_a_socket_that_the_client_closed():
+    return logs.flows([logs.socket([], close=(C2S, 1000))])
+
+
+@shows("no-traffic")
+def netlog_without_bytes():
+    events = list(logs.netlog_events(playing().segments))
+    for event in events:
+        event["params"].pop("bytes", None)
+    return netlog(events, mode="Default")
+
+
+@shows("no-traffic")
+def netlog_of_a_web_page():
+    return logs.netlog(_web_page().segments)
+
+
+@shows("no-traffic")
+def flows_of_a_web_page():
+    return logs.flows([logs.Exchange("http://localhost:5173/")])
+
+
+@shows("no-traffic")
+def flows_of_an_old_mitmproxy():
+    return logs.tnetstring({"type": "websocket", "version": 9})

@@ -1,0 +1,82 @@
+from tests.analyzer.diagnosis.props import TOKEN_ROUTE, dial, greeted, pause, without
+from tests.analyzer.diagnosis.staging import shows, twin
+from tests.support import pets
+from tests.support.conversation import (
+    Conversation,
+    frame,
+    http_request,
+    http_response,
+    upgrade_request,
+    upgrade_response,
+)
+from tests.support.packets import ACK, C2S, S2C
+from tests.support.tls_records import alert
+
+
+def _asking():
+    return dial().connect().send(C2S, upgrade_request())
+
+
+def _confirmed(link, seconds):
+    """The server's machine takes the bytes at once, and the recording goes on for this long."""
+    link.emit(S2C, ACK)
+    pause(link, seconds - 0.0002).emit(C2S, ACK)
+    return link
+
+
+@shows("upgrade-unanswered", 10)
+@twin("upgrade-unanswered", 9.999)
+def request_left_for(seconds):
+    return _confirmed(_asking(), seconds)
+
+
+@shows("upgrade-unanswered", S2C)
+@twin("upgrade-unanswered", C2S)
+def hang_up_by(side):
+    return _asking().hang_up(side)
+
+
+@shows("upgrade-unanswered", 10)
+@twin("upgrade-unanswered", 9.999)
+def answered_after(seconds):
+    link = _asking()
+    link.emit(S2C, ACK)
+    return pause(link, seconds - 0.0002).send(S2C, upgrade_response()).send(S2C, frame(pets.greeting("")))
+
+
+@shows("upgrade-unanswered", 10)
+@twin("upgrade-unanswered", 9.999)
+def no_greeting_for(seconds):
+    return _confirmed(Conversation().link, seconds)
+
+
+@twin("upgrade-unanswered")
+def quiet_after_the_greeting():
+    return _confirmed(greeted().link, 11)
+
+
+@twin("upgrade-unanswered")
+def turned_away_late():
+    talk = Conversation()
+    talk.link.wait(11)
+    return talk.close(S2C)
+
+
+@twin("upgrade-unanswered")
+def answer_not_recorded():
+    return without(_confirmed(_asking().send(S2C, b"HTTP/1.1 404 X\r\n\r\n"), 11), 5)
+
+
+@twin("upgrade-unanswered")
+def answered_with_a_tls_alert():
+    return _confirmed(_asking().send(S2C, alert(70)), 11)
+
+
+@twin("upgrade-unanswered")
+def only_the_token_late():
+    return dial().connect().send(C2S, http_request("POST", TOKEN_ROUTE)).wait(11).send(S2C, http_response(200))
+
+
+@twin("upgrade-unanswered")
+def another_programs_quiet_websocket():
+    return _confirmed(Conversation("chat", target="/").link, 11)
