@@ -23,7 +23,7 @@ BUSY = Words("The database was busy for {lasted:seconds}", party=Party.SERVER)
 READ_AT_ONCE = Words(seen="By the times in its replies, the server read the calls at once, and answered them late.")
 ONLY_PINGS = Words(seen="The server was running, since it sent packet {packet} meanwhile, but it finished no call.")
 ACCEPTED_AT_ONCE = Words(
-    seen="The server had accepted the connection, and sends its first message only after the module's connect reducer.",
+    seen="The server sends that message only after the module's connect reducer has run.",
     advice="The connect reducer (client_connected) may be slow itself, or have waited behind another.",
 )
 RAN_LONG = Words(
@@ -45,7 +45,7 @@ NO_SUSPECT = Words(
 SOME_REDUCER = Words(advice="Reducers run one at a time, so look for a slow one in `spacetime logs`.")
 
 STALLED = Words(
-    "The server stopped responding for {lasted:seconds}", advice=causes.SERVER_STALLED.remedy, party=Party.SERVER
+    "{who} stopped responding for {lasted:seconds}", advice=causes.SERVER_STALLED.remedy, party=Party.SERVER
 )
 READ_LATE = Words(
     seen="The server's machine received the call in packet {packet} at once, but by the time in its reply, the server "
@@ -79,8 +79,12 @@ PROCEDURES_RUNNING = Words(
 )
 BUSY_OR_STALLED = Words(
     seen="The recording does not show whether the database was busy or the whole server had stopped.",
-    advice="See `spacetime logs` at that time. A recording that goes on until the answers come, with calls in it, "
-    "tells the two apart.",
+    advice="See `spacetime logs` at that time. A recording with several reducer calls during the wait, and their "
+    "answers, tells the two apart.",
+)
+STARTING_OR_STALLED = Words(
+    seen="The server may have been loading the module, as it does for the first client after it starts.",
+    advice="If it happens again while the server keeps running, see the logs of the server and of any proxy.",
 )
 UNEXPLAINED = Words("The game waited for {lasted:seconds}, and this recording does not show why")
 NO_PACKETS = Words(
@@ -90,6 +94,10 @@ NO_PACKETS = Words(
 UNCONFIRMED = Words(
     seen="The server's machine was not seen to confirm the request in time, but nothing was sent again either.",
     advice="Capture packets at the server too, which shows whether the request arrived.",
+)
+RELAY_CONNECTING = Words(
+    seen="For most of that time, the relay was looking up the server's name, connecting, or setting up encryption.",
+    advice="Capture packets with tcpdump or Wireshark, which shows each of those steps.",
 )
 MAYBE_LOST = Words(
     seen="The server read the calls at once, but the network was losing packets, and may have lost the replies.",
@@ -124,6 +132,11 @@ def explain_answers(episodes: Sequence[Episode], calls: Calls) -> Explanation:
     if not waits:
         return _without_requests(episodes, lasted)
     longest = max(waits, key=lambda wait: wait.length)
+    if any(
+        each.connection.link.path and (each.connection.link.path.watched_from - each.start[1]) * 2 > each.length
+        for each in episodes
+    ):
+        return Explanation(None, UNEXPLAINED(lasted=lasted) + RELAY_CONNECTING())
     if not _was_taken(longest):
         return Explanation(None, UNEXPLAINED(lasted=lasted) + UNCONFIRMED())
     if longest.inner_latency is not None and longest.inner_latency * 2 < longest.length:
@@ -142,7 +155,7 @@ def _by_the_server(episodes: Sequence[Episode], waits: list[Wait], lasted: int, 
     delays = [(delay, wait) for wait in waits if (delay := _reading_delay(wait, clock)) is not None]
     late = [(delay, wait) for delay, wait in delays if delay * 2 >= wait.length]
     prompt = [wait for delay, wait in delays if delay * 4 < wait.length]
-    witnesses, busy, stalled = longest.witnesses, BUSY(lasted=lasted), STALLED(lasted=lasted)
+    witnesses, busy, stalled = longest.witnesses, BUSY(lasted=lasted), _stalled(episodes, lasted)
     slow = SLOW_SERVER(lasted=lasted)
     if len(prompt) > len(late) and not witnesses.answered_later_call:
         if _may_have_lost_replies(episodes):
@@ -156,6 +169,8 @@ def _by_the_server(episodes: Sequence[Episode], waits: list[Wait], lasted: int, 
             return Explanation(causes.SERVER_STALLED, stalled + READ_LATE(packet=wait.start[0], late=delay))
         if hush := _missing_ping(episodes):
             return Explanation(causes.SERVER_STALLED, stalled + hush)
+        if may_be_starting(longest):
+            return Explanation(None, slow + STARTING_OR_STALLED())
         if waits[0].awaited in (Awaited.TOKEN, Awaited.UPGRADE):
             return Explanation(causes.SERVER_STALLED, stalled + REQUEST_TAKEN())
     is_idle = not (late or witnesses.sent_rows or witnesses.answered_later_call or _may_have_lost_replies(episodes))
@@ -172,8 +187,18 @@ def _without_requests(episodes: Sequence[Episode], lasted: int) -> Explanation:
         return Explanation(None, CAME_IN_A_RUSH(lasted=pause.length, interval=pause.interval, packet=pause.start[0]))
     start = min(each.start for each in episodes)
     if hush := _missing_ping(episodes):
-        return Explanation(causes.SERVER_STALLED, STALLED(lasted=lasted) + hush)
+        return Explanation(causes.SERVER_STALLED, _stalled(episodes, lasted) + hush)
     return Explanation(None, UNEXPLAINED(lasted=lasted) + SILENCE(packet=start[0]))
+
+
+def may_be_starting(wait: Wait) -> bool:
+    """A server loads a module when its first client connects."""
+    return wait.awaited is Awaited.UPGRADE and wait.is_answered and not wait.witnesses.had_run
+
+
+def _stalled(episodes: Sequence[Episode], lasted: int) -> Saying:
+    has_proxy = any(each.connection.route.front for each in episodes)
+    return STALLED(who="The server, or its proxy," if has_proxy else "The server", lasted=lasted)
 
 
 def _was_taken(wait: Wait) -> bool:

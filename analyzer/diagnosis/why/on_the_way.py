@@ -23,7 +23,7 @@ FROZE = Words(
     Party.CLIENT,
 )
 STOPPED_READING = Words(
-    "The client stopped reading for {lasted:seconds}",
+    "The client stopped reading for at least {lasted:seconds}",
     "From packet {start} on, the client's machine had no room for more data, because the program was not reading it.",
     "A breakpoint or a long job on the main thread does this. If the game cannot keep up, do less in its callbacks or "
     "subscribe to fewer rows.",
@@ -36,14 +36,15 @@ SERVER_STOPPED_READING = Words(
     causes.SERVER_STALLED.remedy,
     Party.SERVER,
 )
+REPEATEDLY = Words(seen="That happened {times:,} times.")
 FULL_LINK = Words(
     "The network carried only {rate:size} a second to the {to}",
-    "From packet {start} on, data reached the {to} at a flat {rate:size} a second, while more was always waiting. In "
-    "all, {carried:size} had to cross it in those {lasted:seconds}.",
+    "For {flat:seconds}, data reached the {to} at a flat {rate:size} a second, while more was always waiting.",
     party=Party.NETWORK,
 )
-OFFERED = Words(seen="That is {offered:size} a second, and the rest came in a rush when the link was free.")
-ONE_LARGE_MESSAGE = Words(seen="One message alone had {size:size}.")
+OFFERED = Words(seen="The {origin} had about {offered:size} a second to send, and caught up only afterwards.")
+ONE_LARGE_MESSAGE = Words(seen="A single message of {size:size} had to cross it.")
+CARRIED = Words(seen="From packet {start} on, {carried:size} had to cross it.")
 SEND_LESS_DOWN = Words(advice=causes.LINK_TOO_SLOW.remedy)
 SEND_LESS_UP = Words(advice="Send less: call reducers less often, or with smaller arguments.")
 LOSING = Words(
@@ -54,19 +55,22 @@ LOSING = Words(
     Party.NETWORK,
 )
 CUT_OFF = Words(
-    "Nothing got through to the {to} for {lasted:seconds}",
+    "A network outage cut the game off for {lasted:seconds}",
     advice=causes.OUTAGE.remedy,
     party=Party.NETWORK,
 )
 UNCONFIRMED = Words(
-    seen="The {origin} sent the same data {times:,} times after packet {start}, and the {to}'s machine did not confirm "
-    "it."
+    seen="From packet {start} on, the {origin} sent the same data {times:,} times, and no confirmation came back from "
+    "the {to}'s machine."
 )
 HOLE = Words(seen="Packet {start} shows that earlier data from the {origin} was missing, and nothing more of it came.")
-CAME_BACK = Words(
-    seen="Then it got through. A sender waits longer before each new try, so the network may have been back sooner."
+NO_ROUTE = Words(
+    seen="From packet {start} on, the {origin}'s machine could send nothing at all, as when it is offline."
 )
-NEVER_CAME_BACK = Words(seen="It never got through.")
+CAME_BACK = Words(
+    seen="In the end it got through. Each new try comes later than the last, so the network may have been back sooner."
+)
+NEVER_CAME_BACK = Words(seen="That was still so at the end.")
 TOO_LARGE = Words(
     "The network drops large packets on their way to the {to}",
     advice=causes.PACKET_SIZE.remedy,
@@ -81,7 +85,7 @@ SMALL_ONES_PASSED = Words(seen="Meanwhile, smaller packets got through.")
 LARGEST_PASSED = Words(seen="The largest that ever reached the {to} had {size:#byte}.")
 HELD_UP = Words(
     "The network held up the game's data for {lasted:seconds}",
-    "From packet {start} on, data for the {to} was slow to get through. The signs fit no one fault of the network.",
+    "From packet {start} on, data was slow to get through. The signs fit no one fault of the network.",
     "Capture packets at the client and at the server at once, which shows what happens between them.",
     Party.NETWORK,
 )
@@ -90,21 +94,30 @@ HELD_UP = Words(
 def explain_holdups(episode: Episode) -> Explanation | None:
     """The first cause among those that account for much of the episode. None if little was held up."""
     start, end = episode.start[1], episode.end
-    found = [
-        (explanation, time)
-        for explanation in _candidates(episode)
-        if (time := covered(explanation.holdups, start, end)) >= min(NOTICEABLE, episode.length // 2)
-    ]
-    waited = max((run.longest.length for run in episode.runs), default=0)
-    ample = [each for each, time in found if time * 3 >= episode.length]
-    if ample or (found and max(time for _, time in found) * 2 >= waited):
-        return min(ample, key=_began) if ample else max(found, key=lambda each: each[1])[0]
     vague = [each for each in episode.holdups if isinstance(each, Stuck | Backlog) and each.within(start, end)]
-    if vague and covered(vague, start, end) * 2 >= min(waited, episode.length):
+    found = [each for each in _candidates(episode) if covered(each.holdups, start, end) >= _least(episode)]
+    # What a fault has dammed up takes a while to drain, and that time is the fault's too.
+    drain = [each for each in vague if isinstance(each, Backlog)]
+    ample = [
+        each
+        for each in found
+        if covered([*each.holdups, *(drain if _began(each) <= start + _DEAD else ())], start, end) * 3 >= episode.length
+    ]
+    if ample:
+        return min(ample, key=_began)
+    waited = max((run.longest.length for run in episode.runs), default=0)
+    largest = max(found, key=lambda each: covered(each.holdups, start, end), default=None)
+    if largest and covered(largest.holdups, start, end) * 2 >= waited:
+        return largest
+    if vague and covered(vague, start, end) * 2 >= (waited or episode.length):
         worst = max(vague, key=lambda each: each.length)
-        saying = HELD_UP(lasted=covered(vague, start, end), start=worst.start[0], to=SENDERS[1 - worst.direction])
+        saying = HELD_UP(lasted=covered(vague, start, end), start=max(worst.start, episode.start)[0])
         return Explanation(None, saying, tuple(vague))
     return None
+
+
+def _least(episode: Episode) -> int:
+    return min(NOTICEABLE, episode.length // 2)
 
 
 def _began(explanation: Explanation) -> int:
@@ -130,7 +143,8 @@ def _candidates(episode: Episode) -> Iterable[Explanation]:
     """A full link loses packets, and steady loss makes short outages, so each fault claims the signs of the next."""
     holdups = episode.holdups
     unread = [each for each in holdups if isinstance(each, Unread)]
-    yield from map(_not_reading, unread)
+    for direction in {each.direction for each in unread}:
+        yield _not_reading([each for each in unread if each.direction == direction], episode)
     full = [each for each in holdups if isinstance(each, Backlog) and each.rate and not _is_blocked(each, holdups)]
     rest = [each for each in holdups if not _is_mostly_inside(each, [*unread, *full])]
     if full:
@@ -139,20 +153,24 @@ def _candidates(episode: Episode) -> Iterable[Explanation]:
         [each for each in rest if isinstance(each, Lossy)],
         [each for each in rest if isinstance(each, Stuck)],
     )
-    outages = [each for each in stuck if _is_outage(each)]
+    outages = [each for each in stuck if _is_outage(each) and not _is_queued(each, full)]
     oversized = [each for each in stuck if _is_oversized(each) and not _follows(each, outages)]
     outages = [each for each in outages if each not in oversized]
-    lossy = [each for each in lossy if not _is_mostly_inside(each, [*oversized, *outages]) or _is_long(each, outages)]
+    lossy = [
+        each
+        for each in lossy
+        if not _is_mostly_inside(each, [*oversized, *outages]) or _is_long(each, [*oversized, *outages])
+    ]
     if lossy:
         claimed = [each for each in stuck if _touches(each, lossy, NOTICEABLE) and _could_be_chance(each, lossy)]
         outages, oversized = ([each for each in found if each not in claimed] for found in (outages, oversized))
         yield _losing(lossy, claimed)
     if oversized:
         yield _too_large(oversized[0])
-    elif outages:
-        yield _outage(outages, [each for each in stuck if _touches(each, outages, NANOSECONDS)])
-    for each in rest:
-        if isinstance(each, Unponged) and not (_is_mostly_inside(each, [*lossy, *stuck]) or _touches(each, unread)):
+    elif own := [each for each in outages if each.within(episode.start[1], episode.end)]:
+        yield _outage(own, [each for each in stuck if _touches(each, own, NANOSECONDS)], episode)
+    for each in holdups:
+        if isinstance(each, Unponged) and not _is_mostly_inside(each, [*full, *lossy, *stuck]):
             yield Explanation(causes.CLIENT_STALLED, FROZE(lasted=each.length, ping=each.ping[0]), (each,))
 
 
@@ -160,20 +178,27 @@ def _is_blocked(backlog: Backlog, holdups: Iterable[Holdup]) -> bool:
     """Then its pace is that of a program, or of the few bytes that pass the other way."""
     jams = [each for each in holdups if isinstance(each, Stuck) and each.length * 4 >= backlog.length * 3]
     blocks = [each for each in jams if each.direction != backlog.direction or not each.got_through]
-    return _is_mostly_inside(backlog, [*blocks, *(each for each in holdups if isinstance(each, Unread))])
+    unread = (each for each in holdups if isinstance(each, Unread))
+    return _is_mostly_inside(backlog, blocks) or _touches(backlog, unread, NOTICEABLE)
 
 
 def _is_outage(stuck: Stuck) -> bool:
-    return (stuck.repeats >= 2 or stuck.is_hole) and stuck.longest_silence >= max(_DEAD, stuck.length // 3)
+    return (stuck.repeats != 1 or stuck.is_hole) and stuck.longest_silence >= max(_DEAD, stuck.length // 3)
+
+
+def _is_queued(stuck: Stuck, full: Iterable[Backlog]) -> bool:
+    """Behind another download, a connection's first bytes wait in the same queue as its later ones."""
+    return _touches(stuck, (each for each in full if each.flat_for * 2 >= stuck.length * 3), NANOSECONDS)
 
 
 def _is_oversized(stuck: Stuck) -> bool:
     if stuck.length < NOTICEABLE or (stuck.size is not None and stuck.size < _FULL_SIZED):
         return False
     if stuck.signs_of_life >= _STEADY_SIGNS and stuck.longest_silence * 2 < stuck.length:
-        return bool(stuck.overtaken) or not stuck.got_through
-    # On a quiet connection, it is enough that a small packet overtook the first large ones that were ever sent.
-    return bool(stuck.overtaken) and not stuck.got_through and stuck.largest_passed < _FULL_SIZED and bool(stuck.size)
+        return not stuck.got_through or (stuck.overtaken > 0 and stuck.length > 2 * NOTICEABLE)
+    # On a quiet connection, those that overtook it must do. One is enough if no large packet has ever passed.
+    least = 1 if stuck.largest_passed < _FULL_SIZED else 2
+    return stuck.overtaken >= least and not stuck.got_through and stuck.size is not None
 
 
 def _follows(stuck: Stuck, outages: Iterable[Stuck]) -> bool:
@@ -191,24 +216,25 @@ def _could_be_chance(stuck: Stuck, lossy: Sequence[Lossy]) -> bool:
     return stuck.got_through and (2 * share) ** max(stuck.repeats - 1, 1) > 0.002 and stuck.length < 8 * NOTICEABLE
 
 
-def _not_reading(unread: Unread) -> Explanation:
-    why, words = (
-        (causes.CLIENT_STALLED, STOPPED_READING)
-        if unread.direction == S2C
-        else (causes.SERVER_STALLED, SERVER_STOPPED_READING)
-    )
-    return Explanation(why, words(lasted=unread.full_for, start=unread.start[0]), (unread,))
+def _not_reading(unread: list[Unread], episode: Episode) -> Explanation:
+    main, is_client = max(unread, key=lambda each: each.full_for), unread[0].direction == S2C
+    saying = (STOPPED_READING if is_client else SERVER_STOPPED_READING)(lasted=main.full_for, start=main.start[0])
+    times = sum(1 for each in unread if each.within(episode.start[1], episode.end))
+    saying += REPEATEDLY(times=times) if times > 1 else None
+    return Explanation(causes.CLIENT_STALLED if is_client else causes.SERVER_STALLED, saying, tuple(unread))
 
 
 def _full_link(full: list[Backlog], episode: Episode) -> Explanation:
     main, frames = max(full, key=lambda each: each.length), episode.connection.frames
     rate, offered = main.rate or 0, main.carried * NANOSECONDS // main.length
-    to = SENDERS[1 - main.direction]
-    saying = FULL_LINK(rate=rate, to=to, start=main.start[0], carried=main.carried, lasted=main.length)
-    if offered > rate * 1.25:
-        saying += OFFERED(offered=offered)
-    elif main.direction == S2C and (download := frames.downloads.longest) and download.length * 2 >= main.length:
-        saying += ONE_LARGE_MESSAGE(size=frames.download_size) if main.within(download.start[1], download.end) else None
+    saying = FULL_LINK(rate=rate, to=SENDERS[1 - main.direction], flat=main.flat_for)
+    download = frames.downloads.recent[-1] if frames.downloads.recent and main.direction == S2C else None
+    if download and main.within(download.start[1], download.end) * 4 >= main.length * 3:
+        saying += ONE_LARGE_MESSAGE(size=frames.download_size)
+    elif offered > rate * 1.25:
+        saying += OFFERED(offered=offered, origin=SENDERS[main.direction])
+    else:
+        saying += CARRIED(start=main.start[0], carried=main.carried)
     advice = SEND_LESS_DOWN if main.direction == S2C else SEND_LESS_UP
     return Explanation(causes.LINK_TOO_SLOW, saying + advice(), tuple(full))
 
@@ -225,10 +251,11 @@ def _ends(stuck: Stuck) -> dict[str, object]:
     return {"origin": origin, "to": to, "start": stuck.start[0], "lasted": stuck.length, "times": stuck.repeats + 1}
 
 
-def _outage(outages: list[Stuck], around: list[Stuck]) -> Explanation:
+def _outage(outages: list[Stuck], around: list[Stuck], episode: Episode) -> Explanation:
     main = max(outages, key=lambda each: each.length)
-    sign, sequel = HOLE if main.is_hole else UNCONFIRMED, CAME_BACK if main.got_through else NEVER_CAME_BACK
-    return Explanation(causes.OUTAGE, CUT_OFF(**_ends(main)) + sign(**_ends(main)) + sequel(), tuple(around))
+    sign = HOLE if main.is_hole else UNCONFIRMED if main.repeats else NO_ROUTE
+    saying = CUT_OFF(lasted=covered(around, episode.start[1], episode.end)) + sign(**_ends(main))
+    return Explanation(causes.OUTAGE, saying + (CAME_BACK if main.got_through else NEVER_CAME_BACK)(), tuple(around))
 
 
 def _too_large(stuck: Stuck) -> Explanation:

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 from analyzer.sources.tcp.losses import Loss, Losses
 from analyzer.sources.tcp.pacing import Pacing
-from dissectors.core.holdups import PathFacts, Stuck, Unread
+from dissectors.core.holdups import NOTICEABLE, PathFacts, Stuck, Unread
 from dissectors.core.timing import NANOSECONDS, Spans, Stamp
 
 _LOOK_EVERY = NANOSECONDS // 4
 _BRIEF = NANOSECONDS  # a shorter hold-up leaves no record, and a shorter break does not end one
 _QUEUED = NANOSECONDS * 7 // 10  # past the round trip; more than any delayed acknowledgement
 _DEAD = NANOSECONDS * 3 // 2
+_HOPELESS = 3  # repeats of one packet, past which it is no chance loss
 _NEVER = 1 << 62
 
 
@@ -54,8 +55,10 @@ class Way:
         self.sent_at: Stamp = (0, 0)
         self.since: Stamp = (0, 0)  # the last progress, or the first bytes after all had been delivered
         self.last_size = 0
-        self.passed = 0  # the largest packet, when all had last been delivered
-        self.probe: tuple[int, Stamp] | None = None  # a position that is being timed, and when it was sent
+        self.passed = 0  # the largest packet that is known to have been delivered
+        self.probe: tuple[int, Stamp, int] | None = (
+            None  # a position that is being timed, when it was sent, and `largest`
+        )
         self.delay = 0  # of the last that was
         self.least_delay = _NEVER
         self.jam: Jam | None = None
@@ -65,17 +68,28 @@ class Way:
     def waited(self, now: int) -> int:
         """How long its oldest bytes are known to have been on their way."""
         if self.probe and self.delivered >= self.probe[0]:
-            self.delay, self.probe = max(0, self.since[1] - self.probe[1][1]), None
+            self.delay, self.passed, self.probe = max(0, self.since[1] - self.probe[1][1]), self.probe[2], None
             self.least_delay = min(self.least_delay, self.delay)
         if self.sent <= self.delivered:
             self.passed, self.delay = self.largest, 0
             return 0
-        self.probe = self.probe or (self.sent, self.sent_at)
+        self.probe = self.probe or (self.sent, self.sent_at, self.largest)
         return max(self.delay, now - self.probe[1][1])
 
 
 class PathWatch:
-    __slots__ = ("_arriving", "_facts", "_jammed", "_looked", "_losses", "_pacing", "_recovers_until", "due", "ways")
+    __slots__ = (
+        "_arriving",
+        "_drained",
+        "_facts",
+        "_jammed",
+        "_looked",
+        "_losses",
+        "_pacing",
+        "_recovers_until",
+        "due",
+        "ways",
+    )
 
     def __init__(self, facts: PathFacts, arriving: Callable[[int], Stamp | None], jammed: Sequence[Spans] = ()) -> None:
         """`arriving` says since when a side has always been in the middle of a message. `jammed` gets every jam."""
@@ -84,7 +98,7 @@ class PathWatch:
         self._facts = facts
         self._arriving = arriving
         self._jammed = jammed or (Spans(), Spans())
-        self._looked = self._recovers_until = 0
+        self._looked = self._drained = self._recovers_until = 0
         self._pacing: Pacing | None = None
         self._losses: Losses | None = None
 
@@ -100,8 +114,11 @@ class PathWatch:
             waited = way.waited(now)
             if way.probe and waited > _QUEUED + min(way.least_delay, _BRIEF):
                 waiting, longest = way.probe[1], max(longest, waited)
-            elif (since := self._arriving(side)) and (pacing or now - since[1] >= _LOOK_EVERY):
-                waiting = waiting or since
+            since = self._arriving(side) if now - way.since[1] < NOTICEABLE else None  # else its sender has stopped
+            if since and (pacing or now - since[1] >= _LOOK_EVERY):
+                waiting = waiting or (since if since[1] >= self._drained else way.since)
+            if pacing and (since or way.jam):
+                pacing.crowded[side] += max(0, now - self._looked)
         if pacing and (pacing.is_full or (self._looked if waiting else now) - pacing.end > _BRIEF):
             self._end_backlog()
             pacing = None
@@ -134,7 +151,7 @@ class PathWatch:
         """Bytes that were sent before: a retransmission, or the filling of a hole."""
         way = self.ways[side]
         way.packets, way.last_size = way.packets + 1, size
-        is_dead = way.jam and stamp[1] - way.jam.last_sign >= _DEAD
+        is_dead = way.jam and (stamp[1] - way.jam.last_sign >= _DEAD or way.jam.repeats >= _HOPELESS)
         if stamp[1] > self._recovers_until and not is_dead:
             self._losses = self._losses or Losses()
             for lossy in self._losses.add(Loss(side, stamp, (self.ways[0].packets, self.ways[1].packets))):
@@ -146,6 +163,11 @@ class PathWatch:
         if start <= jam.position:
             jam.repeats, jam.last_repeat, jam.is_confirmed = jam.repeats + 1, stamp[1], True
             jam.size = jam.size if jam.is_hole else size
+
+    def cannot_send(self, side: int, stamp: Stamp) -> None:
+        """The receiver has room, and nothing is on its way, yet bytes do not leave."""
+        way = self.ways[side]
+        way.jam = way.jam or Jam(way.delivered, stamp, None, False, way.passed, stamp[1], is_confirmed=True)
 
     def repeated_needlessly(self, side: int) -> None:
         if self._losses:
@@ -159,7 +181,7 @@ class PathWatch:
         advance = position - way.delivered if way.delivered else 0
         way.delivered, way.since = position, stamp
         if self._pacing:
-            self._pacing.arrive(side, stamp[1], advance if most is None else min(advance, most), advance)
+            self._pacing.arrive(side, stamp, advance if most is None else min(advance, most), advance)
         if back.jam:
             back.jam.sign_of_life(stamp[1])
         if way.jam and position > way.jam.position:
@@ -172,15 +194,15 @@ class PathWatch:
         if way.jam and way.delivered >= way.jam.position:
             way.jam.is_confirmed = True
 
-    def deliver_out_of_turn(self, side: int, time: int) -> None:
+    def deliver_out_of_turn(self, side: int, stamp: Stamp) -> None:
         """The receiver has got a packet, and still lacks what it lacked before."""
         way = self.ways[side]
         if self._pacing:
-            self._pacing.arrive(side, time, way.last_size, 0)
+            self._pacing.arrive(side, stamp, way.last_size, 0)
         self.still_lacks(side)
         if jam := way.jam:
             jam.overtaken += not jam.is_hole
-            jam.sign_of_life(time)
+            jam.sign_of_life(stamp[1])
 
     def has_room(self, side: int, stamp: Stamp, room: bool) -> None:
         """Whether the receiver of this side's bytes has."""
@@ -211,6 +233,7 @@ class PathWatch:
     def _end_backlog(self) -> None:
         pacing, self._pacing = self._pacing, None
         if pacing and pacing.end - pacing.start[1] >= _BRIEF:
+            self._drained = pacing.end
             self._facts.add(pacing.backlog())
 
     def _end_jam(self, side: int, jam: Jam, time: int, got_through: bool) -> None:
@@ -224,5 +247,5 @@ class PathWatch:
             Stuck(side, jam.start, time, jam.repeats, jam.last_repeat, jam.size, jam.is_hole, got_through, *figures)
         )
         if silence >= _DEAD and self._losses:  # what is sent again after an outage was all lost at once
-            self._losses.forget_since(jam.start[1] + _BRIEF)
+            self._losses.forget_since(jam.start[1])
             self._recovers_until = time + _BRIEF
