@@ -17,9 +17,9 @@ _SUBJECTS = {
 }
 
 ANSWERED = Words(seen="In {source}, {who} answered {subject} with HTTP {status}.")
-SAID = Words(seen='It said: "{said}"')
+SAID = Words(seen="It said: {said:quoted}")
 LATER_SUCCESS = Words(seen="A later attempt from this host succeeded (packet {packet}).")
-WENT_WITHOUT = Words(seen="This host then connected without it (packet {packet}), and so as another player.")
+WENT_WITHOUT = Words(seen="This host connected all the same (packet {packet}), perhaps as another player.")
 
 NEEDS_TLS = Words(
     "This port accepts only encrypted connections", advice="Connect with wss:// or https://.", party=Party.CLIENT
@@ -56,14 +56,15 @@ TOKEN_REFUSED = Words(
     party=Party.CLIENT,
 )
 REDIRECTED = Words(
-    "The server's address redirects, and clients do not follow that",
-    "It points to {location}.",
-    "Connect with {scheme} directly.",
-    Party.CLIENT,
+    "The client was redirected to another address",
+    advice="Most clients do not follow a redirect, so give yours the final address.",
+    party=Party.CLIENT,
 )
+NEW_ADDRESS = Words(seen="The redirect points to {location}.")
+NEW_ADDRESS_IS_ENCRYPTED = Words(advice="That address is encrypted, so connect with wss://.")
 DOUBLED_SLASH = Words(
     "The URL has a doubled slash",
-    "Its path is {path}.",
+    "The request's path is {path}.",
     "Take the trailing slash off the server's URL in the client.",
     Party.CLIENT,
 )
@@ -78,8 +79,8 @@ TOO_LARGE = Words(
     party=Party.CLIENT,
 )
 PREFLIGHT_REFUSED = Words(
-    "The browser was not given leave to send its request",
-    "A browser asks first, with an OPTIONS request, before it calls another site (CORS).",
+    "The browser was not allowed to send its request",
+    "That was the OPTIONS request with which a browser asks permission before it calls another site (CORS).",
     "Let OPTIONS requests through to the server.",
     Party.PROXY,
 )
@@ -96,14 +97,14 @@ NO_DATABASE_OR_PATH = Words(
     advice="Either there is no such database on this server, or a proxy does not pass its path.",
 )
 NO_DATABASE = Words(
-    "There is no such database as {database}",
+    "The server found no such database as {database}",
     advice="Check its name, and that it is published to this server.",
     party=Party.CLIENT,
 )
 TOO_MANY = Words("The client sent too many requests", advice="Retry less often.", party=Party.CLIENT)
 CANNOT_START = Words(
     "The server failed to open the database",
-    advice="See the server's log. A database that was deleted, or cannot start, answers so.",
+    advice="See the server's log. A database that was deleted, or cannot start, gives this answer.",
     party=Party.SERVER,
 )
 NOT_A_WEBSOCKET = Words(
@@ -152,14 +153,16 @@ def _is_negotiation(refusal: Refusal) -> bool:
 
 def explain_refusal(refusal: Refusal) -> Saying:
     by_proxy = refusal.is_page or refusal.status == 502
+    meaning = _by_text(refusal, by_proxy) or _by_status(refusal, by_proxy)
     if by_proxy:
         who = f"a proxy or web server ({refusal.server_name})" if refusal.server_name else "a proxy or web server"
     else:
-        who = "the server or a proxy" if refusal.is_bare or refusal.status == 504 else "the server"
+        is_unsure = refusal.is_bare or refusal.status == 504 or NOT_PASSED_ON in meaning or NOT_A_WEBSOCKET in meaning
+        who = "the server or a proxy" if is_unsure else "the server"
     subject = _SUBJECTS.get(refusal.purpose) or f"{refusal.method} {refusal.path}"
     answered = ANSWERED(who=who, subject=subject, status=refusal.status, database=refusal.database)
     said = SAID(said=shortened(refusal.said, 200)) if refusal.said else None
-    return answered + said + (_by_text(refusal, by_proxy) or _by_status(refusal, by_proxy))
+    return answered + said + meaning
 
 
 def _by_text(refusal: Refusal, by_proxy: bool) -> Saying | None:
@@ -174,8 +177,8 @@ def _by_text(refusal: Refusal, by_proxy: bool) -> Saying | None:
 def _by_status(refusal: Refusal, by_proxy: bool) -> Saying:
     status, purpose, path = refusal.status, refusal.purpose, refusal.path
     if 300 <= status < 400:
-        scheme = "wss://" if refusal.location.startswith(("https:", "wss:")) else "that address"
-        return REDIRECTED(location=refusal.location or "nowhere", scheme=scheme)
+        saying = REDIRECTED() + (NEW_ADDRESS(location=refusal.location) if refusal.location else None)
+        return saying + (NEW_ADDRESS_IS_ENCRYPTED() if refusal.location.startswith(("https:", "wss:")) else None)
     if status == 404 and "//" in path.partition("://")[2 if "://" in path else 0]:
         return DOUBLED_SLASH(path=path)
     if refusal.is_proxy_without_server or (status == 504 and by_proxy):

@@ -34,6 +34,7 @@ class SchemaError(InputError):
     def __init__(self, cause: str, source: str = "", line: int = 0, column: int = 0) -> None:
         place = f"{source}:{line}:{column}" if line else source
         super().__init__(f"{place}: {cause}" if place else cause)
+        self.without_source = f"{cause} (line {line}, column {column})" if line else cause
 
 
 class _PlacedError(_PicklableError):

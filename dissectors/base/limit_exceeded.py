@@ -17,7 +17,7 @@ LIMIT_EXCEEDED = Code(
 
 OVER_LIMIT = Words(
     "Something was too large for analyze's own limits",
-    "In {source}, there are more than {limit:,} {meaning}.",
+    "In {source}, analyze met more than {limit:,} {meaning}.",
     "Raise the limit with {flag}.",
     Party.RECORDING,
 )

@@ -100,6 +100,7 @@ BAD_ROW_LIST = _malformed(
     "A list of rows says how long each row is, and that does not add up.",
     "The size hint of a row list does not fit its data.",
     "Fix the server code that builds row lists. For an official server, report it with this capture.",
+    "detail",
 )
 BAD_FRAME = _malformed(
     "bad-frame",
@@ -114,5 +115,5 @@ MALFORMED = tuple(_OPENINGS)
 
 IGNORED_BY_SERVER = Words(seen="The server ignores the extra bytes.")
 IN_HTTP_BODY = Words(seen="These bytes are the body of an HTTP message.")
-FRAME_PASSED_OVER = Words(seen="That frame was passed over.")
-READING_RESUMED = Words(seen="Reading went on at the next sound frame.")
+FRAME_PASSED_OVER = Words(seen="That frame (a piece of a message) was passed over.")
+READING_RESUMED = Words(seen="Reading went on at the next intact message.")

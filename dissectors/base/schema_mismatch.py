@@ -31,20 +31,27 @@ PAYLOAD_MISFIT = Words(
 )
 ROWS_MISFIT = Words(
     "Rows of {name} do not fit the schema",
-    "In {source}, {misfits:,} of {rows:#row} could not be read.",
+    "In {source}, {rows:?the one row|{misfits:,} of {rows:,} rows} could not be read.",
 )
-ROW_DETAIL = Words(seen="The first fault: {detail}.")
-ROW_TOO_LONG = Words(seen="The first has {extra:#byte} after its last column.")
-ROWS_TOO_LONG = Words(seen="Each has {extra:#byte} more than the schema describes, which is probably a new column.")
+ROW_DETAIL = Words(seen="Decoding stopped at {place}: {detail}.")
+ROW_TOO_LONG = Words(seen="{misfits:?It|The first} has {extra:#byte} after its last column.")
+ROWS_TOO_LONG = Words(
+    seen="{rows:?It|Each} has {extra:#byte} more than the schema describes, which is probably a new column."
+)
 ROWS_TOO_SHORT = Words(
-    seen="Each has {extra:#byte} fewer than the schema describes, which is probably a column that the module lacks."
+    seen="{rows:?It|Each} has {extra:#byte} fewer than the schema describes, which is probably a column that the "
+    "module lacks."
 )
-ARGUMENTS_MISFIT = Words("The arguments of a call to {name} do not fit the schema", "In {source}: {detail}.")
+ARGUMENTS_MISFIT = Words(
+    "The arguments of a call to {name} do not fit the schema", "Decoding stopped at {place}: {detail}."
+)
 EXTRA_ARGUMENTS = Words(
     "A call to {name} has more arguments than the schema describes",
     "In {source}, the last argument is followed by {extra:#byte}, which the server ignores.",
 )
-RESULT_MISFIT = Words("The {what} of {name} does not fit the schema", "In {source}: {detail}.")
+RESULT_MISFIT = Words(
+    "The {what} that came back from {name} does not fit the schema", "Decoding stopped at {place}: {detail}."
+)
 
 OLD_SCHEMA = Words(
     advice="The schema that you gave is not that of the module that was running, so fetch it again.",

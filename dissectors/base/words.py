@@ -32,8 +32,8 @@ class Words:
     """Part of what a finding says. The texts are templates, and a title has no full stop.
 
     Besides its own values, a template may name the finding's `source` ("packet 9"), `place` (with byte and field),
-    `sender` and `receiver`. A value can be spelt as `:seconds` (from nanoseconds), `:size`, `:listed`, or `:#noun`
-    for a count of that noun.
+    `sender` and `receiver`. A value can be spelt as `:seconds` (from nanoseconds), `:size`, `:listed`, `:quoted`
+    at the end of a sentence, `:#noun` for a count of that noun, or `:?one|many` for the words that suit a count.
     """
 
     title: str = ""
@@ -100,6 +100,10 @@ class _Speller(Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         if format_spec.startswith("#") and format_spec[1].isalpha():
             return counted(value, format_spec[1:])
+        if format_spec.startswith("?"):
+            return format_spec[1:].split("|")[value != 1]
+        if format_spec == "quoted":
+            return f'"{value}"' if value.endswith((".", "!", "?")) else f'"{value}".'
         if format_spec == "seconds":
             return spell_duration(value)
         if format_spec == "size":

@@ -38,7 +38,7 @@ def capped(*arguments):
 def assert_limit_then_next(path, flag, *flags):
     report = json.loads(capped(path, "--json", *flags).stdout)
     (found,) = [each for each in report["findings"] if each["severity"] != "note"]
-    assert (found["code"], flag in found["message"]) == ("limit-exceeded", True)
+    assert (found["code"], flag in found["advice"]) == ("limit-exceeded", True)
     assert (report["tables"]["pet"]["inserted"], report["verdict"]) == (1, None)
 
 
@@ -142,7 +142,7 @@ def test_a_raised_limit_lets_the_value_through(save):
 def test_message_size_items_and_pending_calls(save):
     path = save(pets.subscribed().server(update(change("pet", [pet(number) for number in range(2, 99)])), NEXT))
     for limit, value in (("message_size", 500), ("items", 50)):
-        assert flag_of(limit) in finding(path, "limit-exceeded", limits={limit: value})["message"]
+        assert flag_of(limit) in finding(path, "limit-exceeded", limits={limit: value})["advice"]
         assert contents(path, limits={limit: value})[1][-1] == contents(path)[1][-1]
     calls = save(
         pets.subscribed().client(*[pets.call(number, pet(1)) for number in range(30)]).server(pets.committed(0))

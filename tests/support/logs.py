@@ -24,9 +24,7 @@ class Exchange:
     sent: bytes = b""
     body: bytes = b""
     headers: dict = field(default_factory=dict)
-    messages: list | None = (
-        None  # of a socket: seconds after its start, direction, payload and, in flows, a mark if dropped
-    )
+    messages: list | None = None  # of a socket: seconds after its start, direction, payload, and any `dropped` mark
     error: str = ""
     close: tuple | None = None  # who, and the code
 

@@ -19,6 +19,12 @@ def finding(path, code, **options):
     return found
 
 
+def said(path, code, **options):
+    """Its title, message and advice."""
+    found = finding(path, code, **options)
+    return f"{found['title']} {found['message']} {found['advice']}"
+
+
 def contents(path, schema=PETS, **options):
     """The messages of each direction, without their packet numbers."""
     found = list(analyzer.messages(path, schema=schema, **options))

@@ -15,8 +15,8 @@ DIVERGES = Words(
     "Subscribe again to get the right rows, and report it with this capture.",
     Party.SERVER,
 )
-MISSING = Words(seen="It has {count:#row} that no update brought, such as {row}.")
-STALE = Words(seen="It lacks {count:#row} that the client still holds, such as {row}.")
+MISSING = Words(seen="It has {count:#row} that no update brought, {count:?namely|such as} {row}.")
+STALE = Words(seen="It lacks {count:#row} that the client still holds, {count:?namely|such as} {row}.")
 
 
 class CacheDiverges(Rule):

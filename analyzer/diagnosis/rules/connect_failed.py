@@ -22,14 +22,18 @@ SILENT = Words(
     advice="Check the address, that the machine is up, and that its firewall lets this port through.",
     party=Party.NETWORK,
 )
-UNKNOWN_HOST = Words("The name of {server} was not found", advice="Check the host name in the URL.", party=Party.CLIENT)
+UNKNOWN_HOST = Words(
+    "The host name in {server} could not be looked up", advice="Check that name in the URL.", party=Party.CLIENT
+)
 OFFLINE = Words("The client's machine was offline", advice="Check its network connection.", party=Party.NETWORK)
 BROWSER_PROXY = Words(
     "The browser's proxy could not reach {server}", advice="Check the browser's proxy settings.", party=Party.PROXY
 )
-RESET = Words(seen="The attempt to connect in {source} was refused with a reset.")
-NO_ANSWER = Words(seen="From {source} on, the client asked to connect {tries:#time}, and nothing came back.")
-REPORTED = Words(seen='In {source}, the program that made the recording says: "{error}"')
+RESET = Words(seen="The attempt to connect in {source} was refused.")
+NO_ANSWER = Words(
+    seen="From {source} on, the client asked to connect {tries:?once|{tries} times}, and nothing came back."
+)
+REPORTED = Words(seen="In {source}, the program that made the recording says: {error:quoted}")
 SOCKS = Words(
     "A SOCKS proxy could not connect to {server}",
     "In {source}, the proxy says that {cause}.",

@@ -9,8 +9,8 @@ from dissectors.core.events import Observation
 from dissectors.core.findings import Finding
 
 UNKNOWN_ROW = Words(
-    "The server deleted a row of {table} that the client never had",
-    "In {source}, it deleted {count:#row} that this client did not hold, such as {row}.",
+    "The server deleted {count:?a row|rows} of {table} that the client never had",
+    "In {source}, it deleted {count:#row} that this client did not hold, {count:?namely|such as} {row}.",
     "This is the server's fault, and the Rust SDK panics on it. Report it with this capture.",
     Party.SERVER,
 )

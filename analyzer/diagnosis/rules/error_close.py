@@ -13,7 +13,7 @@ from dissectors.core.states import SUBSCRIBE
 from dissectors.protocols.spacetimedb.versions import BATCHES_SINCE
 
 CLOSED = Words(seen="In {source}, the {sender} closed the connection with code {code}.")
-REASON = Words(seen='It said: "{reason}"')
+REASON = Words(seen="It said: {reason:quoted}")
 SOME_ERROR = Words(
     "The {sender} closed the connection with an error", advice="See the {sender}'s log.", party=Role.SENDER
 )
@@ -24,7 +24,7 @@ BROKEN_PROTOCOL = Words(
 )
 TOO_BIG_TO_TAKE = Words(
     "A message from the client was too big",
-    advice="Send less at a time, or raise the proxy's limit.",
+    advice="Send less at a time, or raise the limit of any proxy.",
     party=Party.CLIENT,
 )
 NOT_HANDLED = Words(
@@ -43,7 +43,7 @@ SESSION_HELD = Words(
 )
 OLD_SERVER = Words(
     "The server is too old for this client",
-    "It does not know SubscribeBatch, which needs SpacetimeDB {version} or later.",
+    "The server does not know SubscribeBatch, which needs SpacetimeDB {version} or later.",
     "Upgrade the server, or use a client SDK that is no newer than it.",
     Party.SERVER,
 )
@@ -52,7 +52,7 @@ TOO_BIG_FOR_CLIENT = Words(
     advice="Subscribe to fewer rows at a time, or raise the client's limit.",
     party=Party.CLIENT,
 )
-THE_SNAPSHOT = Words(seen="It was receiving the first rows (SubscribeApplied) for `{sql}`.")
+THE_SNAPSHOT = Words(seen="The client was receiving the first rows (SubscribeApplied) for `{sql}`.")
 THE_LARGEST = Words(seen="The server's largest message was its {type} of {size:,} bytes in packet {packet}.")
 
 _BY_CODE = {

@@ -12,7 +12,7 @@ from dissectors.core.observations import Refusal, RequestFailure
 
 FAILED = Words(
     "A request to the server failed",
-    'Of {method} {path} in {source}, the program that made the recording says: "{error}"',
+    "In {source}, {method} {path} got no answer. The program that made the recording says: {error:quoted}",
     "In a browser, the console says why.",
 )
 

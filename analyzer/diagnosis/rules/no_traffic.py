@@ -13,14 +13,18 @@ _HOW_TO_LOG = "Start logging at chrome://net-export with `Include raw bytes`, an
 
 NOTHING = Words("The recording holds no SpacetimeDB messages", party=Party.RECORDING)
 NO_CONNECTION = Words(
-    seen="None of its {packets:#packet} belongs to a SpacetimeDB connection.",
+    seen="It has {packets:#packet}, and no connection to SpacetimeDB.",
     advice="Start the capture before the client connects, on the network interface and the port that it uses.",
 )
 NOTHING_SAID = Words(
     seen="A client asked to connect, but the recording ends before any message.", advice="Record for longer."
 )
+ONLY_REQUESTS = Words(
+    seen="It has HTTP requests to SpacetimeDB, but no client opened the game's connection.",
+    advice="Record while the client connects.",
+)
 OTHER_WEBSOCKET = Words(
-    seen="It has a WebSocket from its start ({protocol}), but that is not SpacetimeDB's.",
+    seen="It has a WebSocket ({protocol}), but that is not SpacetimeDB's.",
     advice="Check that you recorded the game's own port. If it is the game's, name its protocol with -d PORT=v2.",
 )
 _BY_EMPTINESS = {
@@ -83,19 +87,19 @@ class NoTraffic(Rule):
     def _log_shows_why(self, warned: set[Code]) -> bool:
         """A browser's log is full of other sites' failures, which explain nothing."""
         audit = self.case.audit
-        ours = {
+        others = {
             each.id
             for each in (*audit.connections, *audit.attempts.unopened)
-            if is_ours(each) or each.server.is_loopback
+            if not (is_ours(each) or each.server.is_loopback)
         }
         explaining = {code for code in warned if code.group is Group.PROTOCOL or code == UNSUPPORTED_PROTOCOL}
         return any(each.session.dialect and each.ending for each in audit.connections) or any(
-            each.kind in explaining and each.gravity and each.connection in ours for each in self.case.log.kept
+            each.kind in explaining and each.gravity and each.connection not in others for each in self.case.log.kept
         )
 
     def _what_is_there(self) -> Saying:
         connections = self.case.audit.connections
-        if any(each.session.spacetimedb for each in connections):
-            return NOTHING_SAID()
+        if ours := [each for each in connections if each.session.spacetimedb]:
+            return NOTHING_SAID() if any(each.session.awaiting for each in ours) else ONLY_REQUESTS()
         other = next((each for each in connections if each.route.upgraded), None)
         return OTHER_WEBSOCKET(protocol=other.protocol) if other else NO_CONNECTION(packets=self.case.capture.packets)

@@ -2,7 +2,7 @@ from collections.abc import Iterator
 
 from analyzer.diagnosis.rule import Rule
 from dissectors.base.codes import NOTE, WARNING, Code, Group, Trait
-from dissectors.base.wording import nearest, shortened
+from dissectors.base.wording import listed, nearest, shortened
 from dissectors.base.words import Party, Words
 from dissectors.core.codes.hints import MISSPELT
 from dissectors.core.findings import Finding
@@ -10,9 +10,11 @@ from dissectors.core.findings import Finding
 UNUSED = Words("A schema that you gave was not used", party=Party.RECORDING)
 NOT_NEEDED = Words(seen="No connection needed {file}.", advice="You can leave it out.")
 OTHER_DATABASE = Words(
-    seen="{file} is for the database {database}, and the recording has {databases}.",
+    seen="The schema {file} was given for the database {database}.",
     advice="Check the name in --schema DATABASE=FILE, or leave the name out.",
 )
+RECORDED = Words(seen="The clients in the recording connect to {databases}.")
+NONE_RECORDED = Words(seen="The recording does not show the name of any database.")
 
 
 class SchemaUnused(Rule):
@@ -38,7 +40,7 @@ class SchemaUnused(Rule):
                 if database is None or any(each in schemas.used for each in editions):
                     cause = NOT_NEEDED(file=schema.source)
                 else:
-                    names = shortened(", ".join(databases), 200) or "none by name"
-                    cause = OTHER_DATABASE(file=schema.source, database=database, databases=names)
+                    cause = OTHER_DATABASE(file=schema.source, database=database)
+                    cause += RECORDED(databases=shortened(listed(databases), 200)) if databases else NONE_RECORDED()
                     cause += MISSPELT(nearest=near) if (near := nearest(database, databases)) else None
                 yield Finding(self.code, cause + UNUSED(), graded=None if is_missed else NOTE)

@@ -7,12 +7,19 @@ from dissectors.base.wording import shortened
 from dissectors.base.words import Party, Words
 from dissectors.core.events import Observation
 from dissectors.core.findings import Finding
+from dissectors.core.states import Kind
 
-REFUSED = Words("The server refused a subscription", 'In {source}, it refused {subject}, and said: "{said}"')
+REFUSED = Words("The server refused a subscription", "In {source}, it refused {subject}, and said: {said:quoted}")
 MEND_THE_QUERY = Words(advice="Mend the query. The client gets none of that subscription's rows.", party=Party.CLIENT)
+NOT_UNSUBSCRIBED = Words(
+    "The server refused to end a subscription",
+    "In {source}, it said: {said:quoted}",
+    "Unsubscribe only once, and only from a subscription that was applied.",
+    Party.CLIENT,
+)
 ENDED = Words(
     "The server ended a subscription that was running",
-    'In {source}, it said: "{said}"',
+    "In {source}, it said: {said:quoted}",
     "The client gets no more of those rows. Subscribe again once that is mended.",
     Party.SERVER,
 )
@@ -35,7 +42,9 @@ class SubscriptionError(Rule):
     def on_fact(self, fact: SubscriptionRefused, seen: Observation) -> Iterator[Finding]:
         request = fact.request
         said = shortened((request.error or "").partition(", executing: ")[0], 300)  # it repeats the SQL
+        if fact.was_live or request.kind is Kind.UNSUBSCRIBE:
+            yield self.about(seen, (ENDED if fact.was_live else NOT_UNSUBSCRIBED)(said=said))
+            return
         sql = shortened("; ".join(request.queries), 120)
-        subject = f"the subscription to `{sql}`" if sql else f"a request to {request.kind}"
-        refused = REFUSED(subject=subject, said=said) + (request.hint or MEND_THE_QUERY())
-        yield self.about(seen, ENDED(said=said) if fact.was_live else refused)
+        subject = f"the subscription to `{sql}`" if sql else "a request to subscribe"
+        yield self.about(seen, REFUSED(subject=subject, said=said) + (request.hint or MEND_THE_QUERY()))

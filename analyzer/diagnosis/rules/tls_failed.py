@@ -10,26 +10,35 @@ from dissectors.core.events import Observation
 from dissectors.core.findings import Finding
 from dissectors.core.observations import TlsFailure, TlsFault
 
-ALERT = Words(seen="In {source}, the {sender} broke off the encryption (TLS) with {server}, with the alert {alert}.")
-REPORTED = Words(seen='In {source}, the program that made the recording says of {server}: "{error}"')
+ALERT = Words(
+    seen="In {source}, the {sender} broke off the encrypted (TLS) connection to {server}. Its reason was {alert}."
+)
+REPORTED = Words(seen="In {source}, the program that made the recording says of {server}: {error:quoted}")
 GOT_THROUGH = Words(seen="Another attempt got through.")
 UNTRUSTED = Words(
-    "The {sender} does not trust the {receiver}'s certificate",
-    advice="Install a publicly trusted certificate with its whole chain, or add its authority to the {sender}.",
+    "The client does not trust the server's certificate",
+    advice="Install a publicly trusted certificate with its whole chain, or add its authority to the client.",
     party=Party.SERVER,
 )
 REFUSED_CERTIFICATE = Words(
-    "A certificate was refused",
-    advice="Check that the server's certificate is trusted, has not expired, and names the host in the URL.",
+    "The client refused the server's certificate",
+    advice="Check that it is trusted, has not expired, and names the host in the URL.",
     party=Party.SERVER,
 )
 EXPIRED = Words(
-    "A certificate has expired or is revoked", advice="Renew it, and check both clocks.", party=Party.SERVER
+    "The server's certificate has expired or is revoked",
+    advice="Renew it, and check the client's clock.",
+    party=Party.SERVER,
 )
 NO_CERTIFICATE = Words(
     "The server may have no certificate for this host name",
     advice="Check the host in the URL, and see the log of the server's proxy.",
     party=Party.SERVER,
+)
+CLIENTS_CERTIFICATE = Words(
+    "The server refused the client's certificate",
+    advice="Give the client a certificate that the server trusts, or turn off client certificates for this address.",
+    party=Party.CLIENT,
 )
 WANTS_CERTIFICATE = Words(
     "The server wants a certificate from the client",
@@ -43,14 +52,14 @@ NOTHING_IN_COMMON = Words(
 OTHER_ALERT = Words("The encrypted connection could not be set up", advice="See the {sender}'s log.", party=Role.SENDER)
 SEALED_ALERT = Words(
     "The client broke off just after it saw the server's certificate",
-    "In {source}, it ended the encryption (TLS) with {server}. Its reason is itself encrypted.",
+    "In {source}, it ended the encrypted (TLS) connection to {server}. Its reason is itself encrypted.",
     "Most often the client does not trust that certificate. Install a publicly trusted one with its whole chain, or "
     "add its authority to the client.",
     Party.SERVER,
 )
 PLAIN_PORT = Words(
     "The client asked for encryption on a port that has none",
-    "It began TLS with {server}, which answered in plain HTTP in {source}.",
+    "It began the encryption (TLS) with {server}, which answered in plain HTTP in {source}.",
     "Use ws:// or http:// for this port, or connect to the port of its TLS proxy.",
     Party.CLIENT,
 )
@@ -65,7 +74,7 @@ LOG_SAYS_TLS = Words(
 )
 TLS_PORT = Words(
     "This port accepts only encrypted connections",
-    "The client sent plain HTTP, and {server} answered with a TLS alert in {source}.",
+    "The client sent plain HTTP, and {server} answered with an error of the encryption (a TLS alert) in {source}.",
     "Connect with wss://.",
     Party.CLIENT,
 )
@@ -109,9 +118,11 @@ class TlsFailed(Rule):
         if fact.fault is not TlsFault.ALERT:
             yield self.about(seen, _BY_FAULT[fact.fault](server=server))
             return
-        name, meaning = _ALERTS.get(fact.alert, (f"number {fact.alert}", OTHER_ALERT))
+        name, meaning = _ALERTS.get(fact.alert, (f"alert number {fact.alert}", OTHER_ALERT))
         if fact.alert == _INTERNAL_ERROR and seen.direction == S2C:  # as some proxies answer an unknown name
             meaning = NO_CERTIFICATE
+        elif meaning in (UNTRUSTED, REFUSED_CERTIFICATE, EXPIRED) and seen.direction == S2C:
+            meaning = CLIENTS_CERTIFICATE
         yield self.about(seen, ALERT(server=server, alert=name) + meaning())
 
     def on_close(self, parting: Parting) -> Iterator[Finding]:

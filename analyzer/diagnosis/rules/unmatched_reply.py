@@ -8,7 +8,7 @@ from dissectors.core.events import Observation
 from dissectors.core.findings import Finding
 
 STRAY = Words(
-    "The server answered something that the client had not asked",
+    "The server sent a reply that the client had not asked for",
     "The {label} in {source} matches no request that this client was waiting for.",
     "Look for a server or a proxy that repeats replies, or sends them to the wrong client.",
     Party.SERVER,

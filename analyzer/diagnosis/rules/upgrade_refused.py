@@ -9,7 +9,7 @@ from dissectors.core.observations import Refusal, RequestFailure
 
 FAILED = Words(
     "The client could not open its connection",
-    'In {source}, the program that made the recording says: "{error}"',
+    "In {source}, the program that made the recording says: {error:quoted}",
     "See the logs of the server and of any proxy.",
 )
 

@@ -13,7 +13,10 @@ CAPTURE_CUT = Code(
 
 _TITLE = "The file cannot be read to its end"
 _ADVICE = "If the part that you need is missing, record again, and stop the recording before you copy the file."
-CUT = Words(_TITLE, "{file} {problem}. Everything before that was read.", _ADVICE, Party.RECORDING)
+CUT = Words(_TITLE, "The file {file} {problem}. Everything before that was read.", _ADVICE, Party.RECORDING)
 CUT_FOR_TSHARK = Words(
-    _TITLE, 'Of {file}, tshark says: "{complaint}" Everything before that was read.', _ADVICE, Party.RECORDING
+    _TITLE,
+    "Of the file {file}, tshark says: {complaint:quoted} Everything before that was read.",
+    _ADVICE,
+    Party.RECORDING,
 )

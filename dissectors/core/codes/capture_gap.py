@@ -48,7 +48,7 @@ HEADERS_LOST = Words(
     Party.RECORDING,
 )
 DAMAGED_ITEM = Words(
-    "A message in the file is damaged", "In {file}, {item} was left out: {problem}.", _AGAIN, Party.RECORDING
+    "A message in the file is damaged", "In the file {file}, {item} was left out: {problem}.", _AGAIN, Party.RECORDING
 )
 READ_FAILED = Words(_TITLE, "In {source}, the browser's attempt to read failed with {error}.", _AGAIN, Party.RECORDING)
 DROPPED_BY_MITMPROXY = Words(

@@ -22,6 +22,7 @@ EARLIER_MISSING = Words(seen="Earlier messages may be missing.")
 ONLY_OFFER = Words(seen="The one protocol that the client offered is assumed.")
 WORKED_OUT = Words(seen="The protocol ({protocol}), and which side is the client, were worked out from the messages.")
 SOME_WEBSOCKET = Words(
-    seen="The bytes look like a WebSocket's, but not like SpacetimeDB's.", advice="`analyze messages --raw` shows them."
+    seen="The bytes look like a WebSocket's, but not like SpacetimeDB's.",
+    advice="`analyze messages --raw` shows the bytes.",
 )
-FIRST_SOUND_MESSAGE = Words(seen="Reading begins at the first packet that starts with a sound message.")
+FIRST_SOUND_MESSAGE = Words(seen="Reading begins at the first packet that starts with an intact message.")

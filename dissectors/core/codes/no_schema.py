@@ -13,20 +13,20 @@ NO_SCHEMA = Code(
 )
 
 STAYS_RAW = Words(
-    "Rows and arguments stay raw, since there is no schema",
+    "Rows and arguments are shown as raw bytes, since there is no schema",
     "The first such value is in {source}.",
     "Add --schema with the client's bindings folder, the database's URL, or the output of `{command}`.",
     Party.RECORDING,
 )
 CHATTER_STAYS_RAW = Words(
-    "Chatter payloads stay raw, since there is no schema",
+    "Chatter payloads are shown as raw bytes, since there is no schema",
     "The first such payload is in {source}.",
     "Give the .sbs files with --schema.",
     Party.RECORDING,
 )
 UNREADABLE_SCHEMA = Words(
     "The schema inside the recording cannot be read",
-    "The fault is in {problem}.",
-    "Give a sound one with --schema.",
+    "The answer in {source} was passed over: {problem}.",
+    "Give the schema with --schema.",
     Party.RECORDING,
 )

@@ -14,7 +14,7 @@ OVERSIZED_MESSAGE = Code(
 
 OVERSIZED = Words(
     "The client sent a message that is too large for the server",
-    "The message in {source} has at least {size:,} bytes. The server drops the connection above {limit:,}.",
+    "The message in {source} has at least {size:,} bytes. The server drops the connection above {limit:,} bytes.",
     "Send the data in several smaller calls.",
     Party.CLIENT,
 )

@@ -25,7 +25,7 @@ BROKE_OFF = Words(
     advice="See the log of the {sender}, and that of any proxy.",
     party=Role.SENDER,
 )
-ARRIVED = Words(seen="By {source}, only the first {arrived:#byte} had come.")
+ARRIVED = Words(seen="By {source}, only {arrived:#byte} of it had come.")
 STILL_DUE = Words(seen="At least {due:#byte} had yet to come.")
-OF_HTTP_BODY = Words(seen="By {source}, only the first {arrived:#byte} of an HTTP body had come.")
-OF_TLS_RECORD = Words(seen="By {source}, only the first {arrived:#byte} of an encrypted block had come.")
+OF_HTTP_BODY = Words(seen="By {source}, only {arrived:#byte} of an HTTP body had come.")
+OF_TLS_RECORD = Words(seen="By {source}, only {arrived:#byte} of an encrypted block had come.")

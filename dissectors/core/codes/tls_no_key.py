@@ -17,7 +17,7 @@ TLS_NO_KEY = Code(
 
 SEALED = Words(
     "The connection to {server} is encrypted, and cannot be read",
-    "From {source} on, the client sent {sent:#byte} and received {received:,}, all encrypted with TLS.",
+    "From {source} on, the client sent {sent:#byte} and received {received:#byte}, all encrypted with TLS.",
     party=Party.RECORDING,
 )
 NO_LOG = Words(
@@ -32,13 +32,13 @@ UNSUPPORTED_CIPHER = Words(
     advice="Use --engine tshark, with a key log.",
 )
 WRONG_KEY = Words(
-    seen="The key log has an entry for it, but that is the wrong key, or one of its keys is missing.",
+    seen="The key log has an entry for it, but with a wrong key or a missing one.",
     advice="Check that the key log is whole, and was not edited.",
 )
 NOT_LOGGED = Words(seen="The key log has no entry for it.", advice="Log the keys in the same run as the capture.")
 PARTLY_SEALED = Words(
     "Part of an encrypted connection cannot be read",
-    "Of what the {sender} sent up to {source}, {count:#TLS record} did not decrypt.",
+    "Of what the {sender} sent up to {source}, {count:#encrypted block} did not decrypt.",
     party=Party.RECORDING,
 )
 SECRET_MISSING = Words(advice="Check that the key log is whole. If it is, those bytes are damaged.")

@@ -14,13 +14,13 @@ UNREAD_PACKETS = Code(
 
 UNREAD = Words(
     "Some packets could not be read",
-    "The report leaves out {count:#packet}: {cause}.",
+    "The report leaves out {count:#packet}, for this reason: {cause}.",
     "If the game's traffic is missing from the report, record again, or use `analyze record`.",
     Party.RECORDING,
 )
 DAMAGED_ENTRY = Words(
     "An entry in the file is damaged",
-    "In {file}, {item} was left out: {problem}.",
+    "In the file {file}, {item} was left out: {problem}.",
     "If the game's traffic is missing from the report, export the file again.",
     Party.RECORDING,
 )

@@ -109,7 +109,7 @@ def test_a_cached_row_of_a_snapshot_takes_under_100_bytes(save):
 def test_a_cache_past_the_limit_is_dropped_and_the_report_goes_on(save):
     talk = pets.subscribed(bowl=[bowl(number, 0) for number in range(50)])
     path, limits = save(talk.server(pets.update(pets.change("bowl", deletes=[bowl(1, 0)])))), {"cached_rows": 49}
-    assert "--max-cached-rows" in finding(path, "limit-exceeded", limits=limits)["message"]
+    assert "--max-cached-rows" in finding(path, "limit-exceeded", limits=limits)["advice"]
     assert (codes(path, limits=limits), report(path, limits=limits)["tables"]["bowl"]["deleted"]) == (
         {"limit-exceeded": 1},
         1,

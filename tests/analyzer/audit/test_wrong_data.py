@@ -79,7 +79,7 @@ def test_whose_rows_a_query_returns(sql, table):
     assert target_of(sql) == table
 
 
-@pytest.mark.parametrize(("wait", "expected"), [(11, {"unanswered-subscribe": 1}), (3, {})])
+@pytest.mark.parametrize(("wait", "expected"), [(11, {"unanswered-subscribe": 1, "lag": 1}), (3, {"lag": 1}), (1, {})])
 def test_a_subscription_that_is_never_answered(save, wait, expected):
     talk = Conversation().server(pets.greeting()).client(pets.subscribe(1, ALL))
     talk.link.wait(wait)
@@ -97,7 +97,7 @@ def test_one_stale_table_is_one_card(cli, save):
         *(pets.update(pets.change("bowl", [bowl(number, 1) + b"xy"])) for number in range(30))
     )
     text = cli(save(talk), "--schema", PETS).out
-    assert (text.count("error: schema-mismatch"), "schema-mismatch  30 times" in text) == (1, True)
+    assert (text.count("error: schema-mismatch"), "schema-mismatch, 30 times" in text) == (1, True)
 
 
 def test_a_healthy_capture_says_so_in_one_line(cli, save):

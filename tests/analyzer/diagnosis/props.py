@@ -30,6 +30,13 @@ def pause(link, seconds):
     return link
 
 
+def left_for(link, seconds, reader=S2C):
+    """The reader's machine confirms the last packet at once, and the recording ends this long after that packet."""
+    link.emit(reader, ACK)
+    pause(link, seconds - _BETWEEN_PACKETS / 1e6).emit(C2S, ACK)
+    return link
+
+
 def refused(link):
     link.emit(C2S, SYN)
     link.emit(S2C, RST | ACK)

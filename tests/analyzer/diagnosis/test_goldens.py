@@ -11,9 +11,12 @@ import dissectors.base
 import dissectors.core
 from analyzer.diagnosis.catalog import CODES
 from dissectors.base.words import Words
+from dissectors.core.codes.capture_cut import CUT_FOR_TSHARK
+from dissectors.core.codes.tls_no_key import WIRESHARK_STOPPED
 from tests.analyzer.diagnosis.staging import all_scenes, play
 
 GOLDEN = Path(__file__).with_name("golden")
+ONLY_WITH_TSHARK = (CUT_FOR_TSHARK, WIRESHARK_STOPPED)  # test_tshark.py has their text
 SCENES = [scene for scenes in all_scenes().values() for scene in scenes]
 
 
@@ -56,6 +59,7 @@ def test_every_sentence_is_in_a_golden():
         for package in (analyzer.diagnosis, dissectors.base, dissectors.core)
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
         for words in declared_words(list(vars(import_module(module.name)).values()))
+        if words not in ONLY_WITH_TSHARK
         for template in (words.title, words.seen, words.advice)
         if template and template not in said
     ]

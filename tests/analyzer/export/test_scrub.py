@@ -221,13 +221,13 @@ def test_what_a_har_cannot_show_stays_unknown(cli, save, scrub):
     )
     assert after == before
     assert after[0][:3] == [None, "pets.example:443", None]
-    assert codes(cli, copy, "--schema", PETS) == set()
+    assert codes(cli, copy, "--schema", PETS) == codes(cli, har, "--schema", PETS)
 
 
 def test_a_silence_up_to_the_end_of_the_capture_is_kept(cli, save, scrub):
     link = Tcp().connect().send(C2S, upgrade_request())
     other = Tcp(server=("127.0.0.1", 22)).wait(20).connect()
-    assert codes(cli, scrub(save(in_time_order(link, other)))[0]) == {"upgrade-unanswered"}
+    assert codes(cli, scrub(save(in_time_order(link, other)))[0]) == {"upgrade-unanswered", "lag"}
 
 
 def test_a_chosen_connection_keeps_its_schema(cli, save, scrub):

@@ -184,7 +184,7 @@ def test_a_finding_shows_while_its_socket_is_open(record, closed_later):
 
     recorder = record(closed_later(GameServer(misbehave, {})).url)
     with join(recorder):
-        recorder.wait_for("connection 0: error: truncated in TransactionUpdate")
+        recorder.wait_for("connection 0: error: truncated: The server sent a message that ends too early.")
     assert pets.TOKEN not in recorder.said
 
 

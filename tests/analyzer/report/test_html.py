@@ -18,7 +18,8 @@ DRIVER = """<pre></pre><iframe src="page.html" onload="
   const names = () => [...table.querySelectorAll('tbody tr')].map(row => row.cells[0].textContent);
   const orders = [1, 2].map(() => (table.querySelectorAll('th')[2].click(), names()));
   document.querySelector('pre').textContent = JSON.stringify({
-    orders, title: page.title, injected: page.querySelectorAll('img, h1 b, td b').length, scripts: page.scripts.length,
+    orders, title: page.title, scripts: page.scripts.length,
+    injected: page.querySelectorAll('img, h1 b, td b:not(.prose > b:first-child)').length,
     charts: page.querySelectorAll('figure').length, marks: page.querySelectorAll('svg circle.error').length,
     requests: this.contentWindow.performance.getEntriesByType('resource').length,
     background: this.contentWindow.getComputedStyle(page.body).backgroundColor,

@@ -34,7 +34,7 @@ def test_socks(tmp_path, save, expected, mss, password):
         path = save(pets.busy(wrap(through_socks(Tcp(mss=mss).connect(), password))))
         assert (contents(path, keylog=peers.keylog), codes(path, keylog=peers.keylog)) == (expected, {})
     refused = save(through_socks(Tcp().connect(), password, reply=5))
-    assert "localhost:3000: the connection was refused" in finding(refused, "connect-failed")["message"]
+    assert finding(refused, "connect-failed")["title"] == "A SOCKS proxy could not connect to localhost:3000."
 
 
 @pytest.mark.parametrize(

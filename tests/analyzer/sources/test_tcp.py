@@ -36,7 +36,7 @@ def test_a_late_retransmission_fills_its_hole(save):
     *before, lost, second, third = talk.segments
     later = [replace(each, time=each.time + seconds * 10**6) for each, seconds in ((third, 20), (lost, 40))]
     path = save([*before, second, *later])
-    assert (contents(path), codes(path)) == (contents(save(talk)), {})
+    assert (contents(path), codes(path)) == (contents(save(talk)), {"lag": 1})
 
 
 def test_keep_alives_add_nothing(save):

@@ -13,7 +13,7 @@ from tests.support import pets
 from tests.support.conversation import frame
 from tests.support.packets import S2C, pcap
 from tests.support.paths import CAPTURES, GAME
-from tests.support.reading import codes, contents, finding
+from tests.support.reading import codes, contents, finding, said
 from tests.support.tls import Peers, TlsLink
 
 SOUND = [
@@ -61,13 +61,21 @@ def test_what_follows_a_lost_tls_packet_is_read_or_reported(tmp_path, save, ciph
     if "GCM" in ciphers:
         assert contents(path, **options) == contents(path, keylog=peers.keylog)
     else:
-        assert "4 TLS records from the server did not decrypt" in finding(path, "tls-no-key", **options)["message"]
+        assert said(path, "tls-no-key", **options) == (
+            "Part of an encrypted connection cannot be read. "
+            f"Of what the server sent up to packet {len(segments) - 1}, 4 encrypted blocks did not decrypt. "
+            "Only Wireshark reads this cipher, and it stops at a lost packet or a missing key. Record again."
+        )
 
 
 @pytest.mark.needs("tshark")
 def test_cut_rotated_and_foreign_files(cli, save):
     segments = pets.busy().segments
-    assert codes(save(pcap(segments[:13])[:-5]), engine="tshark") == {"capture-cut": 1}
+    cut = save(pcap(segments[:13])[:-5])
+    assert codes(cut, engine="tshark") == {"capture-cut": 1}
+    opening, _, rest = finding(cut, "capture-cut", engine="tshark")["message"].partition('"')
+    assert opening == f"Of the file {cut}, tshark says: "
+    assert "cut short" in rest and rest.endswith(" Everything before that was read.")
     assert contents([save(segments[9:]), save(segments[:9])], engine="tshark") == contents(save(segments))
     assert cli(save(b"no capture at all, this"), "--engine", "tshark").status == 2
     assert len(cli("messages", GAME, "--engine", "tshark", "-c", 9).lines) == 1

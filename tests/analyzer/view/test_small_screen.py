@@ -133,6 +133,6 @@ async def test_the_headline_appears_when_loading_ends():
         assert "once the whole capture is read" in screen(app)
         go_on.set()
         await settle(pilot)
-        assert "Likeliest cause" in screen(app)
+        assert "analyze explain unknown-tag" in screen(app)
         await settle(pilot, "escape")
         assert screen(app).splitlines()[-4].startswith("unknown-tag (packet 161")

@@ -8,6 +8,7 @@ import pytest
 from analyzer.analysis import Analysis
 from analyzer.corpus.baseline import SUFFIX, read_baseline
 from analyzer.corpus.discovery import captures_under
+from analyzer.diagnosis.catalog import CODES
 from analyzer.filters.catalog import Catalog
 from analyzer.filters.compiler import compile_filter
 from analyzer.filters.fields import FIELDS, Subject
@@ -18,6 +19,7 @@ from analyzer.report.listings.notices import Notice
 from analyzer.report.listings.records import Records
 from analyzer.view.listing import Listing
 from dissectors.base.codes import NOTE, WARNING
+from dissectors.base.words import Words
 from dissectors.core.events import Content, Request
 from dissectors.core.findings import Finding
 from dissectors.protocols.schemas import Schemas
@@ -98,20 +100,24 @@ def test_a_finding_raised_at_the_end_reaches_a_filter_that_has_passed_its_messag
 
 def test_a_finding_regraded_at_the_end_is_filtered_again(save):
     listing = listing_of(save(pets.busy(calls=1)), PETS, 'finding == "unmatched-reply" and severity == "warning"')
-    events = listing.analysis.events
+    events, words = listing.analysis.events, Words("A title", "Seen at {when}.", "Some advice.")
 
     def with_second_thoughts():
         yield from events()
         last = listing.messages[-1]
-        yield (finding := Finding("unmatched-reply", "at first", last.stamp[0], 0, last.direction, graded=NOTE))
+        yield (
+            finding := Finding(
+                CODES["unmatched-reply"], words(when="first"), last.stamp[0], 0, last.direction, graded=NOTE
+            )
+        )
         catch_up(listing)
         assert not listing.shown
-        finding.graded, finding.message = WARNING, "in the end"
+        finding.graded, finding.saying = WARNING, words(when="last")
 
     listing.analysis.events = with_second_thoughts
     (index,) = finish(listing).shown
     assert listing.messages[index].content.type == "ReducerResult"
-    assert listing.remarks(index) == [("warning", "unmatched-reply: in the end")]
+    assert listing.remarks(index) == [("warning", "unmatched-reply: A title. Seen at last. Some advice.")]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it needs a pseudo-terminal")

@@ -4,7 +4,7 @@ import analyzer
 from tests.support import http2, pets
 from tests.support.conversation import upgrade_request
 from tests.support.packets import C2S, S2C, Tcp, in_time_order
-from tests.support.reading import codes, contents, finding, is_subsequence, report
+from tests.support.reading import codes, contents, finding, is_subsequence, report, said
 
 TOKEN_ROUTE = "/v1/identity/websocket-token"
 
@@ -33,10 +33,10 @@ def test_each_socket_has_an_id_and_tcp_connections_keep_theirs(save):
 
 
 def test_refusals(save):
-    assert "401" in finding(save(http2.Peers().exchange("POST", TOKEN_ROUTE, b"no", 401)), "http-error")["message"]
+    assert "401" in said(save(http2.Peers().exchange("POST", TOKEN_ROUTE, b"no", 401)), "http-error")
     stream = http2.Peers().stream().send(C2S, upgrade_request())
     path = save(stream.peers.respond(stream.number, b"invalid database name", 400))
-    assert codes(path) == {"upgrade-refused": 1} and "lower-case" in finding(path, "upgrade-refused")["message"]
+    assert codes(path) == {"upgrade-refused": 1} and "lower-case" in said(path, "upgrade-refused")
 
 
 @pytest.mark.parametrize(("direction", "severity"), [(C2S, "note"), (S2C, "warning")])

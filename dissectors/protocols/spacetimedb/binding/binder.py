@@ -179,7 +179,8 @@ class Binder:
                 continue
             if table.codec is not None:
                 extra = len(row_list.rows[index]) - fault.offset
-                detail = ROW_TOO_LONG(extra=extra) if fault.is_a(TRAILING_BYTES) else ROW_DETAIL(detail=fault.message)
+                too_long = ROW_TOO_LONG(extra=extra, misfits=len(misfits))
+                detail = too_long if fault.is_a(TRAILING_BYTES) else ROW_DETAIL(detail=fault.message)
                 saying = ROWS_MISFIT(name=table.name, misfits=len(misfits), rows=len(row_list.rows)) + (width or detail)
                 fault = as_mismatch(fault, saying + blame_server_bytes(self.schema))
             content.add_fault(embedded_finding(content, row_list, fault, index))

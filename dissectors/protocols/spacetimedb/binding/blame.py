@@ -98,4 +98,4 @@ def width_difference(rows: Sequence[bytes], misfits: Misfits, layout: Layout | N
         extra, words = {layout.size - len(row) for row, _ in faults}, mismatch.ROWS_TOO_SHORT
     else:
         return None
-    return words(extra=extra.pop()) if len(extra) == 1 else None
+    return words(extra=extra.pop(), rows=len(rows)) if len(extra) == 1 else None

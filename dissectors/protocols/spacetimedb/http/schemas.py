@@ -54,7 +54,7 @@ class FetchedSchemas(Observer):
                 body.decode(errors="replace"), f"the schema fetched in packet {self._scope.stamp[0]}", limits
             )
         except SchemaError as error:
-            self._scope.report(NO_SCHEMA, UNREADABLE_SCHEMA(problem=str(error)), S2C)
+            self._scope.report(NO_SCHEMA, UNREADABLE_SCHEMA(problem=error.without_source), S2C)
             return
         earlier = self._scope.settings.part(ModuleSchemas).learn(database, schema, body)
         if earlier and earlier.origin is schema.origin and (differences := compare_schemas(earlier, schema)):

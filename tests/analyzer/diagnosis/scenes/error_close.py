@@ -4,7 +4,7 @@ from tests.analyzer.diagnosis.props import ALL_PETS, greeted, playing
 from tests.analyzer.diagnosis.staging import shows, twin
 from tests.support import pets
 from tests.support.conversation import frame
-from tests.support.packets import C2S, S2C
+from tests.support.packets import C2S, S2C, Tcp
 from tests.support.pets import pet
 
 _NO_BATCHES = b"unknown tag 0x5 for sum type ClientMessage"
@@ -33,7 +33,7 @@ def same_reason_without_a_batch():
 
 @shows("error-close")
 def client_refuses_a_whole_message():
-    return playing(pet=[pet(1, "x" * 999)]).close(C2S, 1009)
+    return playing(Tcp(mss=60_000).connect(), pet=[pet(1, "x" * 100_000)]).close(C2S, 1009)
 
 
 @shows("error-close")

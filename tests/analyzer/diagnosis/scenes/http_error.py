@@ -6,14 +6,14 @@ from tests.analyzer.diagnosis.props import (
     dial,
     exchange,
     later_game,
-    pause,
+    left_for,
     pets_schema,
     schema_fetch,
 )
 from tests.analyzer.diagnosis.staging import shows, twin
 from tests.support import logs
 from tests.support.conversation import http_request, http_response, upgrade_request
-from tests.support.packets import ACK, C2S, S2C, in_time_order
+from tests.support.packets import C2S, in_time_order
 
 _SQL_ROUTE = "/v1/database/pets/sql"
 
@@ -86,6 +86,4 @@ def browser_says_it_failed():
 @shows("http-error", 10)
 @twin("http-error", 9.999)
 def token_request_left_for(seconds):
-    link = pause(dial().connect().send(C2S, http_request("POST", TOKEN_ROUTE)), seconds)
-    link.emit(S2C, ACK)
-    return link
+    return left_for(dial().connect().send(C2S, http_request("POST", TOKEN_ROUTE)), seconds)

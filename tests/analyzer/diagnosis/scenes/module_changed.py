@@ -52,4 +52,5 @@ def one_schema_fetched_twice():
 
 @shows("module-changed")
 def publish_broadcast():
-    return v1_greeted().server(pets.v1_update(b"", caller=(pets.SOMEONE[0], bytes(16)), reducer=""))
+    call = pets.v1_update(b"", caller=(pets.SOMEONE[0], bytes(16)), reducer="update")
+    return v1_greeted().server(call.replace(b"update" + pets.u32(0), b"update" + pets.u32(0xFFFFFFFF)))

@@ -2,6 +2,7 @@ import json
 
 from tests.analyzer.diagnosis.props import (
     ELSEWHERE,
+    TOKEN_ROUTE,
     dial,
     exchange,
     greeted,
@@ -15,7 +16,7 @@ from tests.analyzer.diagnosis.props import (
 from tests.analyzer.diagnosis.staging import shows, twin
 from tests.support import logs
 from tests.support.conversation import Conversation, http_request, http_response, upgrade_request
-from tests.support.packets import C2S, in_time_order
+from tests.support.packets import C2S, START, in_time_order
 
 
 def _har_without_messages(creator):
@@ -79,10 +80,16 @@ def har_without_a_socket_by(creator):
     return logs.har([logs.Exchange("http://localhost:5173/")], creator)
 
 
-@shows("no-traffic", "https://ads.example/")
-@twin("no-traffic", "http://127.0.0.1:5173/", "https://maincloud.spacetimedb.com/")
-def har_with_only_a_failure_at(url):
-    return logs.har([logs.Exchange(url, status=0, error="net::ERR_CONNECTION_REFUSED")])
+@twin("no-traffic", "net::ERR_CONNECTION_REFUSED", "net::ERR_FAILED")
+def har_whose_token_request_failed(error):
+    return logs.har([logs.Exchange(f"https://pets.example{TOKEN_ROUTE}", status=0, error=error)])
+
+
+@shows("no-traffic", "192.0.2.9:443")
+@twin("no-traffic", "127.0.0.1:5173", "192.0.2.9:3000")
+def netlog_with_only_a_failure_at(address):
+    asked = logs.netlog_event("TCP_CONNECT", 1, START, 1, address_list=[address])
+    return netlog([asked, logs.netlog_event("TCP_CONNECT", 1, START, 2, net_error=-102)])
 
 
 @twin("no-traffic")

@@ -1,6 +1,6 @@
 import json
 
-from tests.analyzer.diagnosis.props import ALL_PETS, BINDINGS, REX, greeted, pets_schema, playing
+from tests.analyzer.diagnosis.props import ALL_PETS, BINDINGS, REX, greeted, pets_schema, playing, without
 from tests.analyzer.diagnosis.staging import File, shows, twin
 from tests.support import pets
 
@@ -46,6 +46,11 @@ def ended_while_running():
 @shows("subscription-error")
 def unsubscribe_refused():
     return greeted().client(pets.unsubscribe(1)).server(_error(1, "Subscription not found"))
+
+
+@shows("subscription-error")
+def request_not_recorded():
+    return without(bad_sql().close(), 7)
 
 
 @twin("subscription-error")

@@ -13,7 +13,7 @@ def agreed_on(protocol):
     return greeted(protocol=protocol)
 
 
-@shows("unsupported-protocol", "zstd")
+@shows("unsupported-protocol", "compress")
 @twin("unsupported-protocol", "identity")
 def schema_encoded_with(coding):
     answer = http_response(200, json.dumps(pets_schema()).encode(), f"Content-Encoding: {coding}\r\n")

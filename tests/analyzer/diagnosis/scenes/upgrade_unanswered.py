@@ -1,4 +1,4 @@
-from tests.analyzer.diagnosis.props import TOKEN_ROUTE, dial, greeted, pause, without
+from tests.analyzer.diagnosis.props import TOKEN_ROUTE, dial, greeted, left_for, pause, without
 from tests.analyzer.diagnosis.staging import shows, twin
 from tests.support import pets
 from tests.support.conversation import (
@@ -17,17 +17,10 @@ def _asking():
     return dial().connect().send(C2S, upgrade_request())
 
 
-def _confirmed(link, seconds):
-    """The server's machine takes the bytes at once, and the recording goes on for this long."""
-    link.emit(S2C, ACK)
-    pause(link, seconds - 0.0002).emit(C2S, ACK)
-    return link
-
-
 @shows("upgrade-unanswered", 10)
 @twin("upgrade-unanswered", 9.999)
 def request_left_for(seconds):
-    return _confirmed(_asking(), seconds)
+    return left_for(_asking(), seconds)
 
 
 @shows("upgrade-unanswered", S2C)
@@ -47,12 +40,12 @@ def answered_after(seconds):
 @shows("upgrade-unanswered", 10)
 @twin("upgrade-unanswered", 9.999)
 def no_greeting_for(seconds):
-    return _confirmed(Conversation().link, seconds)
+    return left_for(Conversation().link, seconds, C2S)
 
 
 @twin("upgrade-unanswered")
 def quiet_after_the_greeting():
-    return _confirmed(greeted().link, 11)
+    return left_for(greeted().link, 11, C2S)
 
 
 @twin("upgrade-unanswered")
@@ -64,12 +57,12 @@ def turned_away_late():
 
 @twin("upgrade-unanswered")
 def answer_not_recorded():
-    return without(_confirmed(_asking().send(S2C, b"HTTP/1.1 404 X\r\n\r\n"), 11), 5)
+    return without(left_for(_asking().send(S2C, b"HTTP/1.1 404 X\r\n\r\n"), 11), 5)
 
 
 @twin("upgrade-unanswered")
 def answered_with_a_tls_alert():
-    return _confirmed(_asking().send(S2C, alert(70)), 11)
+    return left_for(_asking().send(S2C, alert(70)), 11)
 
 
 @twin("upgrade-unanswered")
@@ -79,4 +72,4 @@ def only_the_token_late():
 
 @twin("upgrade-unanswered")
 def another_programs_quiet_websocket():
-    return _confirmed(Conversation("chat", target="/").link, 11)
+    return left_for(Conversation("chat", target="/").link, 11, C2S)

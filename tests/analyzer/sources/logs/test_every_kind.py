@@ -118,7 +118,7 @@ def test_a_file_cut_anywhere_gives_what_it_holds_and_says_so(save, expected, kin
 @every_log
 def test_a_message_over_the_limit_is_named_and_the_rest_is_read(cli, save, kind):
     outcome = cli(save(KINDS[kind]), "--schema", PETS, "--max-message-size", 200, "--json").document
-    assert "--max-message-size" in outcome["headline"]["message"] and outcome["verdict"] is None
+    assert "--max-message-size" in outcome["headline"]["advice"] and outcome["verdict"] is None
     assert 0 < outcome["reducers"]["name_pet"]["committed"] < 12
 
 

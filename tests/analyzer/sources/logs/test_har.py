@@ -5,7 +5,7 @@ import pytest
 import analyzer
 from tests.support import logs, pets
 from tests.support.packets import C2S, S2C
-from tests.support.reading import codes, finding, report
+from tests.support.reading import codes, finding, report, said
 
 
 def test_sockets_are_merged_in_time_order_across_entries_and_files(save):
@@ -38,7 +38,7 @@ def test_a_har_that_leaves_messages_out_says_so(cli, save, creator, says):
     document = json.loads(logs.har(logs.game(), creator))
     del document["log"]["entries"][1]["_webSocketMessages"]
     path = save(json.dumps(document))
-    assert codes(path) == {"no-traffic": 1} and says in finding(path, "no-traffic")["message"]
+    assert codes(path) == {"no-traffic": 1} and says in said(path, "no-traffic")
     assert "tcpdump" not in cli(path).out
 
 
@@ -46,23 +46,31 @@ def test_a_har_that_leaves_messages_out_says_so(cli, save, creator, says):
 def test_a_har_with_no_socket_says_why(cli, save, creator, says):
     for exchanges in ([], logs.game()[:1]):
         path = save(logs.har(exchanges, creator))
-        assert says in finding(path, "no-traffic")["message"] and "tcpdump" not in cli(path).out
+        assert says in said(path, "no-traffic") and "tcpdump" not in cli(path).out
 
 
 @pytest.mark.parametrize(
     ("error", "code", "says"),
     [
         ("Error during WebSocket handshake: Unexpected response code: 404", "upgrade-refused", "server or a proxy"),
-        ("Error during WebSocket handshake: Unexpected response code: 200", "upgrade-refused", "did not switch"),
+        (
+            "Error during WebSocket handshake: Unexpected response code: 200",
+            "upgrade-refused",
+            "other than SpacetimeDB",
+        ),
         ("Error during WebSocket handshake: 'Upgrade' header is missing", "upgrade-refused", "header is missing"),
-        ("Error in connection establishment: net::ERR_CONNECTION_REFUSED", "connect-failed", "nothing listens"),
-        ("Error in connection establishment: net::ERR_CERT_AUTHORITY_INVALID", "tls-failed", "not trusted"),
+        ("Error in connection establishment: net::ERR_CONNECTION_REFUSED", "connect-failed", "Nothing accepts"),
+        (
+            "Error in connection establishment: net::ERR_CERT_AUTHORITY_INVALID",
+            "tls-failed",
+            "refused the server's certificate",
+        ),
     ],
 )
 def test_the_browsers_error_names_the_cause(save, error, code, says):
     other_site = logs.Exchange("http://cdn.example:3000/a.js", logs.BEGIN + 1, body=b"1")
     path = save(logs.har([*logs.refused(error), other_site]))
-    assert codes(path) == {code: 1} and says in finding(path, code)["message"]
+    assert codes(path) == {code: 1} and says in said(path, code)
 
 
 def test_an_attempt_that_the_page_gave_up_or_repeated_is_no_alarm(save):
@@ -83,7 +91,7 @@ def test_calls_and_refusals_over_http(save):
     call = logs.Exchange("http://localhost:3000/v1/database/pets/call/name_pet", method="POST", sent=b"[]", status=530)
     token = logs.Exchange(logs.game()[0].url, method="POST", status=401, body=b"Invalid token")
     path = save(logs.har([call, token]))
-    assert report(path)["reducers"]["name_pet"]["failed"] == 1 and "401" in finding(path, "http-error")["message"]
+    assert report(path)["reducers"]["name_pet"]["failed"] == 1 and "401" in said(path, "http-error")
 
 
 @pytest.mark.parametrize("change", [{"data": "%%%"}, {"time": "soon"}, {"opcode": [2]}, {"type": None}])
@@ -91,15 +99,15 @@ def test_a_damaged_message_is_placed_and_raises_no_other_alarm(save, change):
     document = json.loads(logs.har(logs.game()))
     document["log"]["entries"][1]["_webSocketMessages"][3] |= change
     path = save(json.dumps(document))
-    assert codes(path) == {"capture-gap": 1} and "entry 2, message 4" in finding(path, "capture-gap")["message"]
+    assert codes(path) == {"capture-gap": 1} and "entry 2, message 4" in said(path, "capture-gap")
 
 
 def test_damaged_json_and_entries_are_placed(save):
     text = logs.har(logs.game()).decode()
     line = text[: text.index('"opcode"')].count("\n") + 1
-    assert f"line {line}, column" in finding(save(text.replace('"opcode"', "opcode")), "capture-cut")["message"]
+    assert f"line {line}, column" in said(save(text.replace('"opcode"', "opcode")), "capture-cut")
     undated = save(text.replace('"startedDateTime": "', '"startedDateTime": "on ', 1))
-    assert "entry 1" in finding(undated, "unread-packets")["message"]
+    assert "entry 1" in said(undated, "unread-packets")
 
 
 def test_values_far_larger_than_one_read(save):

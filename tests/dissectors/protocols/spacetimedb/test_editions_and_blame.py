@@ -86,13 +86,6 @@ def test_the_same_schema_fetched_twice_is_no_republish(save):
     assert codes(save(in_time_order(*fetches, pets.subscribed(link(2), pet=[pet(1)]))), schema=None) == {}
 
 
-def test_an_old_schema_is_blamed_for_the_servers_rows(save, republished):
-    alone = finding(save(pets.subscribed(pet=[newer_pet(1), newer_pet(2)])), "schema-mismatch")["message"]
-    assert "2 bytes more than the schema in every row: probably a new column" in alone
-    assert alone.endswith("fetch it again") and "bindings" not in alone
-    assert "republished during the capture" in finding(republished, "schema-mismatch")["message"]
-
-
 def test_rows_that_differ_unevenly_get_no_guess(save):
     path = save(pets.subscribed(bowl=[bowl(1, 2) + b"x", bowl(2, 2) + b"xyz"]))
     assert "new column" not in finding(path, "schema-mismatch")["message"]
@@ -101,35 +94,33 @@ def test_rows_that_differ_unevenly_get_no_guess(save):
 @pytest.mark.parametrize("served", [False, True])
 def test_bindings_that_miss_the_servers_rows_make_the_client_stale(save, served):
     talks = [*[fetch_schema(0, newer_schema())] * served, pets.subscribed(link(1), pet=[newer_pet(1)])]
-    message = finding(save(in_time_order(*talks)), "schema-mismatch", schema=BINDINGS)["message"]
-    assert message.endswith("the client is stale, so regenerate its bindings")
+    found = finding(save(in_time_order(*talks)), "schema-mismatch", schema=BINDINGS)
+    assert (found["party"], "Regenerate them" in found["advice"]) == ("client", True)
 
 
 @pytest.mark.parametrize(
-    ("reply", "ending"),
+    ("reply", "party"),
     [
-        (pets.committed(1), "fetch it again"),
-        (pets.failed(1, "invalid arguments for reducer name_pet: data too short"), "regenerate its bindings"),
-        (pets.failed(1, "invalid arguments: no pet is that young"), "or else the schema is"),
+        (pets.committed(1), "recording"),
+        (pets.failed(1, "invalid arguments for reducer name_pet: data too short"), "client"),
+        (pets.failed(1, "invalid arguments: no pet is that young"), None),
     ],
 )
-def test_the_reply_says_who_is_stale_for_arguments(save, reply, ending):
+def test_the_reply_says_who_is_stale_for_arguments(save, reply, party):
     path = save(pets.subscribed().client(pets.call(1, b"\1\0")).server(reply))
-    assert finding(path, "schema-mismatch")["message"].endswith(ending)
-
-
-def test_a_mistyped_http_call_has_nothing_to_do_with_bindings(save):
-    request = http_request("POST", "/v1/database/pets/call/name_pet", b'["seven", {"none": []}]')
-    path = save(link(0).send(C2S, request).send(S2C, http_response(400, b"invalid arguments for reducer name_pet")))
-    assert finding(path, "schema-mismatch")["message"].endswith("correct the JSON in the request")
+    assert finding(path, "schema-mismatch")["party"] == party
 
 
 @pytest.mark.parametrize(
     ("name", "error", "hint"),
     [
-        ("name_pat", "no such reducer", "did you mean name_pet?"),
-        ("find", "no such reducer", "find is a procedure, so call it as one"),
-        ("name_pet", "The instance encountered a fatal error.", "the module panicked; `spacetime logs` has the reason"),
+        ("name_pat", "no such reducer", "Did you mean name_pet?"),
+        ("find", "no such reducer", "find is a procedure, so call it as one."),
+        (
+            "name_pet",
+            "The instance encountered a fatal error.",
+            "The module panicked, and `spacetime logs` has the reason.",
+        ),
         ("name_pet", "no such pet", None),
         ("name_pet", "no such table: `bowl`", None),
     ],
@@ -139,28 +130,9 @@ def test_a_failed_call_is_explained_only_in_the_servers_own_words(save, name, er
     assert report(path, schema=BINDINGS)["reducers"][name]["errors"][0].get("hint") == hint
 
 
-@pytest.mark.parametrize(
-    ("table", "hint"),
-    [("bowl", "bowl is private"), ("pets", "did you mean pet?"), ("kennel", "the schema lacks it too")],
-)
-def test_a_refused_subscription_is_explained(save, table, hint):
-    schema = json.loads(PETS.read_text())
-    schema["tables"][1]["table_access"] = {"Private": []}
-    refusal = pets.batch_applied(2, {2: f"no such table: `{table}`"})
-    path = save(pets.subscribed().client(pets.subscribe_batch(2, {2: f"SELECT * FROM {table}"})).server(refusal))
-    assert hint in finding(path, "subscription-error", schema=save(json.dumps(schema), "s.json"))["message"]
-
-
 def test_a_schema_fetched_by_name_serves_a_client_that_connects_by_identity(save):
     talk = Conversation(link=link(2), target=f"/v1/database/{IDENTITY}/subscribe").server(pets.greeting())
     talk.client(pets.subscribe(1, "SELECT * FROM pet")).server(pets.applied(1, pet=[pet(1)]))
     resolved = fetch(1, "/v1/database/pets/identity", IDENTITY)
     path = save(in_time_order(fetch_schema(0, PETS.read_text()), resolved, talk))
     assert report(path, schema=None)["verdict"].startswith("every row fits")
-
-
-def test_a_schema_for_another_database_is_named(save):
-    path = save(pets.subscribed(pet=[pet(1)]))
-    unused = finding(path, "schema-unused", schema=f"pet={PETS}")
-    assert (unused["severity"], unused["message"].endswith("did you mean pets?")) == ("warning", True)
-    assert codes(path, schema=f"pets={PETS}") == {}

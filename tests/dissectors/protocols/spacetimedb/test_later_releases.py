@@ -8,7 +8,7 @@ from tests.support.conversation import Conversation
 from tests.support.packets import S2C
 from tests.support.paths import PETS, ROOT
 from tests.support.pets import bowl, pet
-from tests.support.reading import codes, contents, finding, report
+from tests.support.reading import codes, contents, report, said
 
 SETS = {1: "SELECT * FROM pet", 2: "SELECT * FROM missing", 3: "SELECT * FROM bowl"}
 RESULTS = {1: {"pet": [pet(1), pet(2)]}, 2: "no such table", 3: {"bowl": [bowl(1, 50)]}}
@@ -26,7 +26,7 @@ def test_each_set_of_a_batch_is_a_subscription_of_its_own(save):
     ]
     assert listed == [[[SETS[1]], "applied", 2, None], [[SETS[2]], "failed", 0, None], [[SETS[3]], "applied", 1, 8]]
     assert codes(path) == {"subscription-error": 1}
-    assert "to `SELECT * FROM missing`: no such table" in finding(path, "subscription-error")["message"]
+    assert "to `SELECT * FROM missing`, and said" in said(path, "subscription-error")
 
 
 def test_a_set_of_a_batch_ends_alone(cli, save):
@@ -53,18 +53,18 @@ def test_reading_resumes_at_a_batch_after_a_gap(save):
 def test_an_old_server_that_closes_on_a_batch_needs_upgrading(save):
     talk = Conversation().server(pets.greeting()).client(pets.subscribe_batch(9, SETS))
     path = save(talk.close(S2C, 1011, b"unknown tag 0x5 for sum type ClientMessage"))
-    assert "needs SpacetimeDB 2.11" in finding(path, "error-close")["message"]
+    assert "needs SpacetimeDB 2.11" in said(path, "error-close")
 
 
 def test_close_4000_is_a_busy_session_and_no_refusal(save):
     path = save(Conversation().close(S2C, 4000))
     assert codes(path) == {"error-close": 1}
-    assert "same session id" in finding(path, "error-close")["message"]
+    assert "same session" in said(path, "error-close")
 
 
 def test_a_new_tag_that_the_server_tolerates_may_be_newer_traffic(save):
     talk = pets.subscribed().client(b"\x06new", pets.call(1, pet(1))).server(pets.committed(1))
-    assert f"up to {NEWEST_KNOWN}" in finding(save(talk), "newer-protocol")["message"]
+    assert f"up to {NEWEST_KNOWN}" in said(save(talk), "newer-protocol")
 
 
 def test_a_new_tag_that_the_client_tolerates_may_be_newer_traffic(save):

@@ -68,7 +68,7 @@ def test_a_query_view_takes_the_key_that_its_tables_agree_on(listing, other_key,
 
 @pytest.mark.parametrize(("path", "origin"), [(HARBOR, Origin.VERSION_10), (HARBOR_1_12, Origin.VERSION_9)])
 def test_a_schema_knows_its_source_and_what_clients_cannot_use(path, origin):
-    schema = load_module_schema(str(path), DEFAULT_LIMITS)
+    schema = load_module_schema(str(path), DEFAULT_LIMITS, fetch=pytest.fail)
     assert (schema.source, schema.origin) == (str(path), origin)
     assert [name for name, table in schema.tables.items() if table.private] == ["purse"]
     assert {name for name, each in schema.reducers.items() if each.lifecycle} == {"init", "arrive", "leave"}

@@ -40,7 +40,8 @@ def test_each_fault_is_found_and_the_next_message_decodes():
     ]
     assert [each["code"] for each in found if each["direction"] == "c2s"] == ["truncated", "schema-mismatch"]
     cut = next(each for each in found if each["packet"] == 175)
-    assert (cut["path"], cut["offset"], cut["message"]) == ("SubscriptionError.error", 10, "needs 10 bytes, 6 are left")
+    assert (cut["path"], cut["offset"]) == ("SubscriptionError.error", 10)
+    assert cut["message"].endswith("needs 10 bytes, 6 are left.")
     assert len(found) == 14
 
 
@@ -72,7 +73,7 @@ def test_bad_envelopes(save, payload, code):
 
 def test_many_rows_with_one_fault_make_one_finding(save):
     path = save(pets.subscribed(bowl=[pets.bowl(number, 1) + b"x" for number in range(50)]))
-    assert finding(path, "schema-mismatch")["message"].startswith("50 of 50 rows of bowl do not fit")
+    assert finding(path, "schema-mismatch")["message"].startswith("In packet 8, 50 of 50 rows")
     assert codes(path, schema=()) == {}
 
 
