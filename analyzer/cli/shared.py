@@ -3,13 +3,18 @@
 import dataclasses
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from dissectors.base.codes import SEVERITIES
 from dissectors.base.limits import Limits, flag_of
 from dissectors.base.wording import suggestion
+
+if TYPE_CHECKING:
+    _ParamType = click.ParamType[Any]
+else:
+    _ParamType = click.ParamType  # before click 8.4 it takes no subscript
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -19,7 +24,7 @@ _AMOUNT = re.compile(r"([0-9]{1,18})\s*(?:([kmg])i?b?)?", re.IGNORECASE)
 FILE = click.Path(readable=False)  # checks nothing, but has shells complete file names
 
 
-class _Amount(click.ParamType[int]):
+class _Amount(_ParamType):
     name = "N"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
@@ -29,7 +34,7 @@ class _Amount(click.ParamType[int]):
         return int(match[1]) << 10 * " kmg".index((match[2] or " ").lower())
 
 
-class _Code(click.ParamType[str]):
+class _Code(_ParamType):
     name = "CODE"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
