@@ -12,10 +12,13 @@ from analyzer.cli.shared import FILE, capture_options
 from analyzer.export.annotate import collect_comments, is_annotated, write_annotated
 from analyzer.inputs.streams import on_disk
 from analyzer.report.outfiles import mode_of, replacing
+from analyzer.report.safeguards import OwnOutput
 from analyzer.sources.pcap.readers import made_up_mark_of
 from analyzer.sources.registry import identify, require_packets
 from dissectors.base.errors import InputError
 from dissectors.base.wording import counted
+
+_OWN_COPY = OwnOutput(is_annotated, is_marked=True)
 
 
 @click.command("annotate")
@@ -26,10 +29,10 @@ def command(target: str, **flags: Any) -> int:
 
     The packets are unchanged, so they still hold their tokens.
     """
-    check_target(target, flags, is_ours=is_annotated)
+    check_target(target, flags, _OWN_COPY)
     if target == "-" and sys.stdout.isatty():
         raise InputError("-w -: standard output is a terminal")
-    with tempfile.TemporaryDirectory() as scratch, replacing(target, mode_of(capture_paths(flags))) as file:
+    with tempfile.TemporaryDirectory() as scratch, replacing(target, mode_of(capture_paths(flags)), _OWN_COPY) as file:
         kind, paths = identify(capture_paths(flags), flags["engine"])
         require_packets(kind, paths, "annotate")
         paths = [on_disk(path, Path(scratch)) for path in paths]  # they are read twice

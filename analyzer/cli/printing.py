@@ -2,6 +2,7 @@
 
 import functools
 import io
+import os
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from typing import Any
@@ -12,6 +13,7 @@ from analyzer.cli import output
 from analyzer.cli.shared import FILE
 from analyzer.cli.system import expanded
 from analyzer.report.outfiles import replacing
+from analyzer.report.safeguards import PLAIN_TEXT, OwnOutput, refuse_to_overwrite
 
 Command = Callable[..., int]
 
@@ -25,13 +27,13 @@ def _inputs(flags: dict[str, Any]) -> list[str]:
         *files,
         *(split_schema_option(each)[1] for each in schemas),
         *filter(None, map(flags.get, ("keylog", "file", "against"))),
+        *filter(None, [os.environ.get("SSLKEYLOGFILE")]),
     ]
 
 
-def check_target(target: str, flags: dict[str, Any], **more: Any) -> None:
-    from analyzer.report.safeguards import refuse_to_overwrite
-
-    refuse_to_overwrite(target, _inputs(flags), **more)
+def check_target(target: str, flags: dict[str, Any], own: OwnOutput = PLAIN_TEXT) -> None:
+    """Before any work is done."""
+    refuse_to_overwrite(target, _inputs(flags), own)
 
 
 def output_option(command: Command) -> Command:

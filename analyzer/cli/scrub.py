@@ -18,7 +18,10 @@ from analyzer.export.scrub.tally import Tally
 from analyzer.export.scrub.writer import APPLICATION, Cleaners, scrubbed
 from analyzer.inputs.spool import Spool
 from analyzer.report.outfiles import replacing
+from analyzer.report.safeguards import OwnOutput
 from dissectors.base.errors import InputError
+
+_OWN_COPY = OwnOutput(partial(is_written_by, APPLICATION), is_marked=True)
 
 
 @click.command("scrub")
@@ -31,7 +34,7 @@ def command(target: str, **flags: Any) -> int:
     """
     if flags["show_secrets"]:
         raise click.UsageError("scrub never keeps secrets, so it takes no --show-secrets.")
-    check_target(target, flags, is_ours=partial(is_written_by, APPLICATION))
+    check_target(target, flags, _OWN_COPY)
     if target == "-" and sys.stdout.isatty():
         raise InputError("-w -: standard output is a terminal")
     session, secrets, tally = CommandRun(flags), KnownSecrets(), Tally()
@@ -46,7 +49,7 @@ def command(target: str, **flags: Any) -> int:
         if analysis.source.facts.interrupted and not session.live:
             return INTERRUPTED
         cleaners = Cleaners(secrets, tally, analysis.settings.limits)
-        with replacing(target) as file:
+        with replacing(target, own=_OWN_COPY) as file:
             file.writelines(scrubbed(script, collector.trails, cleaners, analysis.source.facts))
     session.mention_gaps()
     for sentence in tally.sentences(target, secrets.counts, analysis.summary.log.counts):

@@ -12,6 +12,7 @@ from analyzer.inputs.schemas import is_url, split_schema_option
 from analyzer.inputs.text import decode_text, read_bytes
 from analyzer.report.document import Json
 from analyzer.report.outfiles import replacing
+from analyzer.report.safeguards import BASELINE, OwnOutput
 from analyzer.report.terminal import to_json
 from dissectors.base.errors import InputError
 from dissectors.base.limits import DEFAULT_LIMITS, Limits
@@ -114,13 +115,13 @@ def write_baseline(path: str, recipe: Recipe, snapshot: Json) -> bool:
         "options": {name: value for name, value in options.items() if value},
         "expected": snapshot,
     }
-    return write_if_changed(path, (to_json(document, indent=1) + "\n").encode())
+    return write_if_changed(path, (to_json(document, indent=1) + "\n").encode(), BASELINE)
 
 
-def write_if_changed(path: str, data: bytes) -> bool:
+def write_if_changed(path: str, data: bytes, own: OwnOutput) -> bool:
     if os.path.isfile(path) and Path(path).read_bytes() == data:
         return False
-    with replacing(path) as file:
+    with replacing(path, own=own) as file:
         file.write(data)
     return True
 

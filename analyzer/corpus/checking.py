@@ -76,7 +76,7 @@ def _check(job: Job) -> Result:
             details.append("the old baseline was corrupt, so only the options given now were used")
     recipe = stored.overridden_by(job.given)
     with tempfile.TemporaryDirectory() as scratch:
-        options = with_copies(recipe, job.fetched, os.path.join(scratch, "fetched"))[0].options()
+        options = with_copies(recipe, job.fetched, os.path.join(scratch, "fetched"), stored)[0].options()
         analysis, trail = Analysis([job.capture], options), Trail()
         snapshot = take_snapshot(analysis, trail)
         changes = differences(expected, snapshot) if expected else []
@@ -84,7 +84,7 @@ def _check(job: Job) -> Result:
             changes = []
     details += [*trail.first_difference(expected.get("trail")), *changes] if expected and changes else []
     if job.update:
-        recipe, copied = with_copies(recipe, job.fetched, job.capture)
+        recipe, copied = with_copies(recipe, job.fetched, job.capture, stored)
         details += _emptiness(analysis.summary)
         status = Status.UPDATED if write_baseline(path, recipe, snapshot) or copied else Status.PASSED
     else:

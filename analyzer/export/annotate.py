@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 from analyzer.analysis import Analysis
 from analyzer.export import pcapng
+from analyzer.export.made_up_tcp import MARK
 from analyzer.report.listings.lines import message_info
 from analyzer.report.listings.records import Records
 from analyzer.report.terminal import plain
@@ -15,10 +16,12 @@ from analyzer.sources.pcap.lookahead import read_keys
 from analyzer.sources.pcap.readers import TLS_KEY_LOG, made_up_mark_of
 from analyzer.sources.pcap.recording import Recording
 from analyzer.sources.source import CaptureFacts
+from analyzer.version import VERSION
 from dissectors.base.wording import shortened
 from dissectors.core.events import WireMessage
 from dissectors.core.findings import Finding
 
+_APPLICATION, _MADE_UP_APPLICATION = "analyze annotate", f"{MARK} annotate"
 _LONGEST_COMMENT = 2000  # characters; an option holds 65,535 bytes
 _COMMENT_ROOM = 100_000  # bytes for one packet, since Wireshark refuses much larger blocks
 
@@ -61,12 +64,11 @@ def write_annotated(file: BinaryIO, paths: Sequence[str], comments: dict[int, li
 
 
 def is_annotated(head: bytes) -> bool:
-    """Capturing programs name themselves in the section header, and a copy of ours does not."""
-    return head.startswith(pcapng.section())
+    return any(pcapng.is_written_by(application, head) for application in (_APPLICATION, _MADE_UP_APPLICATION))
 
 
-def _section(application: bytes | None) -> bytes:
-    return pcapng.section(application.decode(errors="replace") if application else None)
+def _section(made_up_mark: bytes | None) -> bytes:
+    return pcapng.section(f"{_MADE_UP_APPLICATION if made_up_mark else _APPLICATION} {VERSION}")
 
 
 def _fitted(comments: list[str]) -> list[bytes]:

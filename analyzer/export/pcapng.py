@@ -12,8 +12,8 @@ _PACKET_FIELDS = struct.Struct("<5I")
 _APPLICATION_START = 8 + len(_SECTION_FIELDS) + 4
 
 
-def section(application: str | None = None) -> bytes:
-    return _block(_SECTION, _SECTION_FIELDS, _options([(_APPLICATION, application.encode())] if application else []))
+def section(application: str) -> bytes:
+    return _block(_SECTION, _SECTION_FIELDS, _options([(_APPLICATION, application.encode())]))
 
 
 def is_written_by(application: str, start: bytes) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
+from analyzer.report.safeguards import PLAIN_TEXT, OwnOutput, refuse_to_overwrite
 from dissectors.base.errors import InputError
 
 _DRAFTS: set[str] = set()
@@ -18,7 +19,7 @@ def discard_drafts() -> None:
 
 
 @contextmanager
-def replacing(path: str, mode: int = 0o666) -> Iterator[BinaryIO]:
+def replacing(path: str, mode: int = 0o666, own: OwnOutput = PLAIN_TEXT) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once it is complete. `-` is standard output.
 
     It gives no access that `mode` does not, or that the file it replaces did not.
@@ -28,14 +29,15 @@ def replacing(path: str, mode: int = 0o666) -> Iterator[BinaryIO]:
         return
     is_special = os.path.exists(path) and not os.path.isfile(path)  # such as a pipe, which cannot be replaced
     try:
-        with open(path, "wb") if is_special else _drafted(os.path.realpath(path), mode) as file:
+        with open(path, "wb") if is_special else _drafted(path, mode, own) as file:
             yield file
     except OSError as error:
         raise InputError(f"{path}: cannot write: {(error.strerror or str(error)).lower()}") from None
 
 
 @contextmanager
-def _drafted(target: str, mode: int) -> Iterator[BinaryIO]:
+def _drafted(path: str, mode: int, own: OwnOutput) -> Iterator[BinaryIO]:
+    target = os.path.realpath(path)
     draft = f"{target}.{os.getpid()}.tmp"
     _DRAFTS.add(draft)
     with suppress(OSError):
@@ -45,6 +47,7 @@ def _drafted(target: str, mode: int) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
+        refuse_to_overwrite(path, (), own)  # a recording may have begun there since the command did
         os.replace(draft, target)
     finally:
         _DRAFTS.discard(draft)
