@@ -12,13 +12,15 @@ from dissectors.protocols.spacetimedb.schema.model import ModuleSchema
 
 # What package managers and compilers leave in a project, with the SDK's own bindings among it.
 _BUILD_FOLDERS = frozenset(("node_modules", "target", "bin", "obj", "dist", "Library"))
+_UNREAL_ENDINGS = (".g.h", ".g.cpp", ".uproject")
 _MOST_FOLDERS = 20_000
 _MOST_NAMED = 5
 
 
 def is_bindings_source(path: str) -> bool:
     """A folder, or a source file, which stands for its folder."""
-    return os.path.isdir(path) or (os.path.isfile(path) and path.endswith(tuple(each.suffix for each in Language)))
+    endings = (*(each.suffix for each in Language), *_UNREAL_ENDINGS)
+    return os.path.isdir(path) or (os.path.isfile(path) and path.endswith(endings))
 
 
 def load_bindings(path: str, limits: Limits) -> ModuleSchema:
@@ -33,7 +35,9 @@ def _find(path: str, limits: Limits) -> tuple[str, Language]:
     is_folder = os.path.isdir(path)
     top = path if is_folder else os.path.dirname(path) or os.curdir
     found: list[tuple[str, Language]] = []
+    is_unreal = False
     for folder, names in _walk(top):
+        is_unreal |= any(name.endswith(_UNREAL_ENDINGS) for name in names)
         found += [
             (folder, language)
             for language in Language
@@ -43,6 +47,11 @@ def _find(path: str, limits: Limits) -> tuple[str, Language]:
         if folder == top and (found or not is_folder):
             break
     found = [each for each in dict.fromkeys(found) if is_folder or path.endswith(each[1].suffix)]
+    if not found and is_unreal:
+        raise InputError(
+            f"{path}: Unreal's C++ bindings are not read; give the database's URL instead, "
+            "such as http://localhost:3000/v1/database/NAME"
+        )
     if not found:
         roots = ", ".join(language.root_names[0] for language in Language)
         raise InputError(
