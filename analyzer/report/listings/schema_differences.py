@@ -17,11 +17,19 @@ def difference_lines(differences: Sequence[Difference], old: str, new: str, pain
     if not differences:
         yield plain(f"Nothing differs on the wire between {old} and {new}.")
         return
-    for each in sorted(differences, key=lambda each: not each.breaking):
-        yield f"{paint('breaks', 'error') if each.breaking else paint('safe  ', 'good')}  {plain(each.message)}"
+    for each in sorted(differences, key=lambda each: (not each.breaking, not each.is_risky)):
+        yield f"{paint(*_label(each))}  {plain(each.message)}"
     breaking = sum(each.breaking for each in differences)
+    is_risky = not breaking and any(each.is_risky for each in differences)
     yield ""
     yield plain(
         f"{counted(len(differences), 'difference')}, {breaking or 'none'} breaking: "
-        f"a client built from {old} {'would break' if breaking else 'still works'} on {new}."
+        f"a client built from {old} {'would break' if breaking else 'still works'} on {new}"
+        f"{', unless it subscribes to a join that needs a removed index' if is_risky else ''}."
     )
+
+
+def _label(difference: Difference) -> tuple[str, str]:
+    if difference.breaking:
+        return "breaks", "error"
+    return ("risky ", "warning") if difference.is_risky else ("safe  ", "good")

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import TypeVar
 
 from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema, Origin, TableKind, TableSchema
+from dissectors.protocols.spacetimedb.schema.query_comparison import query_changes
 from dissectors.protocols.spacetimedb.schema.type_comparison import Change, TypeChange, WrittenBy, compare_types
 
 _Item = TypeVar("_Item", TableSchema, FunctionSchema)
@@ -29,6 +30,11 @@ class Difference:
     change: Change
     breaking: bool
     message: str
+
+    @property
+    def is_risky(self) -> bool:
+        """Whether it breaks depends on the client's queries, which no schema shows."""
+        return self.change is Change.INDEX_REMOVED
 
 
 def compare_schemas(old: ModuleSchema, new: ModuleSchema) -> list[Difference]:
@@ -70,6 +76,7 @@ class _Comparison:
 
     def _table_changes(self, old: TableSchema, new: TableSchema) -> Iterator[TypeChange]:
         yield from compare_types(old.row, new.row, WrittenBy.SERVER, "column")
+        yield from query_changes(self._old, self._new, old.name)
         was_event, is_event = old.kind is TableKind.EVENT, new.kind is TableKind.EVENT
         if was_event != is_event and self._both(*_MARKS_EVENTS):
             yield TypeChange(Change.EVENT, "", True, f"it is {'now' if is_event else 'no longer'} an event table")

@@ -10,14 +10,22 @@ from dissectors.base.limits import Limits
 from dissectors.formats import sats
 from dissectors.formats.json_text import JsonPlaces, parse_json
 from dissectors.formats.sats_meta import ShapeError, TypeReader, member, whole
-from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema, Origin, TableKind, TableSchema
+from dissectors.protocols.spacetimedb.schema.model import (
+    FunctionSchema,
+    Index,
+    IndexesShown,
+    ModuleSchema,
+    Origin,
+    TableKind,
+    TableSchema,
+)
+from dissectors.protocols.spacetimedb.schema.names import snake_case
 from dissectors.protocols.spacetimedb.schema.system_tables import SYSTEM_TABLES
 
 Place = tuple[Step, ...]
 Entry = tuple[Any, Place]
 
 _DOCUMENT_START = re.compile(r"\A\s*(?=[\[{])|^[ \t]*(?=\{)", re.MULTILINE)
-_WORD = re.compile(r"\d+|[A-Z]+(?![^\W\dA-Z_])|[A-Z]?[^\W\dA-Z_]+")
 _TYPE_TAGS = {"Ref", "Sum", "Product", "Array", "Map", "Builtin", *sats.PRIMITIVES}
 
 
@@ -86,10 +94,6 @@ def _is_variant(value: Any, name: str) -> bool:
     return value == name or (isinstance(value, dict) and name in value)
 
 
-def _snake_case(name: str) -> str:
-    return "_".join(_WORD.findall(name)).lower() or name
-
-
 class _Module:
     """Adds the definitions of one module, which share a typespace."""
 
@@ -123,7 +127,7 @@ class _Module:
         source: str = member(entry, key, str, place)
         name = self.explicit_names.get((family, source))
         if name is None:
-            name = _snake_case(source) if self.converts_case else source
+            name = snake_case(source) if self.converts_case else source
             self.schema.derived_names[self._namespace + source] = self._namespace + name
         return self._namespace + name
 
@@ -144,7 +148,10 @@ class _Module:
             raise ShapeError(f"the primary key of {name} is not one of its columns", (*place, "primary_key"))
         kind = TableKind.EVENT if member(entry, "is_event", bool, place, default=False) else TableKind.TABLE
         private = _is_variant(entry.get("table_access"), "Private")
-        self.schema.tables[name] = TableSchema(name, row, columns[0] if len(columns) == 1 else None, kind, private)
+        key = columns[0] if len(columns) == 1 else None
+        indexes = [_index(index, row) for index, _ in _entries(entry, "indexes", place)]
+        shown = IndexesShown.ALL if all(indexes) else IndexesShown.NONE
+        self.schema.tables[name] = TableSchema(name, row, key, kind, private, tuple(filter(None, indexes)), shown)
         match entry.get("schedule"):
             case {"some": {"reducer_name": str(function)}}:
                 self.scheduled_names.add(function)
@@ -173,10 +180,8 @@ class _Module:
         else:
             item = result.item if isinstance(result, sats.ArrayType) else sats.option_item(result)
         row = _row_type(item or result, (*place, "return_type"))
-        wanted = {_snake_case(str(column)) for column in key_columns}
-        keys: set[int | None] = {
-            at for at, (column, _) in enumerate(row.members) if _snake_case(column or "") in wanted
-        }
+        wanted = {snake_case(str(column)) for column in key_columns}
+        keys: set[int | None] = {at for at, (column, _) in enumerate(row.members) if snake_case(column or "") in wanted}
         if is_query and not keys:
             sources = self.schema.tables.values()
             keys = {table.primary_key for table in sources if table.row is row and table.kind != TableKind.VIEW}
@@ -186,6 +191,21 @@ class _Module:
         key = keys.pop() if len(keys) == 1 else None
         private = not member(entry, "is_public", bool, place, default=True)
         self.schema.tables[name] = TableSchema(name, row, key, TableKind.VIEW, private)
+
+
+def _index(entry: Any, row: sats.ProductType) -> Index | None:
+    """None for a form that is not known: rows decode without it, so it is no reason to refuse the schema."""
+    match entry:
+        case {"algorithm": dict(algorithm)} if len(algorithm) == 1:
+            (listed,) = algorithm.values()
+        case _:
+            return None
+    if isinstance(listed, dict):
+        listed = listed.get("columns", listed.get("column"))
+    columns = tuple(map(whole, listed if isinstance(listed, list) else [listed]))
+    if not columns or any(type(column) is not int or not 0 <= column < len(row.members) for column in columns):
+        return None
+    return Index(columns, _is_variant(entry.get("accessor_name"), "some"))
 
 
 def _row_type(kind: sats.Type, place: Place) -> sats.ProductType:

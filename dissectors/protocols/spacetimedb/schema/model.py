@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
+from typing import NamedTuple
 
 from dissectors.core.states import REDUCER, Kind
 from dissectors.formats.sats import UNIT, ProductType, Type
@@ -23,6 +24,20 @@ class TableKind(StrEnum):
     VIEW = "view"
 
 
+class Index(NamedTuple):
+    columns: tuple[int, ...]
+    has_accessor: bool = True
+
+
+class IndexesShown(Enum):
+    """Which of a table's indexes its form lists."""
+
+    NONE = auto()
+    ALL = auto()
+    WITH_ACCESSOR = auto()  # TypeScript and C#
+    OF_ROW_TYPE = auto()  # Rust: those of one column, from one of the tables with this row type
+
+
 @dataclass(frozen=True, slots=True)
 class TableSchema:
     name: str
@@ -30,6 +45,8 @@ class TableSchema:
     primary_key: int | None = None
     kind: TableKind = TableKind.TABLE  # bindings do not tell a view from a table
     private: bool = False  # bindings do not say
+    indexes: tuple[Index, ...] = ()
+    indexes_shown: IndexesShown = IndexesShown.NONE
 
 
 @dataclass(frozen=True, slots=True)

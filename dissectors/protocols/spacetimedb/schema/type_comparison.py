@@ -12,10 +12,12 @@ class Change(StrEnum):
     ADDED = "added"
     REMOVED = "removed"
     MOVED = "moved"
+    RENAMED = "renamed"
     TYPE = "type-changed"
     PRIMARY_KEY = "key-changed"
     EVENT = "event-changed"
     ACCESS = "access-changed"
+    INDEX_REMOVED = "index-removed"
 
 
 class WrittenBy(Enum):
@@ -82,7 +84,7 @@ def _inside(old: sats.Type, new: sats.Type, path: str, writer: WrittenBy, noun: 
 def _members(
     old: sats.ProductType | sats.SumType, new: sats.ProductType | sats.SumType, path: str, noun: str, writer: WrittenBy
 ) -> Iterator[_Pair | TypeChange]:
-    partners = _partners(old.members, new.members)
+    partners = partners_of(old.members, new.members)
     paired = set(partners.values())
     is_sum = isinstance(old, sats.SumType)
     kept = sorted(paired)
@@ -107,10 +109,10 @@ def _members(
                 yield TypeChange(change, inner, writer is harmed_by if is_sum else not is_empty, text)
 
 
-def _partners(old: tuple[sats.Member, ...], new: tuple[sats.Member, ...]) -> dict[int, int]:
+def partners_of(old: tuple[sats.Member, ...], new: tuple[sats.Member, ...]) -> dict[int, int]:
     """The new position of each old member that is still there.
 
-    Names are not on the wire, so a member keeps its position unless its name shows that it went elsewhere.
+    Names are not in BSATN, so a member keeps its position unless its name shows that it went elsewhere.
     """
     old_places, new_places = _places(old), _places(new)
     by_name = {index: new_places[name] for name, index in old_places.items() if name in new_places}

@@ -11,6 +11,7 @@ from dissectors.protocols.spacetimedb.schema.bindings.declarations import (
     product,
 )
 from dissectors.protocols.spacetimedb.schema.bindings.syntax import Folder, Syntax
+from dissectors.protocols.spacetimedb.schema.model import IndexesShown
 
 _KEYWORDS = {
     "bool": "Bool",
@@ -77,7 +78,10 @@ class CSharpReader:
             if _name(field) not in fields:
                 raise field.error(f"the primary key {_name(field)} is not one of the columns")
             key = fields.index(_name(field))
-        self._declarations.add_table(_value_of(handle, "RemoteTableName"), row, key, event_base is not None)
+        table = _value_of(handle, "RemoteTableName")
+        self._declarations.add_table(table, row, key, event_base is not None)
+        if event_base is None:  # no row of an event table is kept, so its handle need not have indexes
+            self._declarations.add_indexes(table, _indexes(handle), IndexesShown.WITH_ACCESSOR)
 
     def _add_procedures(self, classes: dict[str, Syntax]) -> None:
         """`XArgs` holds the arguments, and `X` the return value as its one field."""
@@ -212,6 +216,15 @@ def _value_of(declaration: Syntax, name: str) -> Syntax:
     if body.kind not in ("arrow_expression_clause", "return_statement"):
         raise body.unexpected(f"the value of {name}")
     return body.exactly(1)[0]
+
+
+def _indexes(handle: Syntax) -> Iterator[list[str]]:
+    """From `GetKey(Ship row) => row.Dock`, or `=> (row.X, row.Y)`, in each class that the handle holds."""
+    for index in _members(handle, "class_declaration"):
+        if _member(index, "GetKey"):
+            key = _value_of(index, "GetKey")
+            columns = [each.parts()[-1] for each in key.parts()] if key.kind == "tuple_expression" else [key]
+            yield [_name(column.optional("name") or column) for column in columns]
 
 
 def _fields(declaration: Syntax) -> Iterator[tuple[Syntax, Syntax, Syntax]]:

@@ -2,11 +2,21 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
 
+from dissectors.base.errors import SchemaError
 from dissectors.core.states import Kind
 from dissectors.formats import sats
 from dissectors.protocols.spacetimedb.schema.bindings.syntax import Syntax
-from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema, TableKind, TableSchema
+from dissectors.protocols.spacetimedb.schema.model import (
+    FunctionSchema,
+    Index,
+    IndexesShown,
+    ModuleSchema,
+    TableKind,
+    TableSchema,
+)
 
 SDK_TYPES: dict[str, sats.Type] = {**sats.SPECIAL_TYPES, "ScheduleAt": sats.SCHEDULE_AT}
 NEVER = sats.SumType(())
@@ -75,6 +85,16 @@ class Declarations:
         table = TableSchema(name.string(), row, key, TableKind.EVENT if is_event else TableKind.TABLE)
         if self._schema.tables.setdefault(table.name, table) is not table:
             raise name.error(f"the table {table.name} is declared twice")
+
+    def add_indexes(self, name: Syntax, indexes: Iterable[Iterable[str]], shown: IndexesShown) -> None:
+        """Each is the names of its columns. Rows decode without them, so one that is not understood is no error."""
+        table, found = self._schema.tables[name.string()], list[Index]()
+        has_accessor = shown is IndexesShown.WITH_ACCESSOR  # Rust lists the others too, and does not say which is which
+        with suppress(SchemaError):
+            for names in indexes:
+                found.append(Index(tuple(column_index(table.row, each, name) for each in names), has_accessor))
+            if all(index.columns for index in found):
+                self._schema.tables[table.name] = replace(table, indexes=tuple(found), indexes_shown=shown)
 
     def add_function(self, kind: Kind, name: Syntax, params: sats.ProductType, returns: sats.Type = sats.UNIT) -> None:
         function = FunctionSchema(name.string(), params, returns)

@@ -13,6 +13,7 @@ from dissectors.protocols.spacetimedb.schema.bindings.declarations import (
     product,
 )
 from dissectors.protocols.spacetimedb.schema.bindings.syntax import Folder, Syntax
+from dissectors.protocols.spacetimedb.schema.model import IndexesShown
 
 _SIMPLE: dict[str, sats.Type] = {
     **{name.lower(): name for name in sats.PRIMITIVES if name != "String"},
@@ -35,12 +36,14 @@ class RustReader:
         self._folder = folder
         self._declarations = declarations
         self._types: dict[str, Syntax] = {}
+        self._indexed_columns: dict[str, list[str]] = {}  # by row type
 
     def read(self) -> None:
         root = self._folder.root()
         modules = list(self._modules(root))
         for module in modules:
             if module.file.name.endswith("_type.rs"):
+                self._indexed_columns.update(_indexed_columns(module))
                 for item in _serialized_items(module):
                     if self._types.setdefault(_name(item["name"]), item) is not item:
                         raise item.error(f"the type {_name(item['name'])} is declared twice")
@@ -70,6 +73,8 @@ class RustReader:
         traits = (item.optional("trait") for item in module.parts("impl_item"))
         is_event = any(trait and _last_name(trait) == "EventTable" for trait in traits)
         self._declarations.add_table(name, row, column_index(row, _name(key), key) if key else None, is_event)
+        if (columns := self._indexed_columns.get(_last_name(row_type))) is not None:
+            self._declarations.add_indexes(name, ([column] for column in columns), IndexesShown.OF_ROW_TYPE)
 
     def _add_procedure(self, module: Syntax) -> None:
         call = _only_call(module, "invoke_procedure_with_callback")
@@ -146,6 +151,13 @@ def _serialized_items(module: Syntax) -> Iterator[Syntax]:
         if serialized and item.kind in ("struct_item", "enum_item"):
             yield item
         serialized = False
+
+
+def _indexed_columns(module: Syntax) -> Iterator[tuple[str, list[str]]]:
+    """From the query builder's `struct ShipIxCols { dock: ... }`, which older bindings lack."""
+    for item in module.parts("struct_item"):
+        if (name := _name(item["name"])).endswith("IxCols") and (body := item.optional("body")):
+            yield name.removesuffix("IxCols"), [_name(field["name"]) for field in body.parts("field_declaration")]
 
 
 def _calls(module: Syntax, method: str) -> Iterator[Syntax]:

@@ -8,6 +8,7 @@ from dissectors.protocols.spacetimedb.schema.bindings.declarations import Declar
 from dissectors.protocols.spacetimedb.schema.bindings.syntax import Folder, Syntax
 from dissectors.protocols.spacetimedb.schema.bindings.typescript_modules import Modules, properties, required
 from dissectors.protocols.spacetimedb.schema.bindings.typescript_types import TypeExpressions
+from dissectors.protocols.spacetimedb.schema.model import IndexesShown
 
 _TYPE_FILE_ENDINGS = ("_type", "_type.ts", "_type.js")
 
@@ -58,11 +59,21 @@ class TypeScriptReader:
                 keys[0] if keys else None,
                 event is not None and event.kind == "true",
             )
+            if indexes := properties(options).get("indexes"):
+                listed = self._indexes(indexes)
+                self._declarations.add_indexes(required(options, "name"), listed, IndexesShown.WITH_ACCESSOR)
         for name, params in self._listed(calls.get("reducers"), "reducerSchema", 2):
             self._declarations.add_function(Kind.REDUCER, name, product(self._types.fields(params), params))
         for name, params, returns in self._listed(calls.get("procedures"), "procedureSchema", 3):
             arguments = product(self._types.fields(params), params)
             self._declarations.add_function(Kind.PROCEDURE, name, arguments, self._types.type(returns))
+
+    def _elements(self, array: Syntax) -> list[Syntax]:
+        return [self._modules.resolve(each) for each in self._modules.resolve(array).expect("array", "a list").parts()]
+
+    def _indexes(self, listed: Syntax) -> Iterator[list[str]]:
+        for index in self._elements(listed):
+            yield [column.string() for column in self._elements(required(index, "columns"))]
 
     def _read_remote_module(self, module: Syntax) -> None:
         """Up to 1.8."""
