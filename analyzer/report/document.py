@@ -6,6 +6,7 @@ from typing import Any
 from analyzer.audit.calls import CallFigures
 from analyzer.audit.columns import UpdateSample
 from analyzer.audit.latency import SlowCall, queued_behind
+from analyzer.audit.quantiles import Latencies
 from analyzer.audit.traffic import BigMessage, Subscription, TableFigures, Traffic
 from analyzer.diagnosis.summary import Summary
 from analyzer.diagnosis.why.slow_calls import explain_call
@@ -26,16 +27,19 @@ _LISTED_ERRORS = 5
 
 def report_document(summary: Summary, show_secrets: bool) -> Json:
     traffic, calls = summary.traffic, summary.calls
-    slowest = [explain_call(call, summary.troubles) for call in calls.slowest.items()]
+    slowest = [explain_call(call, summary.troubles) for call in calls.slowest.items() if call.request.is_timed]
     connections = sorted(summary.connections, key=lambda connection: connection.id)
+    is_timed = not any(each.link.hidden & Hidden.TIMES for each in connections)
     findings = sorted(summary.log.kept, key=lambda finding: (finding.packet is None, finding.packet or 0))
     document = {
         "format": FORMAT,
         "capture": _capture(summary.capture),
         "connections": [_connection(each, summary) for each in connections],
         "messages": {name: count for name, count in sorted(traffic.messages.items(), key=str) if name},
-        "reducers": {name: _calls(figures) for name, figures in sorted(calls.figures[Kind.REDUCER].items())},
-        "procedures": {name: _calls(figures) for name, figures in sorted(calls.figures[Kind.PROCEDURE].items())},
+        "reducers": {name: _calls(figures, is_timed) for name, figures in sorted(calls.figures[Kind.REDUCER].items())},
+        "procedures": {
+            name: _calls(figures, is_timed) for name, figures in sorted(calls.figures[Kind.PROCEDURE].items())
+        },
         "tables": {
             name: _table(figures, traffic.samples.get(name)) for name, figures in sorted(traffic.tables.items())
         },
@@ -157,7 +161,7 @@ def _connection(connection: Connection, summary: Summary) -> Json:
 
 
 def _connect_time(connection: Connection) -> int | None:
-    greeted = connection.session.greeted
+    greeted = None if connection.link.hidden & Hidden.TIMES else connection.session.greeted
     return max(0, greeted[1] - connection.opened[1]) if greeted and connection.link.from_start else None
 
 
@@ -200,14 +204,14 @@ def _slow_call(call: SlowCall, why: str | None, others: list[SlowCall]) -> Json:
     }
 
 
-def _calls(figures: CallFigures) -> Json:
+def _calls(figures: CallFigures, is_timed: bool) -> Json:
     return {
         "calls": figures.calls,
         "committed": figures.committed,
         "failed": figures.failed,
         "unanswered": figures.unanswered,
         "observed": figures.observed,
-        "latency_ms": figures.latencies.in_milliseconds(),
+        "latency_ms": (figures.latencies if is_timed else Latencies()).in_milliseconds(),
         "errors": [
             {"error": text, "count": count} | ({"hint": str(figures.hints[text])} if figures.hints[text] else {})
             for text, count in figures.errors.most_common(_LISTED_ERRORS)
@@ -232,7 +236,9 @@ def _subscription(subscription: Subscription) -> Json:
         "bytes": subscription.bytes,
         "update_bytes": subscription.update_bytes or None,
         "updates": subscription.updates if is_known else None,
-        "update_interval_ms": {key: intervals[key] if is_known else None for key in ("p50", "p95", "max")},
+        "update_interval_ms": {
+            key: intervals[key] if is_known and request.is_timed else None for key in ("p50", "p95", "max")
+        },
     }
 
 

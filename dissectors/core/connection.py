@@ -61,6 +61,7 @@ class Hidden(Flag):
     CONTROL_FRAMES = auto()  # pings and pongs
     ENDINGS = auto()
     ADDRESSES = auto()
+    TIMES = auto()  # of messages, which all bear the time at which their socket opened
 
 
 class How(StrEnum):

@@ -75,6 +75,7 @@ class Request:
     observed: bool = False  # another client's call, seen in a broadcast
     stamp: Stamp = (0, 0)
     answered: Stamp | None = None
+    is_timed: bool = True  # else the recording has only the order of its messages
     outcome: Outcome = Outcome.UNANSWERED
     error: str | None = None
     delivery: Delivery | None = None
@@ -95,7 +96,7 @@ class Request:
 
     @property
     def latency_ns(self) -> int | None:
-        return None if self.answered is None else max(0, self.answered[1] - self.stamp[1])
+        return max(0, self.answered[1] - self.stamp[1]) if self.answered and self.is_timed else None
 
 
 @dataclass(slots=True)

@@ -74,7 +74,8 @@ def _asking(request: Request, records: Records) -> str:
 
 def _answer(request: Request) -> str:
     outcome = request.outcome if request.name or request.outcome == FAILED else "done"
-    text = f"{request.name or request.kind} {outcome} in {spell_milliseconds(milliseconds(request.latency_ns))} ms"
+    took = f" in {spell_milliseconds(milliseconds(request.latency_ns))} ms" if request.is_timed else ""
+    text = f"{request.name or request.kind} {outcome}{took}"
     return f"{text}: {request.error}" if request.error else text
 
 

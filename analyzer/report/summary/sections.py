@@ -175,7 +175,8 @@ def _subscriptions(report: Json) -> Section:
     }
     for (sql, outcome), (rows, initial, updates) in sorted(totals.items(), key=lambda item: -sum(item[1][1:])):
         group = alike[sql, outcome]
-        applied = time_cell(max(each["latency_ms"] or 0 for each in group)) if outcome == "applied" else Cell(outcome)
+        longest = max((each["latency_ms"] for each in group if each["latency_ms"] is not None), default=None)
+        applied = time_cell(longest) if outcome == "applied" else Cell(outcome)
         cells = [
             count_cell(len(group)),
             applied,
@@ -191,7 +192,7 @@ def _subscriptions(report: Json) -> Section:
 
 
 def _cadence(subscription: Json) -> list[tuple[str, str]]:
-    if (subscription["updates"] or 0) < _MANY_UPDATES:
+    if (subscription["updates"] or 0) < _MANY_UPDATES or subscription["update_interval_ms"]["max"] is None:
         return []
     median, high, longest = map(spell_milliseconds, subscription["update_interval_ms"].values())
     count = f"{subscription['updates']:,} updates on connection {subscription['connection']}"

@@ -1,26 +1,30 @@
-"""HAR files. Chromium and mitmproxy put a socket's messages in its entry, as `_webSocketMessages`."""
+"""HAR files. Chromium, Playwright and mitmproxy put a socket's messages in its entry, as `_webSocketMessages`."""
 
 import base64
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
+from json import loads
 from typing import Any
 from urllib.parse import urlsplit
 
 from analyzer.inputs.streams import CaptureStream
+from analyzer.sources.logs import playwright
+from analyzer.sources.logs.failures import failure_of, is_cancelled, refusal_in
 from analyzer.sources.logs.json_stream import JsonStream, first_key, head_text
 from analyzer.sources.logs.messages import Ends, Entry, MessageSource
 from analyzer.sources.logs.values import BrokenFileError, HugeValueError, ItemError, field, nanoseconds, text_of
 from analyzer.sources.source import Emptiness
 from dissectors.base.limits import MIB
+from dissectors.base.wording import shortened
 from dissectors.core.connection import C2S, S2C, UNKNOWN, Endpoint, Hidden, Purpose, TlsFacts
 from dissectors.core.exchanges import HttpMessage, joined_headers
 from dissectors.protocols.spacetimedb.http.routes import route_of
 from dissectors.transport.websocket.frames import BINARY, TEXT
 
-_LOG = re.compile(r'"log"\s*:\s*\{')
-_STATUS_IN_ERROR = re.compile(r"Unexpected response code: (\d{3})")
+_LOG = re.compile(r'"log"\s*:\s*\{\s*"(?:version|creator|browser|pages|entries|comment|_\w+)"')  # not a table's name
 _PORTS = {"http": 80, "ws": 80, "https": 443, "wss": 443}
 _DIRECTIONS = {"send": C2S, "receive": S2C}
 _WITHOUT_MESSAGES = {"Firefox": "Firefox", "WebKit Web Inspector": "Safari"}
@@ -31,16 +35,21 @@ class HarSource(MessageSource):
     kind, title = "har", "a HAR file"
     hides = Hidden.TCP | Hidden.CONTROL_FRAMES | Hidden.ENDINGS | Hidden.ADDRESSES
 
-    _creator = ""
-    _has_our_socket = False
+    _creator = _creator_version = ""
+    _has_our_socket = _shows_why = False
 
     @classmethod
     def recognises(cls, head: bytes) -> bool:
         key = first_key(head)
         return key == "log" or (key not in (None, "constants", "events") and bool(_LOG.search(head_text(head))))
 
-    def why_empty(self) -> Emptiness:
+    def why_empty(self) -> Emptiness | None:
+        if self._shows_why and not self.facts.lacks_messages:
+            return None
         self.facts.writer = _WITHOUT_MESSAGES.get(self._creator, "")
+        is_playwright = self._creator == "Playwright"
+        if is_playwright and not (self._has_our_socket or playwright.records_sockets(self._creator_version)):
+            self.facts.writer = "Playwright before 1.61"
         if self.facts.writer:
             return Emptiness.BROWSER_OMITS
         if self.facts.lacks_messages:
@@ -66,7 +75,8 @@ class HarSource(MessageSource):
                         yield from self._read_entry(json, number)
                 elif key == "creator":
                     with suppress(HugeValueError):
-                        self._creator = text_of(json.value(MIB), "name")
+                        creator = json.value(MIB)
+                        self._creator, self._creator_version = text_of(creator, "name"), text_of(creator, "version")
                 else:
                     json.skip()
         json.finish()
@@ -81,6 +91,7 @@ class HarSource(MessageSource):
             for key in json.members():
                 if key == "_webSocketMessages":
                     record[key] = []  # keeps only errors
+                    entry.asked = nanoseconds(_start_of(record))
                     for index in json.items():
                         self._read_message(json, entry, record[key], f"entry {number}, message {index}")
                         yield
@@ -95,13 +106,39 @@ class HarSource(MessageSource):
                 self.add_loss(entry, None, [S2C], None)
                 self._finish_entry(entry, record, None)
             raise
+        if name := text_of(field(record.get("response"), "content", dict), "_file"):
+            yield from self._read_attachment(entry, record, name, f"entry {number}")
         self._finish_entry(entry, record, number)
         yield
+
+    def _read_attachment(self, entry: Entry, record: dict[str, Any], name: str, place: str) -> Iterator[None]:
+        """For a zip, and in its `attach` mode, Playwright keeps each body and each socket's messages in a file."""
+        path, is_socket = playwright.attachment_path(self.path, name), text_of(record, "_resourceType") == "websocket"
+        try:
+            if path is None:
+                raise ItemError(f"Playwright put its content in {shortened(name, 80)}, which is not beside the HAR")
+            if not is_socket:
+                record["response"]["_body"] = self.within_limit(partial(playwright.attached_body, path), self._largest)
+                return
+            errors = record["_webSocketMessages"] = list[str]()
+            entry.asked = nanoseconds(_start_of(record))
+            for index, line in enumerate(playwright.attached_lines(path, self._largest), 1):
+                if line is None:
+                    self.add_loss(entry, None, [C2S, S2C], self.too_large())
+                else:
+                    self._add_message(_parsed(line), entry, errors, f"{place}, line {index} of {name}")
+                yield
+        except ItemError as error:
+            if is_socket:
+                self._shows_why = True
+                self.add_loss(entry, None, [C2S, S2C], self.damaged(place, str(error)))
+            else:
+                self.add_damaged(place, str(error))
 
     def _read_response(self, json: JsonStream, record: dict[str, Any]) -> None:
         """The page's other downloads can be large, and are passed over."""
         url = text_of(record.get("request"), "url")
-        wanted = self.wants_bodies(HttpMessage(target=url) if url else None)
+        wanted = self.wants_bodies(HttpMessage(target=url) if url else None) or url.startswith(("ws:", "wss:"))
         response = record["response"] = {}
         for key in json.members():
             if key == "content" and not wanted:
@@ -114,9 +151,14 @@ class HarSource(MessageSource):
             message = json.value(self._largest)
         except HugeValueError:
             self.add_loss(entry, None, [C2S, S2C], self.too_large())
-            return
+        else:
+            self._add_message(message, entry, errors, place)
+
+    def _add_message(self, message: Any, entry: Entry, errors: list[str], place: str) -> None:
         kind, data = field(message, "type", str), field(message, "data", str)
-        time = nanoseconds(message.get("time")) if kind else None
+        time = playwright.message_time(message.get("time")) if kind else None
+        is_untimed = bool(kind) and message.get("time") == playwright.NO_TIME
+        entry.is_timed &= not is_untimed
         if kind == "error":
             if entry.channel:
                 self.add_failure(entry, time, text_of(message, "data"))
@@ -125,7 +167,7 @@ class HarSource(MessageSource):
             return
         direction = _DIRECTIONS.get(kind or "")
         try:
-            if direction is None or data is None or time is None:
+            if direction is None or data is None or (time is None and not is_untimed):
                 raise ItemError("it lacks a sound type, time or data")
             if (opcode := field(message, "opcode", int)) not in (TEXT, BINARY):
                 raise ItemError("its opcode is neither 1 nor 2")
@@ -141,14 +183,25 @@ class HarSource(MessageSource):
         except ItemError as error:
             if number is not None:
                 self.add_damaged(f"entry {number}", str(error))
-        if entry.request and entry.response and entry.response.status == 101:
-            is_ours = route_of(entry.request.target).purpose is Purpose.SUBSCRIBE
+        if entry.channel and (failure := text_of(record.get("response"), "_failureText")):
+            self.add_failure(entry, None, failure)
+        is_ours = entry.request is not None and route_of(entry.request.target).purpose is Purpose.SUBSCRIBE
+        if is_ours and entry.error and not (is_cancelled(entry.error) or failure_of(entry.error)):
+            self._shows_why = True  # by a refused upgrade, even if no byte of it was recorded
+        if entry.response and entry.response.status == 101:
             self._has_our_socket |= is_ours
-            self.facts.lacks_messages |= is_ours and "_webSocketMessages" not in record
+            self.facts.lacks_messages |= is_ours and not entry.channel and "_webSocketMessages" not in record
         if not entry.is_dated:
             self._undated.append(entry)
         elif entry.request or entry.channel:
             self.add_entry(entry)
+
+
+def _parsed(line: bytes) -> Any:
+    try:
+        return loads(line)
+    except (ValueError, RecursionError):
+        return None
 
 
 def _from_base64(text: str) -> bytes:
@@ -183,9 +236,10 @@ def _describe(entry: Entry, record: dict[str, Any]) -> None:
     if is_socket:
         asking.method = "GET"
         asking.headers.setdefault("upgrade", "websocket")
-    error = next(iter(record.get("_webSocketMessages", ())), "") or text_of(response, "_error")
-    answer, refusal = _http_message(response, "content"), _STATUS_IN_ERROR.search(error)
-    answer.status = int(refusal[1]) if refusal else field(response, "status", int) or 0
+    errors = [*record.get("_webSocketMessages", ()), text_of(response, "_error"), text_of(response, "_failureText")]
+    error = next(filter(None, errors), "")
+    answer, refusal = _http_message(response, "content"), refusal_in(error)
+    answer.status = refusal or field(response, "status", int) or 0
     if is_socket and not refusal and answer.status // 100 == 2:  # over HTTP/2
         answer.status, answer.headers["upgrade"] = 101, "websocket"
     if answer.status < 100 or (answer.status == 101 and error and not entry.channel):
@@ -211,7 +265,9 @@ def _http_message(record: Any, body_key: str) -> HttpMessage:
     pairs = [(text_of(each, "name"), text_of(each, "value")) for each in field(record, "headers", list) or ()]
     message = HttpMessage(headers=joined_headers(pair for pair in pairs if not pair[0].startswith(":")))
     content = field(record, body_key, dict)
-    if (text := field(content, "text", str)) is not None:
+    if (attached := field(record, "_body", bytes)) is not None:
+        message.body = attached
+    elif (text := field(content, "text", str)) is not None:
         with suppress(ItemError):
             message.body = (
                 _from_base64(text) if text_of(content, "encoding") == "base64" else text.encode(errors="replace")

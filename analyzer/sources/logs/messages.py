@@ -1,12 +1,11 @@
 """Logs of whole requests and WebSocket messages: how they go into the timeline, and from there to the dissectors."""
 
 import pickle
-import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from analyzer.sources.logs.failures import failure_of
+from analyzer.sources.logs.failures import failure_of, is_cancelled
 from analyzer.sources.logs.source import Channel, LogSource
 from analyzer.sources.logs.timeline import Step
 from analyzer.sources.logs.values import HugeValueError
@@ -22,6 +21,7 @@ from dissectors.core.connection import (
     Connection,
     Ending,
     Endpoint,
+    Hidden,
     How,
     LinkFacts,
     Purpose,
@@ -39,8 +39,6 @@ from dissectors.protocols.spacetimedb.http.routes import route_of
 from dissectors.transport.bodies import decoded_body
 from dissectors.transport.protocol import observers_for, start_websocket
 from dissectors.transport.websocket.events import emit_control, emit_raw, report_oversized
-
-_CANCELLED = re.compile("ERR_ABORTED|closed before the connection is established|Client disconnected", re.IGNORECASE)
 
 
 class Ends(NamedTuple):
@@ -67,6 +65,7 @@ class Entry:
     first_event: int | None = None
     last_event: int = 0
     is_dated: bool = True
+    is_timed: bool = True  # else its messages have only their order
     still_open: bool = False  # when the recording ended
 
 
@@ -79,6 +78,7 @@ class MessageSource(LogSource):
     ) -> None:
         super().__init__(paths, settings, facts, emit)
         self._ends: dict[int, Ends] = {}
+        self._untimed: set[int] = set()
         self._shared: dict[Hashable, int] = {}  # the channel of the plain requests between two ends
 
     def new_entry(self) -> Entry:
@@ -103,7 +103,7 @@ class MessageSource(LogSource):
             entry.first_event = entry.last_event
         self.timeline.add(entry.last_event, entry.channel, step, direction, data)
 
-    def add_message(self, entry: Entry, time: int, direction: int, text: bool, payload: bytes) -> None:
+    def add_message(self, entry: Entry, time: int | None, direction: int, text: bool, payload: bytes) -> None:
         if len(payload) > self.settings.limits.message_size:
             self.add_loss(entry, time, [direction], self.too_large())
         else:
@@ -125,6 +125,8 @@ class MessageSource(LogSource):
 
     def add_entry(self, entry: Entry) -> None:
         """After its messages, which may come first in the file."""
+        if entry.first_event == 0 and entry.asked:  # it had no time, and came before the entry's own
+            entry.first_event = self.timeline.date(entry.channel, entry.asked)
         request, response, first = entry.request, entry.response, entry.first_event
         is_socket = bool(response and response.status == 101) or (response is None and first is not None)
         asked = min((time for time in (entry.asked, first) if time is not None), default=None)
@@ -136,6 +138,9 @@ class MessageSource(LogSource):
         is_alone = bool(entry.channel or entry.error or (request and request.wants_upgrade)) or is_socket
         channel = entry.channel or (self.new_channel() if is_alone else self._channel_between(entry.ends))
         self._ends[channel] = entry.ends
+        if not entry.is_timed:
+            self._untimed.add(channel)
+            self.facts.hidden |= Hidden.TIMES
         add, place = self.timeline.add, entry.place
         if request:
             add(asked, channel, Step.REQUEST, C2S, pickle.dumps((place, request)), place=place)
@@ -152,7 +157,8 @@ class MessageSource(LogSource):
 
     def open_channel(self, number: int, stamp: Stamp, settings: Settings, emit: Callable[[Event], None]) -> Channel:
         client, server, tls = self._ends.get(number, _UNKNOWN_ENDS)
-        link = LinkFacts(from_start=True, hidden=self.hides, seen=[True, True])
+        hidden = self.hides | Hidden.TIMES if number in self._untimed else self.hides
+        link = LinkFacts(from_start=True, hidden=hidden, seen=[True, True])
         tls = tls and replace(tls, plaintext_bytes=link.payload_bytes, established=True)
         connection = Connection(Numbering.of(settings).next(), client, server, stamp, link, tls)
         return _Conversation(Scope(connection, settings, emit), self.bodies_are_encoded)
@@ -258,7 +264,7 @@ class _Conversation:
         if self._request:
             for observer in self._observers:
                 observer.abandoned(self._request)
-        if not connection.session.spacetimedb or _CANCELLED.search(error):
+        if not connection.session.spacetimedb or is_cancelled(error):
             return
         if self._handler:
             self._link.lose(S2C)

@@ -38,7 +38,7 @@ class LogSource(Source):
     ) -> None:
         super().__init__(sorted(paths, key=natural_order), settings, facts, emit)
         self.timeline = SortedTimeline()
-        self.name = ""  # of the file that is being read
+        self.path = self.name = ""  # of the file that is being read
         self.schema_channels: set[int] = set()  # those that may fetch one
         self._channel_count = 0
         self._streams: list[CaptureStream] = []
@@ -53,7 +53,7 @@ class LogSource(Source):
     def open_channel(self, number: int, stamp: Stamp, settings: Settings, emit: Callable[[Event], None]) -> Channel:
         raise NotImplementedError
 
-    def why_empty(self) -> Emptiness:
+    def why_empty(self) -> Emptiness | None:
         """The likely reason, should no message be found."""
         raise NotImplementedError
 
@@ -113,7 +113,7 @@ class LogSource(Source):
 
     def _load(self) -> Generator[None, None, None]:
         for path in self.paths:
-            self.name = display_name(path)
+            self.path, self.name = path, display_name(path)
             with open_capture(path) as stream:
                 self._streams.append(stream)
                 try:

@@ -82,6 +82,15 @@ class SortedTimeline:
         if len(self._batch) >= _BATCH_ROWS or self._batch_bytes >= _BATCH_BYTES:
             self._flush()
 
+    def date(self, channel: int, latest: int) -> int:
+        """Moves a channel's events of time 0 to `latest`, or to its first dated one if earlier. Gives that time."""
+        self._flush()
+        with _disk_faults():
+            dated = self._database.execute("SELECT min(time) FROM events WHERE channel = ? AND time", (channel,))
+            time: int = min(latest, dated.fetchone()[0] or latest)
+            self._database.execute("UPDATE events SET time = ? WHERE channel = ? AND NOT time", (time, channel))
+        return time
+
     def rows(self) -> Iterator[Row]:
         self._flush()
         with _disk_faults():

@@ -7,7 +7,7 @@ from dissectors.base.limit_exceeded import CALLS_FORGOTTEN, LIMIT_EXCEEDED
 from dissectors.base.limits import MIB
 from dissectors.base.schema_mismatch import SCHEMA_MISMATCH
 from dissectors.core.codes.dialect import DIALECT, QS_BRIDGE_LAYOUT
-from dissectors.core.connection import S2C, Largest
+from dissectors.core.connection import S2C, Hidden, Largest
 from dissectors.core.events import Content, Reply, Request, WireMessage
 from dissectors.core.findings import Finding
 from dissectors.core.observations import PublishBroadcast
@@ -36,6 +36,7 @@ class Session(Handler):
         """`maybe_v2` means that the dialect was guessed: v3 is taken for v2 until a batch shows otherwise."""
         self._scope = scope
         self._facts = scope.connection.session
+        self._is_timed = not scope.connection.link.hidden & Hidden.TIMES
         self._dialect = dialect
         self._maybe_v2 = maybe_v2
         self._pending = Pending()
@@ -169,6 +170,7 @@ class Session(Handler):
             message.add(finding)
         if request is not None:
             request.answered, self._facts.last_served = message.stamp, request.stamp[0]
+            request.is_timed = self._is_timed
             if request.parts:
                 _answer_parts(request, reply)
         elif reply.caller and (reply.caller != self._me or reply.unasked):
@@ -196,3 +198,4 @@ def _answer_parts(batch: Request, reply: Reply) -> None:
         if waiting.get(query_set):
             part = waiting[query_set].pop()
             part.answered, part.outcome, part.error = batch.answered, result.outcome, result.error
+            part.is_timed = batch.is_timed
