@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from analyzer.inputs.streams import CaptureStream
+from analyzer.inputs.streams import CaptureStream, open_binary
 from analyzer.inputs.text import decode_text, read_schema_text
 from dissectors.base.errors import InputError
 from dissectors.base.limits import DEFAULT_LIMITS
@@ -52,24 +52,31 @@ def refuse_to_overwrite(output: str, inputs: Iterable[str], own: OwnOutput = PLA
             same = os.path.samestat(os.fstat(0) if path == "-" else os.stat(path), os.stat(output))
             if same or (os.path.isdir(path) and Path(output).resolve().is_relative_to(Path(path).resolve())):
                 raise InputError(f"{output}: this is an input too; write to another file")
-    if os.path.getsize(output) and (kind := _precious(output, own)):
-        raise InputError(f"{output}: this is {kind}, which no output replaces; write to another file, or delete it")
+    if os.path.getsize(output) and (reason := _why_kept(output, own)):
+        raise InputError(f"{output}: this is {reason}; write to another file, or delete it")
 
 
-def _precious(path: str, own: OwnOutput) -> str | None:
+def _why_kept(path: str, own: OwnOutput) -> str | None:
+    try:
+        with open_binary(path) as file:
+            stored = file.read(_HEAD_SIZE)
+        if own.recognises(stored):
+            return "a write-protected copy" if own.is_marked and not os.access(path, os.W_OK) else None
+        kind = _precious(path, stored)
+    except (InputError, OSError):  # such as another user's recording, which a rename would replace all the same
+        kind = "a file that you cannot read"
+    if kind:
+        return f"{kind}, which no output replaces"
+    return "not a copy that this command wrote" if own.is_marked else None
+
+
+def _precious(path: str, stored: bytes) -> str | None:
     from analyzer.sources.registry import kind_of
 
-    try:
-        with CaptureStream(path) as stream:
-            kind, head = kind_of(stream), stream.read(_HEAD_SIZE)
-        with open(path, "rb") as file:
-            stored = file.read(_HEAD_SIZE)
-    except (InputError, OSError):  # such as another user's recording, which a rename would replace all the same
-        return "a file that you cannot read"
-    if own.recognises(stored):
-        return "a write-protected copy" if own.is_marked and not os.access(path, os.W_OK) else None
-    if kind:
-        return "a capture"
+    with CaptureStream(path) as stream:
+        if kind_of(stream):
+            return "a capture"
+        head = stream.read(_HEAD_SIZE)
     text = decode_text(head, path, errors="replace")
     if _KEY_LOG_LINE.search(text):
         return "a TLS key log"
@@ -77,9 +84,8 @@ def _precious(path: str, own: OwnOutput) -> str | None:
         return "a schema"
     if _BASELINE_KEY.match(text):
         return "a baseline"
-    if head != stored or _NOT_TEXT.search(text):  # it may be a capture that only Wireshark reads, or an archive of one
-        return "a binary file"
-    return "a file that this command did not write" if own.is_marked else None
+    # It may be a capture that only Wireshark reads, or an archive of one.
+    return "a binary file" if head != stored or _NOT_TEXT.search(text) else None
 
 
 def _is_schema(path: str, start: str) -> bool:
