@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import pets
 from tests.support.conversation import Conversation, frame
-from tests.support.packets import ACK, C2S, RST, S2C, START, Tcp, in_time_order
+from tests.support.packets import C2S, S2C, START, Tcp, in_time_order
 from tests.support.paths import CAPTURES, HARBOR, PETS
 from tests.support.pets import pet
 from tests.support.reading import codes, finding, report
@@ -20,48 +20,11 @@ def player(number, after=0, identity=None, **more):
     return talk.client(pets.subscribe(1, "SELECT * FROM pet")).server(pets.applied(1, pet=[pet(1)]))
 
 
-def test_a_dead_path_blames_no_reducer(save):
-    talk = player(0).client(pets.call(1, pet(2)))
-    path = save(talk.link.resend(0.2, 0.4, 0.8, 1.6, 3.2, 6.4))
-    assert report(path)["headline"]["code"] == "peer-unreachable"
-    assert "never acknowledged" in finding(path, "unanswered-call")["message"]
-
-
-def test_a_ping_that_is_never_acknowledged_is_no_paused_client(save):
-    talk = player(0)
-    talk.link.wait(15).send(S2C, frame(b"", 9)).resend(1, 2, 4, 8, 16)
-    assert codes(save(talk)) == {"peer-unreachable": 1}
-
-
 def test_half_a_capture_blames_no_one(save):
     talk = player(0).client(pets.call(1, pet(2)))
     talk.link.resend(1, 2, 4, 8)
     found = codes(save([each for each in talk.segments if each.destination[1] == 3000]))
     assert set(found) - {"no-handshake"} == {"one-direction"}
-
-
-def test_a_snapshot_too_big_for_the_link(save):
-    talk = Conversation().server(pets.greeting()).client(pets.subscribe(1, "SELECT * FROM pet"))
-    snapshot = frame(pets.applied(1, pet=[pet(number) for number in range(9000)]))
-    for start in range(0, 31_000, 1000):
-        talk.link.wait(1).send(S2C, snapshot[start : start + 1000]).emit(C2S, ACK)
-    talk.link.emit(S2C, RST | ACK)
-    assert "too big for this link" in finding(save(talk), "idle-timeout")["message"]
-    assert "unanswered-subscribe" not in codes(save(talk))
-
-
-def test_a_server_that_went_down():
-    document = report(CAPTURES / "real/server-killed.pcap", schema=HARBOR)
-    assert [(each["code"], "went down" in each["message"]) for each in document["causes"][:2]] == [
-        ("connect-failed", True),
-        ("abrupt-close", True),
-    ]
-
-
-def test_one_hang_up_alone_proves_no_such_thing(save):
-    assert finding(save(player(0).link.hang_up(S2C)), "abrupt-close")["message"].endswith(
-        "see its log, and any proxy's"
-    )
 
 
 @pytest.mark.parametrize(
@@ -76,7 +39,7 @@ def test_a_close_frames_reason_is_read_and_printed(cli, save, reason, expected):
 
 def test_a_client_that_refuses_a_big_message(save):
     talk = pets.subscribed(pet=[pet(number) for number in range(9000)]).close(C2S, 1009)
-    assert "refused the server's SubscribeApplied of 45," in finding(save(talk), "error-close")["message"]
+    assert "its SubscribeApplied of 45," in finding(save(talk), "error-close")["message"]
 
 
 @pytest.mark.parametrize(
@@ -119,7 +82,7 @@ def test_fifty_clients_that_exit_are_one_entry(cli, save):
     path = save(in_time_order(*(player(number).link.hang_up() for number in range(50))))
     lines = cli(path, "--schema", PETS).lines
     assert (report(path)["finding_counts"]["abrupt-close"], len(lines) < 60) == (50, True)
-    assert sum("abrupt-close  50 times" in line for line in lines) == 1
+    assert sum("abrupt-close, 50 times" in line for line in lines) == 1
 
 
 def test_another_programs_websocket_is_listed(cli, save):

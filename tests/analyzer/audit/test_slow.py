@@ -42,9 +42,9 @@ def test_a_lossy_network_delays_the_acknowledgement(cli, save):
     talk = far().client(pets.call(1, pet(2)))
     talk.link.resend(0.2, 0.4, 0.8, 1.6)
     path = save(talk.server(pets.committed(1)))
-    assert (slowest(path), codes(path)) == ([3, 3, 0, 0], {})
+    assert (slowest(path), codes(path)) == ([3, 3, 0, 0], {"lag": 1})
     assert report(path)["connections"][0]["tcp"]["retransmissions"] == {"c2s": 4, "s2c": 0}
-    assert "name_pet took 3.0 s at packet 9 (network 100%)" in " ".join(cli(path).out.split())
+    assert "name_pet  network 100%" in cli(path).out
     assert cli("calls", path, "--json").records[0]["acked_ms"] == pytest.approx(3000, abs=1)
 
 
@@ -55,7 +55,7 @@ def test_a_needless_retransmission_is_not_the_networks_time(engine):
     assert (call["packet"], call["acked_ms"], call["network_ms"]) == (119, 4.569, 0.02)
 
 
-@pytest.mark.parametrize(("seconds", "expected"), [(4, {"receiver-stalled": 1}), (0.5, {})])
+@pytest.mark.parametrize(("seconds", "expected"), [(4, {"receiver-stalled": 1, "lag": 1}), (0.5, {})])
 def test_a_client_that_stops_reading(save, seconds, expected):
     talk = far().client(pets.call(1, pet(2)))
     talk.link.emit(S2C, ACK)

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 import pytest
 
 from analyzer.corpus import checking
+from analyzer.diagnosis.catalog import CODES
 from tests.support import pets
 from tests.support.hostile import assert_harmless, hostile
 from tests.support.packets import pcap_header
@@ -43,7 +44,7 @@ def test_the_projects_own_corpus(cli):
 
 
 def test_a_baseline_of_format_1_still_opens(cli):
-    assert cli("check", DATA / "baseline-format-1").lines[-1] == "1 passed, 0 failed"
+    assert cli("check", DATA / "baseline-format-1").lines[-1] == "3 passed, 0 failed"
 
 
 def test_baselines_hold_no_token_or_absolute_path_and_move_with_their_folder(cli, corpus, tmp_path):
@@ -174,3 +175,22 @@ def test_termination_stops_the_workers(tmp_path):
         assert (len(workers), process.wait(30)) == (2, 128 + signal.SIGTERM)
         assert [each for each in workers if Path(f"/proc/{each}").exists()] == []
     assert sorted(tmp_path.iterdir()) == pipes
+
+
+def test_the_bundled_baselines_know_every_code():
+    known = {
+        json.loads(path.read_text("utf-8"))["expected"]["finding_codes_known"]
+        for path in CAPTURES.rglob("*.baseline.json")
+    }
+    assert known == {" ".join(sorted(CODES))}, "run `analyze check captures --update`, and read the differences"
+
+
+@pytest.mark.parametrize(("name", "knows_lag"), [("two-rows-one-key.pcap", False), ("server-silent.pcap", True)])
+def test_only_an_old_baseline_is_excused_and_only_where_a_wait_was_misread(cli, tmp_path, name, knows_lag):
+    folder = shutil.copytree(DATA / "baseline-format-1", tmp_path / "old")
+    path = folder / f"{name}.baseline.json"
+    baseline = json.loads(path.read_text("utf-8"))
+    baseline["expected"]["finding_counts"]["idle-timeout"] = 1
+    baseline["expected"]["finding_codes_known"] += " lag" * knows_lag
+    path.write_text(json.dumps(baseline), "utf-8")
+    assert "idle-timeout findings: there were 1, there are now 0" in cli("check", folder / name).out

@@ -1,5 +1,5 @@
 from tests.analyzer.diagnosis.staging import shows, twin
-from tests.support import pets
+from tests.support import http2, logs, pets
 from tests.support.conversation import Conversation, frame, http_response, upgrade_request
 from tests.support.game import SERVER, Game, both_legs, dial
 from tests.support.packets import ACK, C2S, RST, S2C, START, SYN, Tcp, in_time_order
@@ -96,3 +96,17 @@ def quiet_for_long_on_a_server_that_may_ping_rarely():
     talk = Conversation(pets.V1, dial(), extra="Server: nginx\r\n").server(pets.v1_greeting())
     talk.link.send(S2C, frame(b"", 9)).send(C2S, frame(b"", 10, masked=True)).emit(S2C, ACK)
     return talk.link.wait(30).hang_up(S2C)
+
+
+@shows("abrupt-close")
+def page_is_reloaded_over_http2():
+    peers = http2.Peers()
+    stream = peers.stream()
+    Conversation(link=stream).server(pets.greeting(""))
+    peers.reset(C2S, 1)
+    return peers
+
+
+@shows("abrupt-close")
+def browser_fails_the_socket():
+    return logs.har([logs.socket(logs.busy_messages(1), error="Invalid frame header")])

@@ -35,7 +35,7 @@ ROW = record(id="U32", age="U8")
 @pytest.mark.parametrize(
     ("old", "new", "expected"),
     [
-        (ROW, record(key="U32", years="U8"), []),
+        (ROW, record(key="U32", years="U8"), [("renamed", "key", True), ("renamed", "years", True)]),
         (ROW, record(id="U32", age="U16"), [("type-changed", "age", True)]),
         (ROW, record(id="U32", name="String", age="U8"), [("added", "name", True)]),
         (ROW, record(id="U32"), [("removed", "age", True)]),
