@@ -8,7 +8,7 @@ from textual.app import ComposeResult
 from textual.widget import Widget
 from textual.widgets import Static
 
-from analyzer.report.summary.sentences import lead
+from analyzer.report.summary.sentences import lead, names_a_cause
 from analyzer.report.summary.text import TextReport
 from analyzer.report.terminal import Painter, clip, plain
 from analyzer.view.listing import Listing
@@ -48,6 +48,8 @@ class StatusBar(Widget):
     def on_resize(self) -> None:
         if self._listing.report is not None:
             style, text = lead(self._listing.report)
+            if names_a_cause(self._listing.report) and (packet := self._listing.report["headline"]["packet"]):
+                text = f"{text[:-1]} (packet {packet})."
             lines = textwrap.wrap(plain(text), max(30, self.app.size.width), max_lines=2, placeholder="... (press s)")
             self._headline.update(Text("\n".join(lines), _COLOURS.get(style, "")))
 

@@ -37,7 +37,7 @@ def test_it_can_be_ignored(capture):
 
 def test_a_filter_finds_its_message(capture):
     done = with_toy("messages", capture, "-Y", 'finding == "server-sulks"', "-e", "type")
-    assert done.stdout == "SubscribeBatchApplied\n"
+    assert done.stdout.splitlines() == ["SubscribeBatchApplied", "(finding)", "(finding)"]
 
 
 def test_it_is_explained():

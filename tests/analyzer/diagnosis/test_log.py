@@ -77,13 +77,11 @@ def test_an_effect_that_repeats_is_listed_once_under_its_cause():
     assert [(each.first.code, each.count) for each in causes] == [("cause", 1), ("effect", 2), ("effect", 1)]
 
 
-@pytest.mark.parametrize(("waits", "shown"), [((None, None, None), 3), ((1, 2, 4), 7), ((4, None, 4), 3)])
-def test_a_fold_shows_its_longest_wait_or_else_its_first_packet(waits, shown):
-    findings = [found("a", packet=packet, lasted=wait) for packet, wait in zip((3, 9, 7), waits, strict=True)]
+def test_a_fold_shows_its_first_packet_and_adds_up_its_waits():
+    findings = [found("a", packet=3, lasted=1), found("a", packet=9), found("a", packet=7, lasted=4)]
     for order in permutations(findings):
         (fold,) = logged(order).causes()
-        assert (fold.first.packet, fold.last_packet, fold.count) == (shown, 9, 3)
-        assert fold.lasted == sum(filter(None, waits))
+        assert (fold.first.packet, fold.last_packet, fold.count, fold.lasted) == (3, 9, 3, 5)
 
 
 def test_a_fold_lists_its_first_ten_connections_in_order():

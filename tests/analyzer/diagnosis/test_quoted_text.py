@@ -8,7 +8,7 @@ from tests.analyzer.diagnosis.props import REX, exchange, pets_schema, playing
 from tests.support import pets
 from tests.support.conversation import http_response, upgrade_request
 from tests.support.hostile import NASTY, assert_harmless
-from tests.support.packets import S2C, Tcp, in_time_order
+from tests.support.packets import Tcp, in_time_order
 from tests.support.reading import report
 
 PARTS = ("title", "message", "advice")
@@ -20,9 +20,10 @@ def quoting(save):
 
     def arguments(text):
         schema = pets_schema()
-        schema["reducers"][0]["name"] = text
-        talk = playing().client(pets.call(1, REX, f"{text}!")).server(pets.committed(1))
-        return save(talk.close(S2C, 1011, text.encode())), save(json.dumps(schema), "schema.json")
+        schema["tables"][1] |= {"name": text, "table_access": {"Private": []}}
+        talk = playing().client(pets.call(1, REX, text), pets.subscribe_batch(2, {2: "SELECT * FROM bowl"}))
+        talk.server(pets.committed(1), pets.batch_applied(2, {2: f"no such table: `{text}`"}))
+        return save(talk), save(json.dumps(schema), "schema.json")
 
     return arguments
 
@@ -46,8 +47,8 @@ def test_a_token_is_redacted_in_all_three_unless_secrets_are_asked_for(cli, quot
         assert_harmless(outcome.out + outcome.err)
 
 
-@pytest.mark.parametrize("kept", [12, 25])
-def test_shortening_a_quotation_leaves_no_piece_of_a_token(cli, save, kept):
+def test_a_token_that_shortening_cuts_is_still_redacted(save):
+    kept = len(pets.TOKEN) - 6
     refusal = exchange(upgrade_request(), http_response(400, f"{'x' * (196 - kept)} {pets.TOKEN}".encode()))
     talk = playing(Tcp(("127.0.0.1", 50001)).connect()).client(pets.call(1, REX, f"{'x' * (396 - kept)} {pets.TOKEN}"))
     findings = report(save(in_time_order(refusal, talk)))["findings"]

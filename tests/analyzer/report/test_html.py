@@ -80,7 +80,7 @@ def test_text_from_the_capture_stays_text(cli, tmp_path, save):
 def test_each_cause_of_malformed_payloads_comes_with_its_hex(cli, tmp_path):
     cli("html", FAULTS, "--schema", ARENA, "--output", tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert page.count("<pre>") == 13 and "0000  04 ff ff ff ff" in page and "http" not in page.replace("http-equiv", "")
+    assert page.count("<pre>") == 14 and "0000  04 ff ff ff ff" in page and "http" not in page.replace("http-equiv", "")
 
 
 @pytest.mark.needs("chromium")

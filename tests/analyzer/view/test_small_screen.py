@@ -135,4 +135,4 @@ async def test_the_headline_appears_when_loading_ends():
         await settle(pilot)
         assert "analyze explain unknown-tag" in screen(app)
         await settle(pilot, "escape")
-        assert screen(app).splitlines()[-4].startswith("unknown-tag (packet 161")
+        assert "value that does not exist (packet 161)." in screen(app).splitlines()[-3]
