@@ -68,7 +68,7 @@ def test_within_a_story_a_note_does_not_lead_and_else_the_rank_counts():
 
 def test_findings_with_no_story_follow_nothing():
     log = logged([found("a", rank=1, story=None), found("b", story=None)])
-    assert [each.follows for each in log.kept] == [None, None]
+    assert [(each.follows, each.is_provisional) for each in log.kept] == [(None, False)] * 2
 
 
 def test_an_effect_that_repeats_is_listed_once_under_its_cause():

@@ -86,3 +86,9 @@ def socks_reply(reply):
 @twin("connect-failed")
 def socks_lets_it_through():
     return playing(through_socks(dial(server=("127.0.0.1", 1080)).connect()))
+
+
+@shows("connect-failed")
+def dated_failure_after_a_game():
+    (failed,) = logs.refused("net::ERR_CONNECTION_REFUSED")
+    return logs.har([logged_game(), replace(failed, time=logs.BEGIN + 60)])

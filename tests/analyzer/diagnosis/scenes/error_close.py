@@ -44,3 +44,8 @@ def client_refuses_the_first_rows_midway():
         .link.send(S2C, frame(pets.applied(1, pet=[pet(1, "x" * 999)]))[:99])
     )
     return link.send(C2S, frame(struct.pack("!H", 1009), 8, masked=True)).hang_up()
+
+
+@shows("error-close")
+def client_refuses_before_the_first_rows_begin():
+    return greeted().client(pets.subscribe(1, ALL_PETS)).close(C2S, 1009)

@@ -1,5 +1,6 @@
-from tests.analyzer.diagnosis.props import dial, greeted, player
+from tests.analyzer.diagnosis.props import dial, exchange, greeted, player
 from tests.analyzer.diagnosis.staging import shows, twin
+from tests.support.conversation import http_request, http_response
 from tests.support.packets import in_time_order
 
 
@@ -41,3 +42,20 @@ def three_that_stay():
 @twin("identity-churn")
 def three_databases():
     return in_time_order(*(_visit(number, target=f"/v1/database/d{number}/subscribe") for number in range(3)))
+
+
+@shows("identity-churn")
+def with_a_request_in_between():
+    ping = exchange(http_request("GET", "/v1/database/pets/identity"), http_response(200), dial(9, 1.5))
+    return in_time_order(*map(_visit, range(3)), ping)
+
+
+@shows("identity-churn")
+def last_one_opened_its_socket_early():
+    spare = dial(2, 1.0005).connect().wait(2)
+    return in_time_order(_visit(0), _visit(1), greeted(spare, player(2)))
+
+
+@twin("identity-churn")
+def last_two_overlap():
+    return in_time_order(_visit(0), _visit(1), _visit(2, after=1.0001))

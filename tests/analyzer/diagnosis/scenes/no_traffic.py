@@ -118,3 +118,8 @@ def flows_of_a_web_page():
 @shows("no-traffic")
 def flows_of_an_old_mitmproxy():
     return logs.tnetstring({"type": "websocket", "version": 9})
+
+
+@twin("no-traffic")
+def netlog_of_an_unknown_protocol():
+    return logs.netlog(Conversation("v4.bsatn.spacetimedb").segments)

@@ -1,6 +1,6 @@
 import json
 
-from tests.analyzer.diagnosis.props import BOTH_EDITIONS, dial, newer_schema, pets_schema, playing, refused
+from tests.analyzer.diagnosis.props import BOTH_EDITIONS, dial, greeted, newer_schema, pets_schema, playing, refused
 from tests.analyzer.diagnosis.staging import File, shows, twin
 
 
@@ -32,3 +32,8 @@ def database_not_recorded():
 @twin("schema-unused")
 def nothing_decoded():
     return refused(dial()), *_for("pets")
+
+
+@shows("schema-unused")
+def no_value_needed_it():
+    return greeted(), *_for("arena")

@@ -1,8 +1,8 @@
-from tests.analyzer.diagnosis.props import TOKEN_ROUTE, exchange, later_game, playing
+from tests.analyzer.diagnosis.props import TOKEN_ROUTE, dial, exchange, later_game, playing
 from tests.analyzer.diagnosis.staging import shows, twin
 from tests.support import logs
 from tests.support.conversation import http_request, http_response, upgrade_request
-from tests.support.packets import in_time_order
+from tests.support.packets import S2C, in_time_order
 
 _PAGE = b"<html><head><title>Oops</title></head></html>"
 _NGINX = "Server: nginx\r\n"
@@ -59,7 +59,9 @@ def then_gets_through(answer):
     return in_time_order(_refusal(answer), later_game())
 
 
-@shows("upgrade-refused", "Unexpected response code: 404", "'Upgrade' header is missing")
+@shows(
+    "upgrade-refused", "Unexpected response code: 404", "Unexpected response code: 500", "'Upgrade' header is missing"
+)
 def browser_says(error):
     return logs.har(logs.refused(f"Error during WebSocket handshake: {error}"))
 
@@ -77,3 +79,24 @@ def another_programs_upgrade():
 @twin("upgrade-refused")
 def only_the_token_refused():
     return _refusal("bad token", http_request("POST", TOKEN_ROUTE))
+
+
+@shows("upgrade-refused")
+def doubled_slash_that_is_not_the_trouble():
+    return _refusal("forbidden", upgrade_request(target="//v1/database/pets/subscribe"))
+
+
+@shows("upgrade-refused")
+def whole_url_as_the_target():
+    return _refusal("no database", upgrade_request(target="http://localhost:3000/v1/database/pets/subscribe"))
+
+
+@shows("upgrade-refused")
+def no_upgrade_header_and_no_database():
+    return _refusal("no database", http_request("GET", "/v1/database/pets/subscribe"))
+
+
+@shows("upgrade-refused")
+def bad_gateway_after_the_server_hung_up():
+    retry = exchange(upgrade_request(), http_response(502), dial(1))
+    return in_time_order(playing().link.hang_up(S2C), retry)

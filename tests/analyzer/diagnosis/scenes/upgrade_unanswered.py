@@ -9,7 +9,7 @@ from tests.support.conversation import (
     upgrade_request,
     upgrade_response,
 )
-from tests.support.packets import ACK, C2S, S2C
+from tests.support.packets import ACK, C2S, FIN, S2C
 from tests.support.tls_records import alert
 
 
@@ -17,7 +17,7 @@ def _asking():
     return dial().connect().send(C2S, upgrade_request())
 
 
-@shows("upgrade-unanswered", 10)
+@shows("upgrade-unanswered", 10, 60)
 @twin("upgrade-unanswered", 9.999)
 def request_left_for(seconds):
     return left_for(_asking(), seconds)
@@ -73,3 +73,15 @@ def only_the_token_late():
 @twin("upgrade-unanswered")
 def another_programs_quiet_websocket():
     return left_for(Conversation("chat", target="/").link, 11, C2S)
+
+
+@twin("upgrade-unanswered")
+def request_never_arrives():
+    return _asking().resend(1, 2, 4, 8, 16)
+
+
+@twin("upgrade-unanswered")
+def hang_up_before_the_request():
+    link = dial().connect()
+    link.emit(S2C, FIN | ACK)
+    return link.send(C2S, upgrade_request())
