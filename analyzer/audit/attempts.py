@@ -3,6 +3,7 @@
 from collections import defaultdict
 from itertools import islice
 
+from analyzer.audit.relevance import is_socket
 from dissectors.core.connection import C2S, S2C, Connection, Endpoint, Purpose
 from dissectors.core.events import Observation
 from dissectors.core.observations import Refusal
@@ -38,6 +39,7 @@ class Attempts:
         self._served: defaultdict[int, dict[Endpoint, Stamp]] = defaultdict(dict)  # as `_reached`, but by server
         self._our_ports: set[int] = set()
         self._our_servers: set[Endpoint] = set()
+        self._game_servers: dict[Endpoint, set[str | None]] = {}  # with what stood before each socket's route
 
     def observe(self, seen: Observation) -> None:
         if isinstance(seen.fact, Refusal) and seen.fact.is_proxy_without_server:
@@ -55,6 +57,8 @@ class Attempts:
         if connection.session.spacetimedb:
             self._our_ports.add(connection.server.port)
             self._our_servers.add(connection.server)
+        if is_socket(connection):
+            self._game_servers.setdefault(connection.server, set()).add(connection.session.prefix)
         if connection.tls and connection.tls.established:
             self._secured[host, connection.server] = max(
                 connection.opened[1], self._secured.get((host, connection.server), 0)
@@ -67,6 +71,11 @@ class Attempts:
         """A program's own log covers every site, so there a port in common is no tie."""
         server = connection.server
         return server in self._our_servers if connection.link.failure else server.port in self._our_ports
+
+    def is_beside_the_game(self, connection: Connection, prefix: str | None = None) -> bool:
+        """A game's socket opened, and this went to another server, or to another part of its site."""
+        prefixes = self._game_servers.get(connection.server)
+        return bool(self._game_servers) and (prefixes is None or not (prefix is None or {prefix, None} & prefixes))
 
     def was_ever_served(self, server: Endpoint) -> bool:
         return server in self._served[server.port]

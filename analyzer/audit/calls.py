@@ -3,7 +3,8 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from analyzer.audit.facts import Overheard, Tell, seen_in
+from analyzer.audit.facts import Overheard, PossiblyReversed, Tell, seen_in
+from analyzer.audit.identities import IDENTITY_SIZE, reversed_in
 from analyzer.audit.latency import SlowCall, slow_call
 from analyzer.audit.quantiles import Latencies
 from analyzer.audit.top import Top
@@ -46,6 +47,9 @@ class Calls:
         figures.bytes[message.direction] += message.wire_size
         if message.direction == C2S:
             figures.calls += 1
+            if request.args and len(request.args.data) >= IDENTITY_SIZE:
+                for identity in reversed_in(request.args):
+                    self._tell(seen_in(message, PossiblyReversed(request, identity)))
         elif request.observed:
             figures.observed += 1
             self._check_broadcast(message, request)

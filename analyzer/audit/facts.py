@@ -27,6 +27,13 @@ class Overheard(NamedTuple):
     name: str
 
 
+class PossiblyReversed(NamedTuple):
+    """A call's arguments hold what would be this identity, if they were read backwards."""
+
+    request: Request
+    identity: str
+
+
 class UnknownDeletes(NamedTuple):
     table: Table
     rows: Sequence[bytes]

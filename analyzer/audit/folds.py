@@ -34,6 +34,7 @@ class Audit:
         )
         self.attempts = Attempts()
         self.duplicates = Duplicates()
+        self.identities: set[str | None] = set()  # of the clients so far
         self.waits = Ledger(self.caches)
         self._tell = tell
         self._broadcast: Content | None = None  # the last with rows; its copies follow one another
@@ -69,6 +70,7 @@ class Audit:
                     cache.apply(message, content.changes)
         elif message.stamp is connection.session.greeted and request is None:
             self.waits[connection].greeted(message.stamp)
+            self.identities.add(connection.session.identity)
 
     def control(self, frame: ControlFrame) -> None:
         if frame.direction == S2C and frame.content.type == "Ping" and frame.connection.session.spacetimedb:

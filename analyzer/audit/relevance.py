@@ -2,7 +2,7 @@
 
 from dissectors.core.connection import Connection
 
-_DEFAULT_PORT = 3000
+DEFAULT_PORT = 3000
 
 
 def is_socket(connection: Connection) -> bool:
@@ -15,7 +15,7 @@ def is_ours(connection: Connection) -> bool:
     if connection.session.spacetimedb or connection.session.dialect or connection.route.carried_spacetimedb:
         return True
     name = connection.tls.server_name if connection.tls else connection.server.name
-    return connection.protocol is None and (connection.server.port == _DEFAULT_PORT or "spacetime" in (name or ""))
+    return connection.protocol is None and (connection.server.port == DEFAULT_PORT or "spacetime" in (name or ""))
 
 
 def is_counted(connection: Connection) -> bool:

@@ -1,13 +1,17 @@
 """What the two rules for refused requests share: who refused, what to change, and what came of it."""
 
+from typing import NamedTuple
+
+from analyzer.audit.attempts import Host, host_of
 from analyzer.diagnosis.rule import Rule
+from analyzer.diagnosis.token_refusals import LOGIN_WANTED, explain_token
 from dissectors.base.codes import NOTE, WARNING
 from dissectors.base.wording import shortened
 from dissectors.base.words import Party, Saying, Words
 from dissectors.core.connection import Purpose
 from dissectors.core.events import Observation
 from dissectors.core.findings import Finding
-from dissectors.core.observations import Refusal
+from dissectors.core.observations import RELAY_NAME, Refusal
 
 _SUBJECTS = {
     Purpose.TOKEN: "the request for a token",
@@ -20,6 +24,12 @@ ANSWERED = Words(seen="In {source}, {who} answered {subject} with HTTP {status}.
 SAID = Words(seen="It said: {said:quoted}")
 LATER_SUCCESS = Words(seen="A later attempt from this host succeeded (packet {packet}).")
 WENT_WITHOUT = Words(seen="This host connected all the same (packet {packet}), perhaps as another player.")
+
+MAYBE_ANOTHERS = Words(
+    "A request failed that may be another site's",
+    "Its path, {path}, is like one of SpacetimeDB's, but the game's connection went elsewhere.",
+    "If it is not the game's, there is nothing to do.",
+)
 
 NEEDS_TLS = Words(
     "This port accepts only encrypted connections", advice="Connect with wss:// or https://.", party=Party.CLIENT
@@ -49,12 +59,6 @@ BAD_AUTHORIZATION = Words(
     advice="It must be `Bearer`, a space and the token.",
     party=Party.CLIENT,
 )
-TOKEN_REFUSED = Words(
-    "The server refused the client's token",
-    advice="Check that the token is whole, has not expired, and was issued for this server. Keep a copy before you "
-    "delete a saved token, since the player's identity is lost with it.",
-    party=Party.CLIENT,
-)
 REDIRECTED = Words(
     "The client was redirected to another address",
     advice="Most clients do not follow a redirect, so give yours the final address.",
@@ -72,6 +76,43 @@ NO_UPSTREAM = Words(
     "A proxy could not reach the server behind it",
     advice="Check that the server runs, and that the proxy has its address right.",
     party=Party.SERVER,
+)
+NO_ANSWER_IN_TIME = Words(
+    "A proxy got no answer in time from the server behind it",
+    advice="See the proxy's log. The server may be busy, or the proxy may have its address wrong.",
+    party=Party.SERVER,
+)
+RELAY_WITHOUT_SERVER = Words(
+    "`analyze record` could not reach the server", advice="Check that the server runs, and that --to names it."
+)
+RELAY_DISTRUSTS = Words(
+    "`analyze record` refused the server's certificate",
+    advice="If the server has a private certificate, record again with --ca and the authority's file. Else check the "
+    "host name in --to, and that the certificate has not expired.",
+    party=Party.RECORDING,
+)
+RELAY_WITHOUT_TLS = Words(
+    "`analyze record` could not set up the encryption with the server",
+    advice="If that port has no TLS, give --to a ws:// URL.",
+    party=Party.RECORDING,
+)
+OUT_OF_ENERGY = Words(
+    "The database is out of energy",
+    advice="Add to its owner's energy balance. The server itself is running.",
+    party=Party.SERVER,
+)
+PUBLISH_TIMED_OUT = Words(
+    "The server did not finish the publish in time",
+    advice="It may still go through, so see `spacetime logs` before you publish again.",
+    party=Party.SERVER,
+)
+PROXY_WANTS_LOGIN = Words(
+    "A proxy demands a login of its own",
+    advice="Let {path} through without that login. A game's client has only its SpacetimeDB token.",
+    party=Party.PROXY,
+)
+NOT_LOGGED_IN = Words(
+    "This server wants a logged-in account for that", advice="Run `spacetime login` first.", party=Party.CLIENT
 )
 TOO_LARGE = Words(
     "A request was too large",
@@ -121,10 +162,20 @@ _BY_TEXT = {
     "requires use of the websocket protocol": UPGRADE_DROPPED,
     "no valid protocol": NO_COMMON_PROTOCOL,
     "database name": INVALID_NAME,
-    "invalid token": TOKEN_REFUSED,
+    "must be logged in": NOT_LOGGED_IN,
+    "permissiondenied": FORBIDDEN,
+    "notyourdatabase": FORBIDDEN,
     "query string": BAD_PARAMETER,
+    "waiting for transaction confirmation": PUBLISH_TIMED_OUT,
     "authorization": BAD_AUTHORIZATION,
 }
+
+
+class Preflight(NamedTuple):
+    """The story of a request that a browser was not allowed to send."""
+
+    host: Host
+    path: str
 
 
 class RefusalRule(Rule):
@@ -132,6 +183,11 @@ class RefusalRule(Rule):
         if not (isinstance(subject, Observation) and isinstance(refusal := subject.fact, Refusal)):
             return
         attempts, connection, packet = self.case.audit.attempts, subject.connection, subject.stamp[0]
+        if refusal.doubtful_prefix is not None and attempts.is_beside_the_game(connection, refusal.doubtful_prefix):
+            finding.graded, finding.saying = NOTE, Saying(finding.saying.parts[:1]) + MAYBE_ANOTHERS(path=refusal.path)
+            return
+        if refusal.method == "OPTIONS":
+            finding.story, finding.is_effect = Preflight(host_of(connection), refusal.path), True
         if refusal.is_proxy_without_server:
             self.case.hang_ups.claim_for_downtime(finding, connection, subject.stamp[1])
         is_retried = refusal.purpose in (Purpose.TOKEN, Purpose.SUBSCRIBE, Purpose.SCHEMA)
@@ -151,13 +207,16 @@ def _is_negotiation(refusal: Refusal) -> bool:
     return refusal.status < 400 or (refusal.status == 400 and is_about_versions)
 
 
-def explain_refusal(refusal: Refusal) -> Saying:
-    by_proxy = refusal.is_page or refusal.status == 502
-    meaning = _by_text(refusal, by_proxy) or _by_status(refusal, by_proxy)
-    if by_proxy:
+def explain_refusal(refusal: Refusal, time: int) -> Saying:
+    by_proxy = refusal.is_page or refusal.status == 502 or refusal.is_proxy_without_server
+    meaning = _by_text(refusal, by_proxy) or _by_token(refusal, by_proxy, time) or _by_status(refusal, by_proxy)
+    if refusal.server_name == RELAY_NAME:
+        who = f"`{RELAY_NAME}` itself"
+    elif by_proxy:
         who = f"a proxy or web server ({refusal.server_name})" if refusal.server_name else "a proxy or web server"
     else:
-        is_unsure = refusal.is_bare or refusal.status == 504 or NOT_PASSED_ON in meaning or NOT_A_WEBSOCKET in meaning
+        is_unsure = refusal.is_bare or any(words in meaning for words in (NOT_PASSED_ON, NOT_A_WEBSOCKET, LOGIN_WANTED))
+        is_unsure |= refusal.status >= 503 and not (OUT_OF_ENERGY in meaning or PUBLISH_TIMED_OUT in meaning)
         who = "the server or a proxy" if is_unsure else "the server"
     subject = _SUBJECTS.get(refusal.purpose) or f"{refusal.method} {refusal.path}"
     answered = ANSWERED(who=who, subject=subject, status=refusal.status, database=refusal.database)
@@ -166,12 +225,28 @@ def explain_refusal(refusal: Refusal) -> Saying:
 
 
 def _by_text(refusal: Refusal, by_proxy: bool) -> Saying | None:
+    if refusal.server_name == RELAY_NAME and refusal.status == 502:
+        tls = RELAY_DISTRUSTS if "its certificate" in refusal.said else RELAY_WITHOUT_TLS
+        return (tls if refusal.is_relays_tls_failure else RELAY_WITHOUT_SERVER)()
+    if refusal.status == 503 and "energy" in refusal.said.lower():
+        return OUT_OF_ENERGY()
     if refusal.purpose in (Purpose.CALL, Purpose.SQL) and not by_proxy:  # their errors quote the user's own words
         return None
     text = (refusal.said + refusal.page).lower()
     if any(sign in text for sign in _TLS_PAGES):
         return NEEDS_TLS()
-    return None if by_proxy else next((words() for sign, words in _BY_TEXT.items() if sign in text), None)
+    words = next((words for sign, words in _BY_TEXT.items() if sign in text), None)
+    # Of that header's form, only a 400 complains; and of a publish, only a 504 means a timeout.
+    is_amiss = (words is BAD_AUTHORIZATION and refusal.status != 400) or (
+        words is PUBLISH_TIMED_OUT and refusal.status != 504
+    )
+    return None if by_proxy or words is None or is_amiss else words()
+
+
+def _by_token(refusal: Refusal, by_proxy: bool, time: int) -> Saying | None:
+    if refusal.method == "OPTIONS" or not (refusal.status == 401 or refusal.said.startswith("Invalid token")):
+        return None
+    return PROXY_WANTS_LOGIN(path=refusal.path) if by_proxy else explain_token(refusal, time)
 
 
 def _by_status(refusal: Refusal, by_proxy: bool) -> Saying:
@@ -181,8 +256,10 @@ def _by_status(refusal: Refusal, by_proxy: bool) -> Saying:
         return saying + (NEW_ADDRESS_IS_ENCRYPTED() if refusal.location.startswith(("https:", "wss:")) else None)
     if status == 404 and "//" in path.partition("://")[2 if "://" in path else 0]:
         return DOUBLED_SLASH(path=path)
-    if refusal.is_proxy_without_server or (status == 504 and by_proxy):
+    if refusal.is_proxy_without_server:
         return NO_UPSTREAM()
+    if status == 504 and by_proxy:
+        return NO_ANSWER_IN_TIME()
     if purpose is Purpose.SUBSCRIBE and (status == 426 or (status == 400 and not refusal.asked_to_upgrade)):
         return UPGRADE_DROPPED()
     if status == 413:
@@ -193,9 +270,10 @@ def _by_status(refusal: Refusal, by_proxy: bool) -> Saying:
         return NOT_PASSED_ON(path=path)
     if status == 404 and refusal.is_bare:
         return NO_DATABASE_OR_PATH(database=refusal.database)
-    if status == 404 and purpose not in (Purpose.CALL, Purpose.OTHER):
+    asks_for_database = purpose is not Purpose.OTHER or path.endswith((f"/{refusal.database}", "/identity"))
+    if status == 404 and purpose is not Purpose.CALL and asks_for_database:
         return NO_DATABASE(database=refusal.database)
     if status == 500 and purpose is Purpose.SUBSCRIBE:
         return CANNOT_START()
     usual = NOT_A_WEBSOCKET if status < 300 else SERVER_FAILED if status >= 500 else REQUEST_REFUSED
-    return {401: TOKEN_REFUSED, 403: FORBIDDEN, 429: TOO_MANY}.get(status, usual)()
+    return {403: FORBIDDEN, 429: TOO_MANY}.get(status, usual)()

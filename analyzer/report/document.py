@@ -152,6 +152,12 @@ def _connection(connection: Connection, summary: Summary) -> Json:
         "same_as": connection.same_as,
         "proxy_ms": twin and twin.added.in_milliseconds()["p50"],
         "auth": session.auth and session.auth.value,
+        "token": session.claims
+        and {
+            "issuer": session.claims.issuer,
+            "issued": rfc3339(session.claims.issued),
+            "expires": rfc3339(session.claims.expires),
+        },
         "connect_ms": milliseconds(_connect_time(connection)),
         "control_frames": None
         if hides_control

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+_SPANS = ((86_400, "day"), (3600, "hour"), (60, "minute"))
+
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
@@ -54,3 +56,10 @@ def spell_duration(nanoseconds: int) -> str:
     if nanoseconds < 1_000_000:
         return "under 1 ms"
     return f"{nanoseconds / 1e9:,.1f} s" if nanoseconds >= 999_500_000 else f"{nanoseconds / 1e6:.0f} ms"
+
+
+def spell_span(nanoseconds: int) -> str:
+    """A time that may be long, in whole units."""
+    seconds = nanoseconds // 10**9
+    size, unit = next((pair for pair in _SPANS if seconds >= 2 * pair[0]), (1, "second"))
+    return counted(seconds // size, unit)

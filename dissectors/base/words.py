@@ -6,7 +6,7 @@ from enum import Enum, StrEnum, auto
 from string import Formatter
 from typing import Any, NamedTuple
 
-from dissectors.base.wording import counted, listed, shortened, spell_duration, spell_size
+from dissectors.base.wording import counted, listed, shortened, spell_duration, spell_size, spell_span
 
 _LONGEST_VALUE = 400  # a finding may quote a name of any length
 
@@ -32,8 +32,8 @@ class Words:
     """Part of what a finding says. The texts are templates, and a title has no full stop.
 
     Besides its own values, a template may name the finding's `source` ("packet 9"), `place` (with byte and field),
-    `sender` and `receiver`. A value can be spelt as `:seconds` (from nanoseconds), `:size`, `:listed`, `:quoted`
-    at the end of a sentence, `:#noun` for a count of that noun, or `:?one|many` for the words that suit a count.
+    `sender` and `receiver`. A value can be spelt as `:seconds` or `:span` (from nanoseconds), `:size`, `:listed`,
+    `:quoted` at the end of a sentence, `:#noun` for a count of that noun, or `:?one|many` to suit a count.
     """
 
     title: str = ""
@@ -106,6 +106,8 @@ class _Speller(Formatter):
             return f'"{value}"' if value.endswith((".", "!", "?")) else f'"{value}".'
         if format_spec == "seconds":
             return spell_duration(value)
+        if format_spec == "span":
+            return spell_span(value)
         if format_spec == "size":
             return spell_size(value)
         return listed(value) if format_spec == "listed" else format(value, format_spec)

@@ -214,6 +214,13 @@ class Auth(StrEnum):
     QUERY = "query"
 
 
+class TokenClaims(NamedTuple):
+    issuer: str | None
+    issued: int | None
+    expires: int | None
+    is_servers_own: bool  # a SpacetimeDB server signed it, and no login provider
+
+
 class Purpose(StrEnum):
     """What an HTTP request to SpacetimeDB is for."""
 
@@ -245,10 +252,12 @@ class SessionFacts(StageFacts):
     dialect: str | None = None  # set when messages are decoded
     spacetimedb: bool = False
     database: str | None = None
+    prefix: str | None = None  # what a proxy has in front of the socket's route
     identity: str | None = None
     connection_id: str | None = None
     greeted: Stamp | None = None
     auth: Auth | None = None
+    claims: TokenClaims | None = None  # of the token that the client presented last
     awaiting: OpenRequest | None = None  # the token or upgrade request that has no answer yet
     succeeded: tuple[tuple[Purpose, str | None, int], ...] = ()  # the last packet for each purpose and database
     largest: Largest | None = None  # of the server's messages, if it is big

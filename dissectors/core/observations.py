@@ -1,9 +1,17 @@
 """Facts that dissectors and sources see, and leave to the rules to judge and to word."""
 
+import re
 from enum import Enum, auto
 from typing import NamedTuple
 
-from dissectors.core.connection import Endpoint, OpenRequest, Purpose
+from dissectors.base.words import Saying
+from dissectors.core.connection import Endpoint, OpenRequest, Purpose, TokenClaims
+from dissectors.core.timing import Stamp
+
+RELAY_NAME = "analyze record"  # in the Server header of the answers that the relay itself gives
+
+_RELAYS_TLS = re.compile("its certificate was refused|TLS failed")
+_NO_UPSTREAM = re.compile("upstream connect error|no healthy upstream|no available server")  # Envoy and Traefik
 
 
 class TlsFault(Enum):
@@ -39,6 +47,9 @@ class Refusal(NamedTuple):
     is_bare: bool  # only the status is known, as in a HAR
     server_name: str
     location: str
+    has_token: bool
+    claims: TokenClaims | None
+    doubtful_prefix: str | None  # what stands before the route, if another site could well have such a path
 
     @property
     def is_upgrade(self) -> bool:
@@ -47,7 +58,43 @@ class Refusal(NamedTuple):
     @property
     def is_proxy_without_server(self) -> bool:
         """SpacetimeDB's own 503 is no page, and means something else."""
-        return self.status == 502 or (self.status == 503 and self.is_page)
+        if self.is_relays_tls_failure:
+            return False
+        return self.status == 502 or (self.status == 503 and (self.is_page or bool(_NO_UPSTREAM.match(self.said))))
+
+    @property
+    def is_relays_tls_failure(self) -> bool:
+        return self.server_name == RELAY_NAME and bool(_RELAYS_TLS.search(self.said))
+
+
+class PreflightFault(Enum):
+    STATUS = auto()
+    NO_ORIGIN = auto()
+    SEVERAL_ORIGINS = auto()
+    OTHER_ORIGIN = auto()
+    HEADER = auto()
+    METHOD = auto()
+
+
+class BadPreflight(NamedTuple):
+    """A browser asked whether a page may send a request, and cannot take the answer for a yes."""
+
+    fault: PreflightFault
+    purpose: Purpose
+    database: str | None
+    path: str
+    origin: str
+    detail: str  # the status, the origins that were allowed, or the header or method that was not
+    doubtful_prefix: str | None
+
+
+class Undecrypted(NamedTuple):
+    """A TLS connection of which nothing could be read."""
+
+    saying: Saying
+    started: Stamp
+    is_logged: bool  # the key log has an entry for it
+    is_named: bool  # by its port, with -d
 
 
 class LateAnswer(NamedTuple):

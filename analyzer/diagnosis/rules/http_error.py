@@ -1,7 +1,8 @@
 from collections.abc import Iterator
 
+from analyzer.audit.attempts import host_of
 from analyzer.audit.partings import Parting
-from analyzer.diagnosis.refusals import RefusalRule, explain_refusal
+from analyzer.diagnosis.refusals import Preflight, RefusalRule, explain_refusal
 from analyzer.diagnosis.unanswered import unanswered_request
 from dissectors.base.codes import ERROR, NOTE, WARNING, Code, Group, Severity
 from dissectors.base.words import Words
@@ -27,7 +28,7 @@ class HttpError(RefusalRule):
         means="An HTTP request to SpacetimeDB failed. It is an error for the token that a client needs before it "
         "connects, and else a warning. If a later attempt succeeds, it is graded as `upgrade-refused` is.",
         recognised="A SpacetimeDB route answered with an error status, or a request for a token had no answer in "
-        "10 s. A reducer's own failure is not counted.",
+        "10 s. A reducer's own failure, a module's own HTTP handler and the 404 before a first publish do not count.",
         remedy="The finding says who refused, and what to change.",
     )
     listens_to = (Refusal, RequestFailure)
@@ -36,9 +37,11 @@ class HttpError(RefusalRule):
         if fact.is_upgrade:
             return
         if isinstance(fact, Refusal):
-            yield self.about(seen, explain_refusal(fact), graded=_severity(fact))
+            yield self.about(seen, explain_refusal(fact, seen.stamp[1]), graded=_severity(fact))
         else:
-            yield self.about(seen, FAILED(method=fact.method, path=fact.path, error=fact.error), graded=WARNING)
+            saying = FAILED(method=fact.method, path=fact.path, error=fact.error)
+            story = Preflight(host_of(seen.connection), fact.path)
+            yield self.about(seen, saying, graded=WARNING, story=story, is_effect=True)
 
     def on_close(self, parting: Parting) -> Iterator[Finding]:
         if found := unanswered_request(parting, Purpose.TOKEN, "for a token"):

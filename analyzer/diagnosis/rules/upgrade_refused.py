@@ -30,4 +30,5 @@ class UpgradeRefused(RefusalRule):
 
     def on_fact(self, fact: Refusal | RequestFailure, seen: Observation) -> Iterator[Finding]:
         if fact.is_upgrade:
-            yield self.about(seen, explain_refusal(fact) if isinstance(fact, Refusal) else FAILED(error=fact.error))
+            saying = explain_refusal(fact, seen.stamp[1]) if isinstance(fact, Refusal) else FAILED(error=fact.error)
+            yield self.about(seen, saying)

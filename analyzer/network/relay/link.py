@@ -20,6 +20,7 @@ from analyzer.network.threads import in_thread
 from analyzer.sources.pcap.socket_notes import spell
 from analyzer.sources.tcp.reassembly import REORDERING
 from dissectors.core.connection import C2S, S2C, Endpoint
+from dissectors.core.observations import RELAY_NAME
 from dissectors.core.socket_state import SocketState
 from dissectors.core.timing import NANOSECONDS
 
@@ -223,7 +224,7 @@ class Link:
 def _response(status: HTTPStatus, text: str) -> bytes:
     body = f"{text}\n".encode()
     head = (
-        f"HTTP/1.1 {status.value} {status.phrase}\r\nServer: analyze record\r\nConnection: close\r\n"
+        f"HTTP/1.1 {status.value} {status.phrase}\r\nServer: {RELAY_NAME}\r\nConnection: close\r\n"
         f"Content-Type: text/plain; charset=utf-8\r\nContent-Length: {len(body)}\r\n\r\n"
     )
     return head.encode() + body

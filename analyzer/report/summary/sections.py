@@ -1,6 +1,7 @@
 """The summary's tables, which the text and HTML reports both show."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 
 from analyzer.report.document import Json
 from analyzer.report.summary.sentences import is_other_websocket, is_related, other_traffic, seconds_into, time_spent
@@ -39,6 +40,16 @@ def _ending(report: Json, connection: Json) -> str:
 def _how_ended(ended: Json) -> str:
     how = f"close {ended['code']}" if ended["code"] is not None else ended["how"]
     return f"{ended['by']} ({how}: {shortened(ended['reason'], 200)})" if ended["reason"] else f"{ended['by']} ({how})"
+
+
+def _who(connection: Json) -> Iterator[str]:
+    if connection["identity"]:
+        yield f"identity {connection['identity']}"
+    if token := connection["token"]:
+        expiry = f"expires {token['expires'][:19].replace('T', ' ')} UTC" if token["expires"] else "no expiry"
+        yield f"token from {token['issuer'] or 'an unnamed issuer'}, {expiry}"
+    elif connection["identity"] and connection["auth"] == "none":
+        yield "no token was sent, so that identity is new"
 
 
 def _path(tcp: Json | None) -> list[tuple[str, str]]:
@@ -83,6 +94,7 @@ def _connections(report: Json) -> Section:
         )
         names = (each["client"] or "-", each["server"] or "-", protocol, each["database"] or "-")
         remarks = [("dim", _ending(report, each)), *_path(each["tcp"])]
+        remarks += [("dim", line) for line in _who(each)]
         if has_editions and each["schema"]:
             remarks.append(("dim", f"read with {each['schema']}"))
         if each["carried_by"] is not None:

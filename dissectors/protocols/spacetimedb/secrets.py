@@ -18,6 +18,7 @@ from dissectors.core.findings import Finding
 from dissectors.core.scope import Scope
 from dissectors.core.tokens import is_stand_in
 from dissectors.formats.json_text import parse_json
+from dissectors.protocols.spacetimedb.http.claims import claims_of, presented_token
 from dissectors.protocols.spacetimedb.http.credentials import environment_keys, granted_tokens, tokens_in
 from dissectors.protocols.spacetimedb.http.routes import route_of
 
@@ -48,11 +49,11 @@ class Exposures(Observer):
 
     def request(self, request: HttpMessage) -> None:
         route, connection = route_of(request.target), self._scope.connection
-        if route.purpose is None:
+        if not route.is_served(request.method):
             return
         auth = Auth.HEADER if "authorization" in request.headers else Auth.QUERY if route.tokens else Auth.NONE
         if request.method != "OPTIONS":
-            connection.session.auth = auth
+            connection.session.auth, connection.session.claims = auth, claims_of(presented_token(request))
         if tokens := [each for each in tokens_in(request) if not is_stand_in(each)]:
             connection.session.note_tokens(tokens)
             self._report(C2S, plaintext_token(connection, "the URL" if route.tokens else "the Authorization header"))

@@ -6,11 +6,10 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from dissectors.base.codes import NOTE, WARNING
 from dissectors.core.codes.partial_message import OF_TLS_RECORD
 from dissectors.core.codes.tls_no_key import PARTLY_SEALED, SEALED, SECRET_MISSING, TLS_NO_KEY, WIRESHARK_STOPPED
 from dissectors.core.connection import C2S, S2C, Ending, How, TlsFacts
-from dissectors.core.observations import TlsFailure, TlsFault
+from dissectors.core.observations import TlsFailure, TlsFault, Undecrypted
 from dissectors.core.scope import Chunk, Scope, Stage
 from dissectors.core.timing import NANOSECONDS
 from dissectors.transport.tls.hello import TLS_1_3, Hello, accepts_early_data, parse_hello, spell_version
@@ -310,9 +309,6 @@ class Tls:
                     advice = SECRET_MISSING if self._secrets.is_supported else WIRESHARK_STOPPED
                     scope.report(TLS_NO_KEY, PARTLY_SEALED(count=count) + advice(), direction)
             return
-        cause, keyed = self._secrets.explain_failure(), self._secrets.is_logged
-        # A capture usually holds other programs' TLS too, which is nothing to warn of.
-        is_local = connection.server.is_loopback or connection.server.port in (3000, *scope.settings.decode_as)
-        expected = keyed or is_local or "spacetime" in name
-        saying = SEALED(server=name, sent=sent, received=received) + cause
-        scope.report(TLS_NO_KEY, saying, stamp=self._started, graded=WARNING if expected else NOTE)
+        saying = SEALED(server=name, sent=sent, received=received) + self._secrets.explain_failure()
+        is_named = connection.server.port in scope.settings.decode_as
+        scope.observe(Undecrypted(saying, self._started or scope.stamp, self._secrets.is_logged, is_named))

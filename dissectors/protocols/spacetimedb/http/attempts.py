@@ -7,12 +7,18 @@ from dissectors.core.holdups import NOTICEABLE
 from dissectors.core.observations import LateAnswer
 from dissectors.core.scope import Scope
 from dissectors.core.timing import NANOSECONDS
+from dissectors.protocols.spacetimedb.http.preflights import preflight_fault
 from dissectors.protocols.spacetimedb.http.refusals import refusal_of
-from dissectors.protocols.spacetimedb.http.routes import route_of
+from dissectors.protocols.spacetimedb.http.routes import Route, route_of
 
 PATIENCE = 10 * NANOSECONDS
 
 _REDUCER_FAILED = (402, 530)  # ordinary outcomes of a call
+
+
+def _is_ordinary(route: Route, status: int) -> bool:
+    is_new_database = status == 404 and route.purpose is Purpose.OTHER and route.name == "pre_publish"
+    return status < 300 or status == 304 or status in _REDUCER_FAILED or route.is_modules or is_new_database
 
 
 class Requests(Observer):
@@ -25,7 +31,7 @@ class Requests(Observer):
 
     def request(self, request: HttpMessage) -> None:
         route, facts = route_of(request.target), self._facts
-        if route.purpose is None:
+        if route.purpose is None or not route.is_served(request.method):
             return
         facts.spacetimedb = True
         if route.purpose is not Purpose.OTHER:
@@ -33,17 +39,20 @@ class Requests(Observer):
         if route.purpose in (Purpose.TOKEN, Purpose.SUBSCRIBE):
             asked = facts.awaiting = OpenRequest(route.purpose, self._scope.stamp, self._scope.watch_delivery())
             if route.purpose is Purpose.SUBSCRIBE:
+                facts.prefix = route.path_parts[0]
                 self._scope.emit(Opening(self._scope.connection, asked.stamp, asked.delivery))
 
     def response(self, request: HttpMessage, response: HttpMessage) -> None:
         route, facts, status = route_of(request.target), self._facts, response.status
-        if route.purpose is None:
+        if route.purpose is None or not route.is_served(request.method):
             return
         asked = facts.awaiting
         if asked and asked.purpose is route.purpose:  # HTTP/2 answers in any order
             facts.awaiting = None
         is_upgrade = route.purpose is Purpose.SUBSCRIBE and request.method != "OPTIONS"
-        if status == 101 if is_upgrade else status < 300 or status == 304 or status in _REDUCER_FAILED:
+        if blocked := preflight_fault(request, response):
+            self._scope.observe(blocked, S2C)
+        if status == 101 if is_upgrade else _is_ordinary(route, status):
             if request.method != "OPTIONS":
                 self._succeed(route.purpose, route.database)
             if asked and asked.purpose is route.purpose and self._scope.stamp[1] - asked.stamp[1] >= NOTICEABLE:

@@ -6,6 +6,7 @@ from dissectors.base.wording import shortened
 from dissectors.core.exchanges import HttpMessage
 from dissectors.core.observations import Refusal
 from dissectors.core.tokens import without_echoes
+from dissectors.protocols.spacetimedb.http.claims import claims_of, presented_token
 from dissectors.protocols.spacetimedb.http.credentials import tokens_in
 from dissectors.protocols.spacetimedb.http.routes import route_of
 
@@ -40,6 +41,9 @@ def refusal_of(request: HttpMessage, response: HttpMessage) -> Refusal:
         is_bare=not response.wire_size,
         server_name=shortened(_header("server", request, response), 40),
         location=shortened(_header("location", request, response).partition("?")[0], 150),
+        has_token=bool(presented_token(request)),
+        claims=claims_of(presented_token(request)),
+        doubtful_prefix=None if "spacetime-identity" in response.headers else route.doubtful_prefix,
     )
 
 

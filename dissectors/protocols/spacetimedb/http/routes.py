@@ -17,21 +17,38 @@ _OLD_ROUTE = re.compile(r"/database/(?P<verb>subscribe|schema)/(?P<database>[^/]
 _TOKEN_ROUTE = re.compile(r"/v1/identity(?:/websocket-token)?/?$|/identity/websocket_token$")
 _OTHER_ROUTE = re.compile(rf"{DATABASES}(?:/(?P<database>[^/]+)(?:/(?P<name>.*))?)?$|/v1/identity/[0-9a-f]{{64}}/")
 _DATABASE_PATH = re.compile(rf"(?=/).*?{DATABASES}/[^/]+")
-_MODULE_ROUTE = re.compile(rf"{DATABASES}/[^/]+/route/")
+_MODULE_ROUTE = re.compile(rf"{DATABASES}/[^/]+/route(?:/|$)")
 _ROUTE_START = re.compile(r"/(?:v1/)?(?:database|identity)(?:/|$)")
 
 
 class Route:
     def __init__(self, target: str) -> None:
         self.path, _, self._query = target.partition("?")
-        match = _ROUTE.search(self.path) or _OLD_ROUTE.search(self.path) or _OTHER_ROUTE.search(self.path)
+        modules = _MODULE_ROUTE.search(self.path)
+        self.is_modules = modules is not None  # its own handler, where any path and any status is its choice
+        own = self.path[: modules.end()] if modules else self.path
+        match = _ROUTE.search(own) or _OLD_ROUTE.search(own) or _OTHER_ROUTE.search(own)
         parts = match.groupdict() if match else {}
         self.purpose: Purpose | None = Purpose(parts.get("verb") or Purpose.OTHER) if match else None
-        if _TOKEN_ROUTE.search(self.path):
+        if _TOKEN_ROUTE.search(own):
             self.purpose = Purpose.TOKEN
         self.database = unquote(parts.get("database") or "") or None
         self.name = unquote(parts.get("name") or "")
         self.is_old = match is not None and match.re is _OLD_ROUTE
+
+    def is_served(self, method: str) -> bool:
+        """Other sites have a /v1/identity too, but SpacetimeDB's takes only POST."""
+        return self.purpose is not None and (not self._is_bare_identity or method in ("POST", "OPTIONS"))
+
+    @property
+    def doubtful_prefix(self) -> str | None:
+        """What stands before the route, if another site could well have such a path."""
+        is_common = self.purpose is Purpose.OTHER or (self.is_old and self.purpose is Purpose.SCHEMA)
+        return self.path_parts[0] if is_common or self._is_bare_identity else None
+
+    @property
+    def _is_bare_identity(self) -> bool:
+        return self.purpose is Purpose.TOKEN and self.path.rstrip("/").endswith("/identity")
 
     @property
     def tokens(self) -> list[str]:
