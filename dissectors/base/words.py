@@ -101,7 +101,7 @@ class _Speller(Formatter):
         if format_spec.startswith("#") and format_spec[1].isalpha():
             return counted(value, format_spec[1:])
         if format_spec.startswith("?"):
-            return format_spec[1:].split("|")[value != 1]
+            return format_spec[1:].split("|")[0 if value == 1 else 1]
         if format_spec == "quoted":
             return f'"{value}"' if value.endswith((".", "!", "?")) else f'"{value}".'
         if format_spec == "seconds":

@@ -41,7 +41,7 @@ def test_logging_that_began_during_the_game(save, over_http2):
 def test_a_netlog_shows_who_hung_up(save):
     talk = pets.busy()
     talk.link.hang_up(S2C)
-    assert "the server hung up" in finding(save(logs.netlog(talk.segments)), "abrupt-close")["message"]
+    assert "the server's side hung up" in finding(save(logs.netlog(talk.segments)), "abrupt-close")["message"]
 
 
 @pytest.mark.parametrize(
