@@ -44,6 +44,7 @@ class FindingLog:
         self.kept: list[Finding] = []
         self.counts: Counter[str] = Counter()
         self.provisional: list[Finding] = []  # later traffic may still reword or regrade these
+        self.bystanders: Collection[int] = ()  # connections that were read, and are not the game's
         self._folds: defaultdict[tuple[Code, Severity], dict[Hashable, Fold]] = defaultdict(dict)
 
     def add(self, finding: Finding) -> None:
@@ -90,8 +91,16 @@ class FindingLog:
         """The likeliest first, each followed by its effects."""
         folds = [fold for alike in self._folds.values() for fold in alike.values()]
         effects = {effect for fold in folds for effect in fold.effects}
-        leads = sorted((fold for fold in folds if fold not in effects), key=_likelihood)
+        leads = sorted((fold for fold in folds if fold not in effects), key=self._likelihood)
         return [each for lead in leads for each in (lead, *sorted(lead.effects, key=lambda it: it.first.packet or 0))]
+
+    def is_aside(self, fold: Fold) -> bool:
+        return bool(fold.connections) and all(number in self.bystanders for number in fold.connections)
+
+    def _likelihood(self, fold: Fold) -> tuple[int, ...]:
+        finding = fold.first
+        leads = Trait.EXPLAINS_ERRORS in finding.kind.traits
+        return self.is_aside(fold), not leads, -fold.gravity, finding.kind.rank, -fold.lasted, finding.packet or 0
 
     def _fold(self, finding: Finding, cause: Fold | None = None) -> Fold | None:
         alike, key = self._folds[finding.kind, finding.severity], (finding.likeness, cause)
@@ -100,9 +109,3 @@ class FindingLog:
         fold = alike.setdefault(key, Fold(finding))
         fold.add(finding)
         return fold
-
-
-def _likelihood(fold: Fold) -> tuple[int, ...]:
-    finding = fold.first
-    leads = Trait.EXPLAINS_ERRORS in finding.kind.traits
-    return not leads, -fold.gravity, finding.kind.rank, -fold.lasted, finding.packet or 0

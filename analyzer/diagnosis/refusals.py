@@ -27,7 +27,8 @@ WENT_WITHOUT = Words(seen="This host connected all the same (packet {packet}), p
 
 MAYBE_ANOTHERS = Words(
     "A request failed that may be another site's",
-    "Its path, {path}, is like one of SpacetimeDB's, but the game's connection went elsewhere.",
+    "In {source}, {server} answered {method} {path} with HTTP {status}. That path is like one of SpacetimeDB's, but "
+    "the game's connection went elsewhere.",
     "If it is not the game's, there is nothing to do.",
 )
 
@@ -184,7 +185,7 @@ class RefusalRule(Rule):
             return
         attempts, connection, packet = self.case.audit.attempts, subject.connection, subject.stamp[0]
         if refusal.doubtful_prefix is not None and attempts.is_beside_the_game(connection, refusal.doubtful_prefix):
-            finding.graded, finding.saying = NOTE, Saying(finding.saying.parts[:1]) + MAYBE_ANOTHERS(path=refusal.path)
+            finding.graded, finding.saying = NOTE, MAYBE_ANOTHERS(server=connection.server, **refusal._asdict())
             return
         if refusal.method == "OPTIONS":
             finding.story, finding.is_effect = Preflight(host_of(connection), refusal.path), True

@@ -5,7 +5,7 @@ from functools import partial
 
 from analyzer.audit.folds import Audit
 from analyzer.audit.legs import Legs
-from analyzer.audit.relevance import is_counted
+from analyzer.audit.relevance import is_counted, is_ours, is_socket
 from analyzer.diagnosis.case import Case
 from analyzer.diagnosis.rule import Rule
 from analyzer.diagnosis.rules import RULES
@@ -56,6 +56,8 @@ class Summary(Case):
         self._raise(self._runner.finish())
         for finding in self.log.provisional:
             self.verdicts.note(finding)
+        if any(map(is_socket, self.connections)):
+            self.log.bystanders = {each.id for each in self.connections if each.protocol and not is_ours(each)}
         self.log.settle()
 
     def _accept_other(self, event: Event, released: bool) -> bool:

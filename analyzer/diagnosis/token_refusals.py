@@ -7,7 +7,7 @@ from dissectors.core.connection import Purpose, TokenClaims
 from dissectors.core.observations import Refusal
 from dissectors.core.timing import NANOSECONDS
 
-_KEEP_IT = "Keep a copy of the saved token, since the player's identity is lost with it."
+_KEEP_IT = "Keep the saved token, since the player's identity is lost without it."
 
 NONE_SENT = Words(
     "The client sent no token, and this request needs one",
@@ -28,7 +28,8 @@ LOST_ON_THE_WAY = Words(
 MINUTE_TOKEN = Words(
     "The client used a 60-second token that had run out",
     "The server gives such a token for opening one connection, and repeats it in its first message.",
-    "Never save that one over the player's lasting token. If the lasting one is gone, so is that identity.",
+    "Never save that one over the player's lasting token. If the lasting one is gone, and no login can renew it, that "
+    "identity is lost.",
     Party.CLIENT,
 )
 EXPIRED = Words(
@@ -49,7 +50,7 @@ ANOTHER_SERVERS = Words(
 )
 KEYS_NOT_FETCHED = Words(
     "The server could not fetch the keys of the token's issuer",
-    "Without them it refuses every token of that issuer, so this one may be sound.",
+    "Without its keys, the server refuses all of its tokens, so this one may be sound.",
     "Check that the server's machine can load /.well-known/openid-configuration under the issuer's address, and the "
     "keys that this names. The server's log says what failed.",
     Party.SERVER,

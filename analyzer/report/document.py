@@ -52,9 +52,10 @@ def report_document(summary: Summary, show_secrets: bool) -> Json:
     }
     shown: Json = document if show_secrets else redact(document)
     causes = summary.log.causes()
+    leads = causes and causes[0].gravity and not summary.log.is_aside(causes[0])
     return shown | {
         "findings": [finding_record(finding, show_secrets) for finding in findings],
-        "headline": finding_record(causes[0].first, show_secrets) if causes and causes[0].gravity else None,
+        "headline": finding_record(causes[0].first, show_secrets) if leads else None,
         "causes": [
             finding_record(cause.first, show_secrets)
             | {"count": cause.count, "last_packet": cause.last_packet, "connections": cause.connections}

@@ -98,7 +98,8 @@ def _unponged(account: Account) -> Iterator[Unponged]:
 def _arrival(ping: Ping, connection: Connection) -> int | None:
     if ping.delivery:
         return ping.delivery.acked
-    is_recorded_there = connection.link.is_clients_log or (connection.client.is_loopback and not connection.link.tcp)
+    link = connection.link
+    is_recorded_there = link.is_clients_log or (connection.client.is_loopback and link.path and not link.tcp)
     return ping.stamp[1] if is_recorded_there else None
 
 

@@ -14,7 +14,7 @@ _MOST_SEARCHES = 50  # each reads all of a client's rows
 
 REVERSED = Words(
     "The client sent an identity with its bytes in reverse order",
-    "In {source}, an argument of {name} is {identity} backwards, which is nobody's identity.",
+    "In {source}, an argument of {name} is the identity {identity}, but backwards.",
     "Make identities with the SDK's own functions. An identity's hex text has the highest byte first, and its bytes "
     "on the wire have it last.",
     Party.CLIENT,

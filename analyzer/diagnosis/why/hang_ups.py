@@ -50,7 +50,7 @@ PROXY_HUNG_UP = Words(
 )
 DROPPED_TOGETHER = Words(
     "The server's side dropped every client at once",
-    "It hung up on {count:#connection} within a second, and served no other afterwards.",
+    "It hung up on {count:#connection} within a second, and none that was open then went on.",
     "The server or its proxy probably stopped or restarted, so see their logs.",
 )
 

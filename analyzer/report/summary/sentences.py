@@ -95,7 +95,12 @@ def lead(report: Json) -> tuple[str, str]:
         return report["headline"]["severity"], report["headline"]["title"]
     if remarks := list(_worth_a_look(report)):
         return "note", " ".join(["No fault was found, but this is worth a look.", *remarks])
-    found = f": {report['verdict']}" if report["verdict"] else " in what the capture shows"
+    where = (
+        "the game's traffic"
+        if any(each["severity"] != "note" for each in report["causes"])
+        else "what the capture shows"
+    )
+    found = f": {report['verdict']}" if report["verdict"] else f" in {where}"
     return "good", f"No trouble found{found}."
 
 
@@ -144,8 +149,12 @@ def _worth_a_look(report: Json) -> Iterator[str]:
             yield f"The call to {call['name']} in packet {call['packet']} took {took}."
     if failed := sum(each["failed"] for kind in ("reducers", "procedures") for each in report[kind].values()):
         yield f"{counted(failed, 'call')} failed."
+    others = {each["id"] for each in report["connections"] if each["protocol"] and not is_related(each)}
     telling = [
-        each for each in report["causes"] if Trait.TELLING in CODES[each["code"]].traits or each["severity"] != "note"
+        each
+        for each in report["causes"]
+        if (Trait.TELLING in CODES[each["code"]].traits or each["severity"] != "note")
+        and not (each["connections"] and others.issuperset(each["connections"]))
     ]
     firsts: dict[str, Json] = {}
     for each in telling:

@@ -15,7 +15,7 @@ _LEAST_CELLS, _LEAST_BYTES = 4, 5000
 _MOST_CELLS = 6000
 
 
-class Cell(NamedTuple):
+class Slice(NamedTuple):
     time: int
     size: int  # the bytes that arrived in that time
     start: Stamp
@@ -33,7 +33,7 @@ class Flat(NamedTuple):
     cells: int = 0
     time: int = 0
     size: int = 0
-    first: Cell | None = None
+    first: Slice | None = None
 
     @property
     def is_telling(self) -> bool:
@@ -49,7 +49,7 @@ class Pacing:
         self.idle = 0  # the time in which none were
         self.delay = 0
         self.crowded = [0, 0]  # by direction: the time in which a message was half there, or a packet was missing
-        self._cells: tuple[list[Cell], list[Cell]] = [], []
+        self._cells: tuple[list[Slice], list[Slice]] = [], []
         self._arrived: list[Stamp | None] = [None, None]  # when the latest did, by direction
         self._carried = [0, 0]
 
@@ -69,7 +69,7 @@ class Pacing:
             if cells and gap < _CELL and cells[-1].time < _CELL:
                 cells[-1] = cells[-1]._replace(time=cells[-1].time + gap, size=cells[-1].size + size)
             else:
-                cells.append(Cell(gap, size, before, self._carried[side]))
+                cells.append(Slice(gap, size, before, self._carried[side]))
         self._arrived[side] = stamp
         self._carried[side] += advance
 
@@ -89,7 +89,7 @@ class Pacing:
         return Backlog(sides[0], self.start, self.end, self._carried[sides[0]], None, 0, self.delay, is_unbroken)
 
 
-def _flattest(cells: list[Cell]) -> Flat:
+def _flattest(cells: list[Slice]) -> Flat:
     """What is left over arrives in a burst once the link is free again, so only a part may be flat."""
     usual, rest = 0.0, sum(cell.time for cell in cells) / 2
     for cell in sorted(cells, key=lambda cell: cell.rate):  # the median, by time

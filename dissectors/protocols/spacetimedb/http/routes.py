@@ -43,8 +43,10 @@ class Route:
     @property
     def doubtful_prefix(self) -> str | None:
         """What stands before the route, if another site could well have such a path."""
-        is_common = self.purpose is Purpose.OTHER or (self.is_old and self.purpose is Purpose.SCHEMA)
-        return self.path_parts[0] if is_common or self._is_bare_identity else None
+        prefix = self.path_parts[0]
+        if self.purpose in (Purpose.SUBSCRIBE, Purpose.TOKEN) and not self._is_bare_identity:
+            return None
+        return prefix if prefix or self.is_old or self.purpose in (Purpose.OTHER, Purpose.TOKEN) else None
 
     @property
     def _is_bare_identity(self) -> bool:

@@ -87,3 +87,34 @@ def browser_says_it_failed():
 @twin("http-error", 9.999)
 def token_request_left_for(seconds):
     return left_for(dial().connect().send(C2S, http_request("POST", TOKEN_ROUTE)), seconds)
+
+
+@shows(
+    "http-error",
+    ("POST", "/v1/database/pets/call/name_pet", 503, b"Insufficient energy balance to run `client_connected` reducer"),
+    ("PUT", "/v1/database/pets", 504, b"Database update failed: timeout waiting for transaction confirmation"),
+    (
+        "PUT",
+        "/v1/database/pets",
+        503,
+        b"Database update failed: database crashed while waiting for transaction confirmation",
+    ),
+    ("POST", "/v1/database/pets/pre_publish", 400, b"bad module"),
+    ("POST", "/v1/identity", 500, b""),
+)
+@twin(
+    "http-error",
+    ("POST", "/v1/database/pets/pre_publish", 404, b""),
+    ("GET", "/v1/database/pets/route/login", 302, b""),
+    ("POST", "/v1/database/pets/route/v1/identity", 401, b""),
+    ("GET", "/v1/database/pets/route", 500, b""),
+    ("GET", "/api/v1/identity", 401, b""),
+)
+def request(method, route, status, said):
+    return _asked(method, route, status, said)
+
+
+@shows("http-error", ("/api/v1/identity", 3000), ("/v1/identity", 8080), ("/v1/identity", 3000), (TOKEN_ROUTE, 8080))
+def beside_a_game(route, port):
+    asked = exchange(http_request("POST", route), http_response(500), dial(2, server=("127.0.0.1", port)))
+    return in_time_order(later_game(), asked)

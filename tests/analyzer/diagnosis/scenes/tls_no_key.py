@@ -1,6 +1,6 @@
 from tests.analyzer.diagnosis.props import dial, playing
 from tests.analyzer.diagnosis.staging import File, shows, twin
-from tests.support.packets import S2C
+from tests.support.packets import S2C, in_time_order
 from tests.support.tls_records import CLIENT_RANDOM, SealedLink, opaque
 
 
@@ -45,3 +45,15 @@ def unsupported_cipher():
 @shows("tls-no-key")
 def damaged_record():
     return _game().link.tcp.send(S2C, opaque(60)), *_keys()
+
+
+@shows(
+    "tls-no-key",
+    (b"localhost", 5174),
+    (b"localhost", 3000),
+    (b"maincloud.spacetimedb.com", 443),
+    (b"spacetimedb.com", 443),
+)
+def beside_a_decoded_game(name, port):
+    sealed = playing(SealedLink(dial(1, server=("127.0.0.1", port)).connect(), name=name))
+    return in_time_order(playing(), sealed)

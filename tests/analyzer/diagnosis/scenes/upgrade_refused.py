@@ -1,3 +1,6 @@
+import ssl
+
+from analyzer.network.relay.upstream import why_failed
 from tests.analyzer.diagnosis.props import TOKEN_ROUTE, dial, exchange, later_game, playing
 from tests.analyzer.diagnosis.staging import shows, twin
 from tests.support import logs
@@ -6,6 +9,7 @@ from tests.support.packets import S2C, in_time_order
 
 _PAGE = b"<html><head><title>Oops</title></head></html>"
 _NGINX = "Server: nginx\r\n"
+_RELAY = "Server: analyze record\r\n"
 _ANSWERS = {
     "no database": (404, b""),
     "invalid name": (400, b"invalid characters in database name"),
@@ -31,6 +35,14 @@ _ANSWERS = {
     "proxy's 401": (401, _PAGE + b"Authorization Required"),
     "proxy's 503": (503, _PAGE, _NGINX),
     "proxy's 504": (504, _PAGE, _NGINX),
+    "envoy's 503": (503, b"no healthy upstream", "Server: envoy\r\n"),
+    "relay refused": (502, b"cannot reach ws://localhost:3000: connection refused", _RELAY),
+    "relay distrusts": (
+        502,
+        b"cannot reach wss://pets: " + why_failed(ssl.SSLCertVerificationError(1, "old")).encode(),
+        _RELAY,
+    ),
+    "relay without TLS": (502, b"cannot reach wss://pets: " + why_failed(ssl.SSLError()).encode(), _RELAY),
     "proxy wants TLS": (400, _PAGE + b"The plain HTTP request was sent to HTTPS port", _NGINX),
 }
 
