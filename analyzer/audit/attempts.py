@@ -37,6 +37,7 @@ class Attempts:
         self._secured: dict[tuple[Host, Endpoint], int] = {}  # when the last TLS handshake that ended well began
         self._succeeded: dict[tuple[Host, Purpose, str | None], int] = {}  # the last packet
         self._served: defaultdict[int, dict[Endpoint, Stamp]] = defaultdict(dict)  # as `_reached`, but by server
+        self._tokens_dropped: set[int] = set()  # the seconds in which a server missed a token that was sent
         self._our_ports: set[int] = set()
         self._our_servers: set[Endpoint] = set()
         self._game_servers: dict[Endpoint, set[str | None]] = {}  # with what stood before each socket's route
@@ -44,6 +45,8 @@ class Attempts:
     def observe(self, seen: Observation) -> None:
         if isinstance(seen.fact, Refusal) and seen.fact.is_proxy_without_server:
             self.turned_away.append(seen)
+        elif isinstance(seen.fact, Refusal) and seen.fact.misses_token and seen.fact.has_token:
+            self._tokens_dropped.add(seen.stamp[1] // _ABOUT_THEN)
 
     def close(self, connection: Connection) -> None:
         if is_unopened(connection):
@@ -76,6 +79,9 @@ class Attempts:
         """A game's socket opened, and this went to another server, or to another part of its site."""
         prefixes = self._game_servers.get(connection.server)
         return bool(self._game_servers) and (prefixes is None or not (prefix is None or {prefix, None} & prefixes))
+
+    def dropped_a_token_after(self, time: int) -> bool:
+        return not self._tokens_dropped.isdisjoint((time // _ABOUT_THEN, time // _ABOUT_THEN + 1))
 
     def was_ever_served(self, server: Endpoint) -> bool:
         return server in self._served[server.port]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from analyzer.audit.attempts import Host, host_of
 from analyzer.diagnosis.rule import Rule
-from analyzer.diagnosis.token_refusals import LOGIN_WANTED, explain_token
+from analyzer.diagnosis.token_refusals import AFTER_THE_PROXY, LOGIN_WANTED, NONE_SENT, explain_token
 from dissectors.base.codes import NOTE, WARNING
 from dissectors.base.wording import shortened
 from dissectors.base.words import Party, Saying, Words
@@ -186,6 +186,9 @@ class RefusalRule(Rule):
         attempts, connection, packet = self.case.audit.attempts, subject.connection, subject.stamp[0]
         if refusal.doubtful_prefix is not None and attempts.is_beside_the_game(connection, refusal.doubtful_prefix):
             finding.graded, finding.saying = NOTE, MAYBE_ANOTHERS(server=connection.server, **refusal._asdict())
+            return
+        if refusal.misses_token and not refusal.has_token and attempts.dropped_a_token_after(subject.stamp[1]):
+            finding.graded, finding.saying = NOTE, finding.saying.without(NONE_SENT) + AFTER_THE_PROXY()
             return
         if refusal.method == "OPTIONS":
             finding.story, finding.is_effect = Preflight(host_of(connection), refusal.path), True

@@ -10,7 +10,7 @@ from dissectors.core.timing import NANOSECONDS
 _KEEP_IT = "Keep the saved token, since the player's identity is lost without it."
 
 NONE_SENT = Words(
-    "The client sent no token, and this request needs one",
+    "The request carried no token, and it needs one",
     advice="Send the player's token in the Authorization header. A new player can connect without one.",
     party=Party.CLIENT,
 )
@@ -18,6 +18,12 @@ LOGIN_WANTED = Words(
     "The client sent no token, and was not let in",
     advice="Give it a token. SpacetimeDB itself lets a client connect without one, so look for a proxy or a host that "
     "demands a login.",
+)
+AFTER_THE_PROXY = Words(
+    "A proxy passed a request on without its token",
+    "A client had just sent such a request with a token.",
+    "Have the proxy pass the Authorization header on.",
+    Party.PROXY,
 )
 LOST_ON_THE_WAY = Words(
     "The client's token did not reach the server",
@@ -89,14 +95,17 @@ _MINUTE = 60 * NANOSECONDS
 _LEEWAY = 60 * NANOSECONDS  # the server takes a token for this long after it has expired
 _UNFETCHED = re.compile("error fetching public key|could not fetch")
 _WRONG_KEY = re.compile("invalidsignature|not signed by this instance|key id not found|invalidalgorithm")
+_SPOILT = re.compile("invalidtoken|base64 error|invalidsignature")
 _NO_CLAIM = re.compile("missing field|missing required claim")
 
 
 def explain_token(refusal: Refusal, time: int) -> Saying:
     said, claims = refusal.said.lower(), refusal.claims
-    if said.startswith("authorization required"):
+    if refusal.misses_token:
         return (LOST_ON_THE_WAY if refusal.has_token else NONE_SENT)()
     issuer = ISSUER(issuer=claims.issuer) if claims and claims.issuer else Saying()
+    if claims and not claims.is_whole and _SPOILT.search(said):
+        return DAMAGED()
     is_unfetched = _UNFETCHED.search(said)
     if is_unfetched or _WRONG_KEY.search(said):
         return issuer + _wrong_key(claims, said, bool(is_unfetched))()

@@ -219,6 +219,7 @@ class TokenClaims(NamedTuple):
     issued: int | None
     expires: int | None
     is_servers_own: bool  # a SpacetimeDB server signed it, and no login provider
+    is_whole: bool
 
 
 class Purpose(StrEnum):

@@ -63,6 +63,10 @@ class Refusal(NamedTuple):
         return self.status == 502 or (self.status == 503 and (self.is_page or bool(_NO_UPSTREAM.match(self.said))))
 
     @property
+    def misses_token(self) -> bool:
+        return self.status == 401 and self.said.lower().startswith("authorization required")
+
+    @property
     def is_relays_tls_failure(self) -> bool:
         return self.server_name == RELAY_NAME and bool(_RELAYS_TLS.search(self.said))
 

@@ -14,7 +14,7 @@ def _encoded(data):
 
 
 def with_payload(payload):
-    return ".".join(map(_encoded, (b'{"typ":"JWT","alg":"ES256"}', payload, b"not a signature")))
+    return ".".join(map(_encoded, (b'{"typ":"JWT","alg":"ES256"}', payload, b"no signature".ljust(64))))
 
 
 def jwt(**claims):

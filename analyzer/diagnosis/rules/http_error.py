@@ -16,6 +16,7 @@ FAILED = Words(
     "In {source}, {method} {path} got no answer. The program that made the recording says: {error:quoted}",
     "In a browser, the console says why.",
 )
+MAYBE_CORS = Words(advice="One cause of this error is a failed CORS check: see `analyze explain cors-blocked`.")
 
 
 class HttpError(RefusalRule):
@@ -40,6 +41,7 @@ class HttpError(RefusalRule):
             yield self.about(seen, explain_refusal(fact, seen.stamp[1]), graded=_severity(fact))
         else:
             saying = FAILED(method=fact.method, path=fact.path, error=fact.error)
+            saying += MAYBE_CORS() if "ERR_FAILED" in fact.error else None
             story = Preflight(host_of(seen.connection), fact.path)
             yield self.about(seen, saying, graded=WARNING, story=story, is_effect=True)
 

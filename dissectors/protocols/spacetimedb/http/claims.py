@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from functools import lru_cache
 
 from dissectors.base.wording import shortened
@@ -10,6 +11,9 @@ from dissectors.core.exchanges import HttpMessage
 from dissectors.core.timing import NANOSECONDS
 from dissectors.protocols.spacetimedb.http.routes import route_of
 
+_SHAPE = re.compile(r"[\w-]+\.[\w-]+\.[\w-]+", re.ASCII)
+_SERVERS_HEADER = "eyJ0eXAiOiJKV1QiLCJhbGciOiJFUzI1NiJ9"  # {"typ":"JWT","alg":"ES256"}
+_ES256_SIGNATURE = 86  # characters
 _LONGEST_TOKEN = 32_768
 _LONGEST_ISSUER = 128  # as the server has it
 _LAST_SECOND = 253_402_300_799  # of the year 9999
@@ -38,7 +42,15 @@ def claims_of(token: str | None) -> TokenClaims | None:
         _time(claims.get("iat")),
         _time(claims.get("exp")),
         is_servers_own="hex_identity" in claims or issuer == "localhost",
+        is_whole=_is_whole(token),
     )
+
+
+def _is_whole(token: str) -> bool:
+    """A server signs with ES256, and takes a signature that was cut short for another's."""
+    header, _, signature = token.split(".")
+    is_cut = header == _SERVERS_HEADER and len(signature) != _ES256_SIGNATURE
+    return _SHAPE.fullmatch(token) is not None and not is_cut
 
 
 def _time(seconds: object) -> int | None:

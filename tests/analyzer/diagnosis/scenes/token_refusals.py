@@ -1,8 +1,9 @@
-from tests.analyzer.diagnosis.props import TOKEN_ROUTE, exchange
+from tests.analyzer.diagnosis.props import TOKEN_ROUTE, dial, exchange
 from tests.analyzer.diagnosis.staging import shows
 from tests.support import logs
 from tests.support.conversation import http_request, http_response, upgrade_request
 from tests.support.jwts import LOGIN, NOW, jwt, servers_token
+from tests.support.packets import in_time_order
 
 _EXPIRED, _UNSIGNED = b"Invalid token: ExpiredSignature", b"Invalid token: InvalidSignature"
 _CASES = {
@@ -25,6 +26,8 @@ _CASES = {
     "unknown key": (jwt(iss=LOGIN), b"Specified key ID not found in JWKs"),
     "provider's and altered": (jwt(iss=LOGIN), _UNSIGNED),
     "undefined": ("undefined", b"Invalid token: InvalidToken"),
+    "cut short": (servers_token()[:-30], _UNSIGNED),
+    "in quotes": (f'"{servers_token()}"', b"Invalid token: Base64 error: Invalid symbol 34, offset 0."),
     "no subject": (jwt(iss=LOGIN), b"Invalid token: JSON error: missing field `sub` at line 1 column 31"),
     "not yet valid": (jwt(iss=LOGIN), b"Invalid token: ImmatureSignature"),
     "some other reason": (jwt(exp=NOW - 9000), b"Subject empty"),
@@ -38,6 +41,13 @@ def exchange_refused(case):
     token, said = _CASES[case]
     header = f"Authorization: Bearer {token}\r\n" if token else ""
     return exchange(http_request("POST", TOKEN_ROUTE, extra=header), http_response(401, said))
+
+
+@shows("http-error")
+def both_sides_of_a_proxy_that_drops_it():
+    answer, header = http_response(401, b"Authorization required"), f"Authorization: Bearer {servers_token()}\r\n"
+    outer = exchange(http_request("POST", TOKEN_ROUTE, extra=header), answer, dial(0, 0.001, ("127.0.0.1", 80)))
+    return in_time_order(outer, exchange(http_request("POST", TOKEN_ROUTE), answer, dial(1, 0)))
 
 
 @shows("upgrade-refused", "minute token saved", "none sent and no reason")
