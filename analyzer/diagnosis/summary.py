@@ -7,6 +7,7 @@ from analyzer.audit.folds import Audit
 from analyzer.audit.legs import Legs
 from analyzer.audit.relevance import is_counted
 from analyzer.diagnosis.case import Case
+from analyzer.diagnosis.misfits import Misfits
 from analyzer.diagnosis.rule import Rule
 from analyzer.diagnosis.rules import RULES
 from analyzer.diagnosis.runner import Runner
@@ -30,6 +31,7 @@ class Summary(Case):
         self.verdicts = Verdicts(capture)
         self.listener: Callable[[Event], None] | None = None
         self._runner = Runner(rules, self)
+        self._misfits = Misfits(audit.caches)
         self._keep_caches = keep_caches
 
     def accept(self, event: Event, released: bool = False) -> None:
@@ -40,6 +42,8 @@ class Summary(Case):
             if not self._accept_other(event, released):
                 return
         elif event.connection.same_as is None:
+            if event.findings:
+                self._misfits.review(event)
             self.audit.message(event)
             for finding in event.findings:
                 self._count(finding)

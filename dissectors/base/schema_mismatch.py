@@ -54,18 +54,44 @@ RESULT_MISFIT = Words(
 )
 
 OLD_SCHEMA = Words(
-    advice="The schema that you gave is not that of the module that was running, so fetch it again.",
+    advice="The schema that you gave is not that of the module that was running, so fetch it again. If the module has "
+    "changed since the recording, give the schema that it had then.",
+    party=Party.RECORDING,
+)
+LIVE_SCHEMA = Words(
+    advice="The module at the URL that you gave is not the one that was recorded. Check the URL, or give the schema or "
+    "the bindings from the time of the recording.",
+    party=Party.RECORDING,
+)
+CAPTURED_SCHEMA = Words(
+    advice="The running module does not match {schema}, so give that module's own with --schema.",
     party=Party.RECORDING,
 )
 OLD_BINDINGS = Words(
     advice="These bindings are not the running module's. Regenerate them, and rebuild the client.", party=Party.CLIENT
+)
+OUTDATED = (OLD_SCHEMA, LIVE_SCHEMA, CAPTURED_SCHEMA, OLD_BINDINGS)
+RESHAPED = Words(
+    seen="Earlier rows of {name} on this connection fit, so the rows changed shape while the client was connected.",
+    advice="If a publish changed the columns at that moment, regenerate the client's bindings and reconnect it. If "
+    "not, the server sends these rows wrongly, so report that with this capture.",
+    party=Party.SERVER,
+)
+OTHERS_FIT = Words(seen="Other rows of {name} on this connection do fit.")
+COMPARE_SCHEMA = Words(
+    advice="The schema may lack something that only these rows use, such as a new enum variant. `analyze schema SCHEMA "
+    "--against URL` compares it with the module. If nothing differs, the server sent these rows wrongly."
+)
+COMPARE_BINDINGS = Words(
+    advice="The bindings may lack something that only these rows use, such as a new enum variant, so regenerate them. "
+    "If that changes nothing, the server sent these rows wrongly."
 )
 OTHER_BINDINGS = Words(
     advice="The client was not built from these bindings. Rebuild it, or give the ones that it uses.",
     party=Party.CLIENT,
 )
 UNDECIDED = Words(
-    advice="Either the client's bindings or the schema that you gave are out of date. Compare them with "
+    advice="Either the client's bindings or the schema are out of date. Compare them with "
     "`analyze schema BINDINGS --against SCHEMA`."
 )
 REJECTED_TOO = Words(
@@ -76,7 +102,7 @@ REJECTED_TOO = Words(
 ACCEPTED = Words(seen="The server accepted the call.")
 WRONG_JSON = Words(advice="Correct the JSON in the request.", party=Party.CLIENT)
 SINCE_REPUBLISH = Words(
-    seen="The module was republished during the recording (packet {packet}).",
+    seen="The module was republished or restarted during the recording (packet {packet}).",
     advice="Give both editions of the schema with --schema.",
     party=Party.RECORDING,
 )

@@ -10,6 +10,6 @@ MISSING_FROM_SCHEMA = Words(advice="The schema lacks that table too, so check it
 MISSPELT = Words(advice="Did you mean {nearest}?", party=Party.CLIENT)
 OTHER_KIND = Words(advice="{name} is a {kind}, so call it as one.", party=Party.CLIENT)
 ONLY_IN_BINDINGS = Words(
-    advice="The bindings have it and the running module does not, so regenerate them.", party=Party.CLIENT
+    advice="The bindings have it and the running module does not offer it, so regenerate them.", party=Party.CLIENT
 )
-ONLY_IN_SCHEMA = Words(advice="The schema that you gave has it and the running module does not, so fetch it again.")
+ONLY_IN_SCHEMA = Words(advice="The schema has it, so in the running module it is private, renamed or gone.")

@@ -27,6 +27,6 @@ CHATTER_STAYS_RAW = Words(
 UNREADABLE_SCHEMA = Words(
     "The schema inside the recording cannot be read",
     "The answer in {source} was passed over: {problem}.",
-    "Give the schema with --schema.",
+    "If values are shown as raw bytes, give the schema with --schema.",
     Party.RECORDING,
 )

@@ -18,5 +18,5 @@ MISSING = Words(
     "The schema has no {kind} {name}", "The {sender} names it in {source}. Its values are shown as raw bytes."
 )
 NO_SUBMODULES = Words(advice="This form of schema leaves out submodules, so give version 10.", party=Party.RECORDING)
-EITHER_IS_OLD = Words(advice="Either the client or the schema that you gave is out of date.")
+EITHER_IS_OLD = Words(advice="Either the client or the schema is out of date.")
 ADD_SBS_FILE = Words(advice="Give the .sbs file that defines it with --schema.", party=Party.RECORDING)

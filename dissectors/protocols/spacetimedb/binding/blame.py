@@ -26,7 +26,11 @@ def _is_bindings(schema: ModuleSchema | None) -> bool:
 
 def blame_server_bytes(schema: ModuleSchema | None) -> Saying:
     """For rows, results and accepted calls, which are right by definition."""
-    return mismatch.OLD_BINDINGS() if _is_bindings(schema) else mismatch.OLD_SCHEMA()
+    if _is_bindings(schema):
+        return mismatch.OLD_BINDINGS()
+    if schema and schema.is_captured:
+        return mismatch.CAPTURED_SCHEMA(schema=schema.source)
+    return mismatch.LIVE_SCHEMA() if schema and "://" in schema.source else mismatch.OLD_SCHEMA()
 
 
 def blame_arguments(schema: ModuleSchema | None) -> Saying:
@@ -42,7 +46,7 @@ def explain_outcome(request: Request, schema: ModuleSchema | None) -> None:
         if _REJECTED_ARGUMENTS.search(request.error or ""):
             finding.saying = seen + mismatch.REJECTED_TOO()
         elif request.outcome is COMMITTED and mismatch.EXTRA_ARGUMENTS not in seen:
-            finding.saying = seen + mismatch.ACCEPTED() + mismatch.OLD_SCHEMA()
+            finding.saying = seen + mismatch.ACCEPTED() + blame_server_bytes(schema)
     for each in request.each_set:
         each.hint = _hint(each, schema) if each.error else None
 

@@ -71,6 +71,7 @@ class ModuleSchema:
     bare_type: Type | None = None  # the file held one type and nothing else
     source: str = ""  # the file, folder or URL, for reports
     origin: Origin = Origin.OTHER
+    is_captured: bool = False  # it was fetched inside the capture, not given
     omits_submodules: bool = False  # its form has no place for them
     system_tables: Mapping[str, TableSchema] = field(default_factory=dict)  # the server's, which no module lists
     # Query views that took the key of a table, though another table with no key has the same row type.

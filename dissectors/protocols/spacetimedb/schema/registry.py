@@ -6,6 +6,12 @@ from dataclasses import dataclass, field
 from dissectors.protocols.spacetimedb.schema.model import ModuleSchema, Origin
 
 _MOST_CAPTURED = 16  # editions of one database
+_IDENTITY_LENGTH = 64
+
+
+def may_be_one_database(one: str | None, other: str | None) -> bool:
+    """A database has a name and an identity, and a client may use either."""
+    return not (one and other) or one == other or (len(one) == _IDENTITY_LENGTH) != (len(other) == _IDENTITY_LENGTH)
 
 
 @dataclass(slots=True)
@@ -43,6 +49,7 @@ class ModuleSchemas:
         """Take a schema from the capture. Returns the one that the database served before, if that was another."""
         if not self._infers:
             schema.drop_inferences()
+        schema.is_captured = True
         known = self._captured.setdefault(database, {})
         schema = known.setdefault(document, schema)  # the same one again keeps the decoders already built
         if len(known) > _MOST_CAPTURED:

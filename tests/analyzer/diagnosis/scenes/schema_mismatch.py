@@ -1,3 +1,9 @@
+import json
+from types import SimpleNamespace
+from unittest.mock import patch
+
+from dissectors.base.limits import DEFAULT_LIMITS
+from dissectors.protocols.spacetimedb.schema.json_reader import read_module_schema
 from tests.analyzer.diagnosis.props import (
     BINDINGS,
     NEWER_REX,
@@ -6,13 +12,15 @@ from tests.analyzer.diagnosis.props import (
     exchange,
     greeted,
     newer_schema,
+    pets_schema,
     playing,
+    schema_fetch,
     subscribe,
 )
-from tests.analyzer.diagnosis.staging import File, shows, twin
+from tests.analyzer.diagnosis.staging import NO_SCHEMA, File, shows, twin
 from tests.support import compose, pets
 from tests.support.conversation import Conversation, http_request, http_response
-from tests.support.packets import C2S
+from tests.support.packets import C2S, in_time_order
 from tests.support.paths import SENSORS_SBS
 from tests.support.pets import pet
 
@@ -42,6 +50,43 @@ def one_long_row():
 @shows("schema-mismatch")
 def rows_with_a_bad_tag():
     return playing(pet=[REX, pets.u32(2) + b"\7", pets.u32(3) + b"\7"])
+
+
+def bowls(first, later):
+    return subscribe(greeted(), "SELECT * FROM bowl", bowl=[first]).server(pets.update(pets.change("bowl", [later])))
+
+
+@shows("schema-mismatch")
+def rows_grow_within_a_connection():
+    return bowls(pets.bowl(1, 5), pets.bowl(2, 5) + bytes(8))
+
+
+@twin("schema-mismatch")
+def rows_keep_their_size():
+    return bowls(pets.bowl(1, 5), pets.bowl(2, 5))
+
+
+@shows("schema-mismatch")
+def rows_too_long_from_the_first():
+    return bowls(pets.bowl(1, 5) + bytes(8), pets.bowl(2, 5) + bytes(8))
+
+
+@shows("schema-mismatch")
+def later_row_that_the_bindings_cannot_read():
+    return playing().server(pets.update(pets.change("pet", [pets.u32(2) + b"\7"]))), *BINDINGS
+
+
+@shows("schema-mismatch")
+def new_column_and_a_schema_from_the_recording():
+    later = playing(dial(1).connect(), pet=[NEWER_REX])
+    return in_time_order(schema_fetch(json.dumps(pets_schema())), later), NO_SCHEMA
+
+
+@shows("schema-mismatch")
+def new_column_and_a_schema_from_a_url():
+    url = "http://localhost:3000/v1/database/pets"
+    fetched = SimpleNamespace(schema=read_module_schema(json.dumps(pets_schema()), url, DEFAULT_LIMITS))
+    return playing(pet=[NEWER_REX]), "--schema", url, patch("analyzer.cli.session.fetch_schema", return_value=fetched)
 
 
 @twin("schema-mismatch")
