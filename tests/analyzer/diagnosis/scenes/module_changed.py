@@ -5,6 +5,7 @@ from tests.analyzer.diagnosis.props import (
     NEWER_REX,
     dial,
     newer_schema,
+    pause,
     pets_schema,
     playing,
     schema_fetch,
@@ -54,3 +55,21 @@ def one_schema_fetched_twice():
 def publish_broadcast():
     call = pets.v1_update(b"", caller=(pets.SOMEONE[0], bytes(16)), reducer="update")
     return v1_greeted().server(call.replace(b"update" + pets.u32(0), b"update" + pets.u32(0xFFFFFFFF)))
+
+
+def quitter(seconds=0.2, number=1):
+    """It hangs up, with no close frame, this long after the new module's rows."""
+    return pause(playing(dial(number).connect(), pet=[NEWER_REX]).link, seconds).hang_up(C2S)
+
+
+@shows("module-changed")
+def client_dies_at_the_new_rows():
+    return in_time_order(_before_and_after()[0], quitter()), *BOTH_EDITIONS
+
+
+@shows("module-changed")
+def client_dies_at_the_first_update():
+    talk = playing(dial(1).connect(), pet=[])
+    pause(talk.link, 5)
+    talk.server(pets.update(pets.change("pet", [NEWER_REX]))).link.hang_up(C2S)
+    return in_time_order(_before_and_after()[0], talk), NO_SCHEMA
