@@ -71,6 +71,9 @@ class Saying:
     def without(self, words: Words) -> "Saying":
         return Saying(tuple(part for part in self.parts if part.words != words))
 
+    def reworded(self, others: Mapping[Words, Words]) -> "Saying":
+        return Saying(tuple(Part(others.get(words, words), values) for words, values in self.parts))
+
     def value(self, name: str) -> Any:
         return next((part.values[name] for part in self.parts if name in part.values), None)
 

@@ -8,6 +8,7 @@ from dissectors.base.codes import Code
 from dissectors.base.limit_exceeded import LIMIT_EXCEEDED
 from dissectors.base.limits import DEFAULT_LIMITS, Limits
 from dissectors.base.words import Saying
+from dissectors.core.codes.beginnings import true_to_the_start
 from dissectors.core.codes.partial_message import CONNECTION_ENDED, PARTIAL_MESSAGE, RECORDING_STOPPED
 from dissectors.core.connection import C2S, Connection
 from dissectors.core.events import Content, Event, Observation, Request, WireMessage
@@ -105,7 +106,7 @@ class Scope:
     def report(
         self, code: Code, saying: Saying, direction: int | None = None, stamp: Stamp | None = None, **more: Any
     ) -> None:
-        self.place(Finding(code, saying, **more), direction, stamp)
+        self.place(Finding(code, true_to_the_start(saying, self.connection), **more), direction, stamp)
 
     def place(self, finding: Finding, direction: int | None = None, stamp: Stamp | None = None) -> None:
         finding.packet, finding.time = stamp or self.stamp

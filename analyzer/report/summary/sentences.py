@@ -74,7 +74,11 @@ def found_nothing(report: Json) -> bool:
 def what_to_try(report: Json) -> list[str]:
     """For a capture with no SpacetimeDB traffic."""
     connections, tips = report["connections"], []
-    if has_packets(report) and any(each["tls"] and not each["tls"]["decrypted"] for each in connections):
+    is_sealed = any(each["tls"] and not each["tls"]["decrypted"] for each in connections)
+    says_why = any(  # and what to do, which a key log may not be
+        Trait.HIDES_TRAFFIC in CODES[each["code"]].traits and each["severity"] != "note" for each in report["causes"]
+    )
+    if has_packets(report) and is_sealed and not says_why:
         tips.append("If the client uses wss://, have it write a TLS key log and pass that with --keylog.")
     if any(each["protocol"] not in (None, "http", "http/2") for each in connections):
         tips.append("`analyze messages --raw` shows any WebSocket's bytes, and -d PORT=v2 forces a protocol.")
@@ -82,10 +86,7 @@ def what_to_try(report: Json) -> list[str]:
         tips.append("For length-prefixed values on bare TCP, name the type: -d PORT=FORMAT:TYPE.")
     if not has_packets(report):  # the source's own finding says how to record again
         return tips
-    tips.append(
-        "Start the capture before the client connects, on the interface it uses; or let "
-        "`analyze record --to URL -w FILE` relay the client."
-    )
+    tips.append("`analyze record --to URL -w FILE` relays the client and records it, with no packet capture or keys.")
     return tips
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from dissectors.base.codes import WARNING, Code, Group, Trait
 from dissectors.base.words import Party, Words
 
@@ -45,6 +47,14 @@ HEADERS_LOST = Words(
     "Some HTTP/2 requests cannot be read",
     "From {source} on, the {sender}'s headers refer back to ones that the recording missed.",
     "Start the capture before the browser connects.",
+    Party.RECORDING,
+)
+HISTORY_DROPPED = replace(HISTORY_LOST, advice=_AGAIN)
+HEADERS_DROPPED = replace(HEADERS_LOST, advice="If you need those requests, record again.")
+NOT_ATTACHED = Words(
+    "A file that belongs to this HAR is missing",
+    "Playwright put the content of {item} of {file} in {name}, which is not beside the HAR.",
+    "Keep the files that Playwright wrote in the HAR's folder, and give the HAR by name, not through a pipe.",
     Party.RECORDING,
 )
 DAMAGED_ITEM = Words(

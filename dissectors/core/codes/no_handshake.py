@@ -18,6 +18,12 @@ LATE_START = Words(
     "To see everything, start the capture before the client connects.",
     Party.RECORDING,
 )
+OPENING_DROPPED = Words(
+    "The recording lacks part of a connection's opening exchange",
+    "That exchange names the protocol, and is not whole before {source}.",
+    "If the messages are read wrongly, name the protocol with -d.",
+    Party.RECORDING,
+)
 EARLIER_MISSING = Words(seen="Earlier messages may be missing.")
 ONLY_OFFER = Words(seen="The one protocol that the client offered is assumed.")
 WORKED_OUT = Words(seen="The protocol ({protocol}), and which side is the client, were worked out from the messages.")
