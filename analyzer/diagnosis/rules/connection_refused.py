@@ -7,6 +7,7 @@ from dissectors.base.codes import ERROR, Code, Group
 from dissectors.base.words import Party, Words
 from dissectors.core.connection import S2C
 from dissectors.core.findings import Finding
+from dissectors.core.timing import NANOSECONDS
 
 TURNED_AWAY = Words(
     "The module turned this client away",
@@ -14,6 +15,14 @@ TURNED_AWAY = Words(
     "The module's connect reducer (client_connected) does this when it fails. `spacetime logs` has its reason.",
     Party.SERVER,
 )
+NEVER_GREETED = Words(
+    "The server's side hung up before its first message",
+    "It accepted the connection, and hung up {waited:seconds} later, in {source}.",
+    "After so long, a timeout or a stopped server is as likely as a refusal. See in `spacetime logs` whether the "
+    "connect reducer (client_connected) failed or was held up, and see the log of any proxy.",
+)
+
+_PROMPTLY = 10 * NANOSECONDS
 
 
 class ConnectionRefused(Rule):
@@ -29,4 +38,6 @@ class ConnectionRefused(Rule):
 
     def on_close(self, parting: Parting) -> Iterator[Finding]:
         if close_of(parting) is Close.BEFORE_GREETING and (ending := parting.connection.ending):
-            yield self.at(parting.connection, ending.stamp, S2C, TURNED_AWAY())
+            waited = ending.stamp[1] - (parting.connection.route.upgraded or ending.stamp)[1]
+            saying = TURNED_AWAY() if waited < _PROMPTLY else NEVER_GREETED(waited=waited)
+            yield self.at(parting.connection, ending.stamp, S2C, saying)

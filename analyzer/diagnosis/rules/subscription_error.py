@@ -1,3 +1,4 @@
+import re
 from collections.abc import Iterator
 
 from analyzer.audit.facts import SubscriptionRefused
@@ -10,11 +11,19 @@ from dissectors.core.findings import Finding
 from dissectors.core.states import Kind
 
 REFUSED = Words("The server refused a subscription", "In {source}, it refused {subject}, and said: {said:quoted}")
-MEND_THE_QUERY = Words(advice="Mend the query. The client gets none of that subscription's rows.", party=Party.CLIENT)
+MEND_THE_QUERY = Words(
+    advice="The client gets none of that subscription's rows. If the server's words are about the SQL, mend the query.",
+    party=Party.CLIENT,
+)
+ID_IN_USE = Words(
+    advice="The query is not at fault: the server already has a subscription with that id. Give each subscription a "
+    "new id, and each connection a new connection id.",
+    party=Party.CLIENT,
+)
 NOT_UNSUBSCRIBED = Words(
     "The server refused to end a subscription",
     "In {source}, it said: {said:quoted}",
-    "Unsubscribe only once, and only from a subscription that was applied.",
+    "Check that the client unsubscribes only once, and only from a subscription that was applied.",
     Party.CLIENT,
 )
 ENDED = Words(
@@ -23,6 +32,8 @@ ENDED = Words(
     "The client gets no more of those rows. Subscribe again once that is mended.",
     Party.SERVER,
 )
+
+_ID_TAKEN = re.compile(r"Subscription with id .* already exists")
 
 
 class SubscriptionError(Rule):
@@ -47,4 +58,5 @@ class SubscriptionError(Rule):
             return
         sql = shortened("; ".join(request.queries), 120)
         subject = f"the subscription to `{sql}`" if sql else "a request to subscribe"
-        yield self.about(seen, REFUSED(subject=subject, said=said) + (request.hint or MEND_THE_QUERY()))
+        advice = ID_IN_USE if _ID_TAKEN.match(said) else MEND_THE_QUERY
+        yield self.about(seen, REFUSED(subject=subject, said=said) + (request.hint or advice()))

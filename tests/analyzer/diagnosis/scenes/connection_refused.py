@@ -1,4 +1,4 @@
-from tests.analyzer.diagnosis.props import greeted, without
+from tests.analyzer.diagnosis.props import greeted, pause, without
 from tests.analyzer.diagnosis.staging import shows, twin
 from tests.support.conversation import Conversation
 from tests.support.packets import S2C
@@ -13,6 +13,11 @@ def closed_before_the_greeting(code):
 @shows("connection-refused")
 def hung_up_before_the_greeting():
     return Conversation().link.hang_up(S2C)
+
+
+@shows("connection-refused")
+def hung_up_after_a_long_wait():
+    return pause(Conversation().link, 12).hang_up(S2C)
 
 
 @twin("connection-refused")

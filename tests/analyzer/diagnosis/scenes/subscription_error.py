@@ -21,6 +21,11 @@ def bad_sql():
     return _refused("pet WHERE", "Expected an expression")
 
 
+@shows("subscription-error")
+def id_in_use():
+    return _refused("pet", "Subscription with id QuerySetId { id: 1 } already exists for client")
+
+
 @shows("subscription-error", "pets", "kennel", "bowl")
 def no_such_table(table):
     return _refused(table)
