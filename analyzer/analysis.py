@@ -34,13 +34,14 @@ class Analysis:
         self.source = open_source(paths, options.engine, self.settings, self.summary.capture, self.summary.accept)
         self.settings.raw = raw
         self.settings.observers += observers
+        self._last_packet = last_packet
         if last_packet is not None:
             self.source.stop_after(last_packet)
 
     def run(self) -> Summary:
         for _ in self.source.run(()):
             self.on_progress()
-        self.summary.finish()
+        self._finish()
         return self.summary
 
     def events(self) -> Iterator[Event]:
@@ -51,7 +52,7 @@ class Analysis:
             yield from outbox
             outbox.clear()
             self.on_progress()
-        self.summary.finish()
+        self._finish()
         yield from outbox
 
     def messages(self, control: bool = False) -> Iterator[WireMessage]:
@@ -68,3 +69,8 @@ class Analysis:
         """Stop at the next packet, as if the capture ended there."""
         self.source.facts.interrupted = True
         self.source.stop_after(0)
+
+    def _finish(self) -> None:
+        facts = self.summary.capture
+        facts.stopped_early |= self._last_packet is not None and facts.packets >= self._last_packet
+        self.summary.finish()

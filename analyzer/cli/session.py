@@ -27,7 +27,8 @@ from analyzer.report.listings.records import Records
 from dissectors.base.codes import ERROR, Group, Trait
 from dissectors.base.errors import InputError
 from dissectors.base.limits import Limits
-from dissectors.base.wording import suggestion
+from dissectors.base.wording import listed, suggestion
+from dissectors.core.codes.partial_message import PARTIAL_MESSAGE
 from dissectors.core.findings import Finding
 from dissectors.core.states import Kind
 from dissectors.protocols.schemas import Schemas
@@ -114,7 +115,7 @@ class CommandRun:
     def mention_gaps(self) -> None:
         """What a listing would hide: that it is incomplete, that values did not fit, that a connection failed."""
         summary, is_raw = self.analysis.summary, self.analysis.settings.raw
-        told: set[str] = set()
+        told = {PARTIAL_MESSAGE.name} if summary.capture.stopped_early else set()  # the rest of it was not read
         for cause in summary.log.causes():
             finding = cause.first
             if finding.code not in told and _bears_on_listing(finding, is_raw, is_empty=not summary.traffic.messages):
@@ -126,20 +127,28 @@ class CommandRun:
             if kind == "table":
                 self.mention_unknown_tables([name])
             elif kind in summary.calls.figures and name not in (seen := summary.calls.figures[Kind(kind)]):
-                output.tell(f"the capture has no call to {kind} {name}{suggestion(name, seen)}")
+                output.tell(self._lacks(f"call to {kind} {name}") + suggestion(name, seen))
 
     def mention_unknown_tables(self, wanted: Iterable[str]) -> None:
         seen = self.analysis.summary.traffic.tables
         for name in wanted:
             if name not in seen:
-                output.tell(f"the capture has no rows of table {name}{suggestion(name, seen)}")
+                output.tell(self._lacks(f"rows of table {name}") + suggestion(name, seen))
+
+    def _lacks(self, what: str, by_connection: bool = True) -> str:
+        """Speaks only for the part of the capture that was looked at."""
+        facts, only = self.analysis.source.facts, sorted(self.analysis.summary.only) if by_connection else []
+        where = f" on connection{'s' if len(only) > 1 else ''} {listed(only)}" if only else ""
+        if facts.stopped_early or (facts.interrupted and not self.live):
+            return f"found no {what}{where} up to packet {facts.packets}, where reading stopped"
+        return f"found no {what}{where}" if where else f"the capture has no {what}"
 
     @property
     def status(self) -> int:
         """The exit status. Asking for it also says on standard error why it is not 0."""
         summary = self.analysis.summary
         for number in sorted(summary.only - {each.id for each in summary.connections}):
-            output.tell(f"the capture has no connection {number} that carried data")
+            output.tell(self._lacks(f"connection {number} that carried data", by_connection=False))
         if self.analysis.source.facts.interrupted and not self.live:  # Ctrl-C is how a live capture ends
             return INTERRUPTED
         if self._fail_on and (reason := summary.log.gate(self._fail_on, self._ignored)):

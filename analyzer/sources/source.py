@@ -20,12 +20,14 @@ class Emptiness(Enum):
 
     BROWSER_OMITS = auto()
     WRITER_OMITS = auto()
+    OLD_PLAYWRIGHT = auto()
+    PLAYWRIGHT_OMITS = auto()
+    PLAYWRIGHT_SAW_NONE = auto()
     EXPORTED_EARLY = auto()
     STILL_OPEN = auto()
     OPENED_LATE = auto()
     NO_RAW_BYTES = auto()
     LOGGED_LATE = auto()
-    OLD_FLOWS = auto()
     NO_FLOWS = auto()
 
 
@@ -40,6 +42,7 @@ class CaptureFacts:
     unread: Counter[str] = field(default_factory=Counter)  # packets that may be, by why we cannot tell
     faults: list[Finding] = field(default_factory=list)  # not yet emitted
     interrupted: bool = False
+    stopped_early: bool = False  # at the packet that the user named, so more may follow
     emptiness: Emptiness | None = None  # of a log that was read whole, or that leaves its messages out
     lacks_messages: bool = False  # sockets are listed, but what they carried is not
     writer: str = ""  # the program that wrote the log, where that matters

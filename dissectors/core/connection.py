@@ -251,6 +251,7 @@ class SessionFacts(StageFacts):
     auth: Auth | None = None
     awaiting: OpenRequest | None = None  # the token or upgrade request that has no answer yet
     succeeded: tuple[tuple[Purpose, str | None, int], ...] = ()  # the last packet for each purpose and database
+    streamed: bool = False  # a log was asked for, or a plain answer was still coming at the end
     largest: Largest | None = None  # of the server's messages, if it is big
     schema: str | None = None  # where the edition that it took came from
     left_raw: bool = False  # some rows or arguments had no type

@@ -12,9 +12,23 @@ _INSTEAD = "Export a HAR from Chrome or Edge instead, or record with `analyze re
 _HOW_TO_LOG = "Start logging at chrome://net-export with `Include raw bytes`, and then reload the page"
 
 NOTHING = Words("The recording holds no SpacetimeDB messages", party=Party.RECORDING)
+ONLY_A_PART = Words(
+    "The part of the recording that you chose holds no SpacetimeDB messages",
+    "The rest of it was not looked at.",
+    "Choose a later packet or another connection, or leave out -c, --at and --connection.",
+    Party.RECORDING,
+)
 NO_CONNECTION = Words(
     seen="It has {packets:#packet}, and no connection to SpacetimeDB.",
-    advice="Start the capture before the client connects, on the network interface and the port that it uses.",
+    advice="Capture while the game runs, on the network interface and the port that it uses.",
+)
+BEGAN_LATE = Words(
+    seen="Some connections were already open when it began.",
+    advice="If the game's is one of them, start the capture before the client connects.",
+)
+ENDED_UNANSWERED = Words(
+    seen="A client asked to connect, but that connection ended before any answer.",
+    advice="See in the client's log whether it gave up, and record another attempt.",
 )
 NOTHING_SAID = Words(
     seen="A client asked to connect, but the recording ends before any message.", advice="Record for longer."
@@ -31,6 +45,19 @@ _BY_EMPTINESS = {
     Emptiness.BROWSER_OMITS: Words(seen="{writer} leaves WebSocket messages out of its HAR files.", advice=_INSTEAD),
     Emptiness.WRITER_OMITS: Words(
         seen="The program that wrote this HAR lists the socket, but leaves out its messages.", advice=_INSTEAD
+    ),
+    Emptiness.OLD_PLAYWRIGHT: Words(
+        seen="Playwright before 1.61 leaves WebSocket messages out of its HAR files.",
+        advice="Upgrade Playwright to 1.61 or later, or record with `analyze record`.",
+    ),
+    Emptiness.PLAYWRIGHT_OMITS: Words(
+        seen="Playwright listed the socket, but left out its messages.",
+        advice='Drop `content: "omit"` from the recordHar options, and run the test again.',
+    ),
+    Emptiness.PLAYWRIGHT_SAW_NONE: Words(
+        seen="Playwright recorded no message on a SpacetimeDB socket.",
+        advice="Close the browser context only once the game has connected, and check that no urlFilter of recordHar "
+        "leaves the socket out.",
     ),
     Emptiness.EXPORTED_EARLY: Words(
         seen="The HAR lists a SpacetimeDB socket, but no message on it.",
@@ -50,9 +77,6 @@ _BY_EMPTINESS = {
     ),
     Emptiness.LOGGED_LATE: Words(
         seen="The game did not connect while this NetLog was taken.", advice=f"{_HOW_TO_LOG}."
-    ),
-    Emptiness.OLD_FLOWS: Words(
-        seen="These flows are from before mitmproxy 7.", advice="Convert them with a later `mitmdump -nr OLD -w NEW`."
     ),
     Emptiness.NO_FLOWS: Words(
         seen="No flow is a SpacetimeDB socket, and mitmproxy writes a socket only when that ends.",
@@ -79,10 +103,13 @@ class NoTraffic(Rule):
     def on_finish(self) -> Iterator[Finding]:
         capture, connections = self.case.capture, self.case.audit.connections
         warned = {code for code in self.case.log.codes_from(WARNING) if code.group is not Group.SECURITY}
-        if capture.emptiness and (capture.lacks_messages or not (self.case.decoded_any or self._log_shows_why(warned))):
-            yield Finding(self.code, NOTHING() + _BY_EMPTINESS[capture.emptiness](writer=capture.writer))
-        elif not (self.case.decoded_any or warned or any(each.session.succeeded for each in connections)):
-            yield Finding(self.code, NOTHING() + self._what_is_there())
+        is_used = self.case.decoded_any or any(each.session.streamed for each in connections)
+        is_part = capture.stopped_early or bool(self.case.only)
+        if capture.emptiness and (capture.lacks_messages or not (is_used or self._log_shows_why(warned))):
+            saying = NOTHING() + _BY_EMPTINESS[capture.emptiness](writer=capture.writer)
+            yield Finding(self.code, ONLY_A_PART() if is_part and not capture.lacks_messages else saying)
+        elif not (is_used or warned or any(each.session.succeeded for each in connections)):
+            yield Finding(self.code, ONLY_A_PART() if is_part else NOTHING() + self._what_is_there())
 
     def _log_shows_why(self, warned: set[Code]) -> bool:
         """A browser's log is full of other sites' failures, which explain nothing."""
@@ -98,8 +125,11 @@ class NoTraffic(Rule):
         )
 
     def _what_is_there(self) -> Saying:
-        connections = self.case.audit.connections
+        capture, connections = self.case.capture, self.case.audit.connections
         if ours := [each for each in connections if each.session.spacetimedb]:
-            return NOTHING_SAID() if any(each.session.awaiting for each in ours) else ONLY_REQUESTS()
-        other = next((each for each in connections if each.route.upgraded), None)
-        return OTHER_WEBSOCKET(protocol=other.protocol) if other else NO_CONNECTION(packets=self.case.capture.packets)
+            if not (waiting := [each for each in ours if each.session.awaiting]):
+                return ONLY_REQUESTS()
+            return ENDED_UNANSWERED() if all(each.ending for each in waiting) else NOTHING_SAID()
+        if other := next((each for each in connections if each.route.upgraded), None):
+            return OTHER_WEBSOCKET(protocol=other.protocol)
+        return NO_CONNECTION(packets=capture.packets) + (BEGAN_LATE() if capture.late_start else None)

@@ -31,7 +31,7 @@ class SchemaUnused(Rule):
 
     def on_finish(self) -> Iterator[Finding]:
         schemas, sessions = self.case.schemas, [each.session for each in self.case.audit.connections]
-        if self.case.only or not self.case.decoded_any:
+        if self.case.only or self.case.capture.stopped_early or not self.case.decoded_any:
             return
         databases = sorted({each.database for each in sessions if each.database and each.dialect})
         is_missed = any(each.left_raw and not each.schema for each in sessions)

@@ -41,14 +41,12 @@ class FlowSource(MessageSource):
     hides = Hidden.TCP | Hidden.CONTROL_FRAMES
     bodies_are_encoded = True
 
-    _is_old = False
-
     @classmethod
     def recognises(cls, head: bytes) -> bool:
         return bool(_START.match(head))
 
     def why_empty(self) -> Emptiness:
-        return Emptiness.OLD_FLOWS if self._is_old else Emptiness.NO_FLOWS
+        return Emptiness.NO_FLOWS
 
     def read(self, stream: CaptureStream) -> Iterator[object]:
         self._halves: dict[Endpoint, Entry] = {}  # of old sockets, by client
@@ -83,7 +81,6 @@ class FlowSource(MessageSource):
     def _finish_flow(self, entry: Entry, flow: dict[str, Any], start: int) -> None:
         is_release = field(flow, "version", list) is not None  # up to mitmproxy 3, such as [2, 0, 2]
         is_old = is_release or (field(flow, "version", int) or _FIRST_JOINED) < _FIRST_JOINED
-        self._is_old |= is_old
         if (kind := text_of(flow, "type")) == "websocket":
             _describe(entry, flow)
             self._end_old_socket(entry, flow)

@@ -19,8 +19,11 @@ from analyzer.sources.logs.values import BrokenFileError, HugeValueError, ItemEr
 from analyzer.sources.source import Emptiness
 from dissectors.base.limits import MIB
 from dissectors.base.wording import shortened
+from dissectors.core.codes.capture_gap import CAPTURE_GAP, NOT_ATTACHED
+from dissectors.core.codes.unread_packets import UNREAD_PACKETS
 from dissectors.core.connection import C2S, S2C, UNKNOWN, Endpoint, Hidden, Purpose, TlsFacts
 from dissectors.core.exchanges import HttpMessage, joined_headers
+from dissectors.core.findings import Finding
 from dissectors.protocols.spacetimedb.http.routes import route_of
 from dissectors.transport.websocket.frames import BINARY, TEXT
 
@@ -47,9 +50,10 @@ class HarSource(MessageSource):
         if self._shows_why and not self.facts.lacks_messages:
             return None
         self.facts.writer = _WITHOUT_MESSAGES.get(self._creator, "")
-        is_playwright = self._creator == "Playwright"
-        if is_playwright and not (self._has_our_socket or playwright.records_sockets(self._creator_version)):
-            self.facts.writer = "Playwright before 1.61"
+        if self._creator == "Playwright":
+            if not playwright.records_sockets(self._creator_version):
+                return Emptiness.OLD_PLAYWRIGHT
+            return Emptiness.PLAYWRIGHT_OMITS if self.facts.lacks_messages else Emptiness.PLAYWRIGHT_SAW_NONE
         if self.facts.writer:
             return Emptiness.BROWSER_OMITS
         if self.facts.lacks_messages:
@@ -114,9 +118,15 @@ class HarSource(MessageSource):
     def _read_attachment(self, entry: Entry, record: dict[str, Any], name: str, place: str) -> Iterator[None]:
         """For a zip, and in its `attach` mode, Playwright keeps each body and each socket's messages in a file."""
         path, is_socket = playwright.attachment_path(self.path, name), text_of(record, "_resourceType") == "websocket"
+        if path is None:
+            missing = NOT_ATTACHED(item=place, file=self.name, name=shortened(name, 80))
+            if is_socket:
+                self._shows_why = True
+                self.add_loss(entry, None, [C2S, S2C], Finding(CAPTURE_GAP, missing))
+            else:
+                self.add_fault(UNREAD_PACKETS, missing)
+            return
         try:
-            if path is None:
-                raise ItemError(f"Playwright put its content in {shortened(name, 80)}, which is not beside the HAR")
             if not is_socket:
                 record["response"]["_body"] = self.within_limit(partial(playwright.attached_body, path), self._largest)
                 return

@@ -94,6 +94,7 @@ class LogSource(Source):
                 self.last_packet = asked_for
             for time, _, weight, number, step, direction, data in self.timeline.rows():
                 if facts.latest[0] + weight > self.last_packet:
+                    facts.stopped_early = not facts.interrupted
                     break
                 stamp = facts.latest = (facts.latest[0] + weight, time)
                 if facts.first_time is None:

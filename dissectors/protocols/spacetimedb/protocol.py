@@ -14,6 +14,7 @@ from dissectors.protocols.spacetimedb.http.routes import route_of
 from dissectors.protocols.spacetimedb.http.schemas import FetchedSchemas
 from dissectors.protocols.spacetimedb.secrets import Exposures
 from dissectors.protocols.spacetimedb.session import Session
+from dissectors.protocols.spacetimedb.streaming import StreamedAnswers
 from dissectors.transport.protocol import Protocol, report_no_handshake
 
 _SUFFIX = ".spacetimedb"
@@ -25,7 +26,7 @@ class SpacetimeDb(Protocol):
     over_websocket = True
 
     def watch_http(self, scope: Scope) -> Sequence[Observer]:
-        return Requests(scope), Exposures(scope), HttpCalls(scope), FetchedSchemas(scope)
+        return Requests(scope), Exposures(scope), HttpCalls(scope), FetchedSchemas(scope), StreamedAnswers(scope)
 
     def start_websocket(self, scope: Scope, choice: DecodeAs) -> Handler:
         return Session(scope, BY_NAME[choice.protocol])

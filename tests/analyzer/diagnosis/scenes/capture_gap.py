@@ -71,6 +71,27 @@ def http2_headers_dropped():
 
 
 @shows("capture-gap")
+def compression_history_before_the_capture():
+    segments = compression_history_dropped()
+    return segments[5:]
+
+
+@shows("capture-gap")
+def http2_headers_before_the_capture():
+    peers = http2.Peers().exchange("POST", TOKEN_ROUTE)
+    return logs.netlog(playing(peers.stream()).segments[6:], from_start=False)
+
+
+@shows("capture-gap")
+def attachment_left_behind():
+    document = json.loads(logs.har([logged_game()], "Playwright"))
+    (entry,) = document["log"]["entries"]
+    del entry["_webSocketMessages"]
+    entry["_resourceType"], entry["response"]["content"] = "websocket", {"_file": "5d41.jsonl"}
+    return json.dumps(document)
+
+
+@shows("capture-gap")
 def damaged_har_message():
     game = logged_game()
     game.messages.append((0.5, S2C, update()))

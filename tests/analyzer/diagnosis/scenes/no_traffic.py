@@ -16,7 +16,9 @@ from tests.analyzer.diagnosis.props import (
 from tests.analyzer.diagnosis.staging import shows, twin
 from tests.support import logs
 from tests.support.conversation import Conversation, http_request, http_response, upgrade_request
-from tests.support.packets import C2S, START, in_time_order
+from tests.support.packets import C2S, S2C, START, in_time_order
+
+_STREAM = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n3\r\n{}\n\r\n"
 
 
 def _har_without_messages(creator):
@@ -75,7 +77,7 @@ def har_exported_early():
     return logs.har([logs.socket([])])
 
 
-@shows("no-traffic", "WebInspector", "mitmproxy")
+@shows("no-traffic", "WebInspector", "mitmproxy", "Playwright")
 def har_without_a_socket_by(creator):
     return logs.har([logs.Exchange("http://localhost:5173/")], creator)
 
@@ -115,9 +117,38 @@ def flows_of_a_web_page():
     return logs.flows([logs.Exchange("http://localhost:5173/")])
 
 
+@shows("no-traffic", "1.60.0", "1.61.0")
+def har_without_messages_by_playwright(version):
+    document = json.loads(_har_without_messages("Playwright"))
+    document["log"]["creator"]["version"] = version
+    return json.dumps(document)
+
+
 @shows("no-traffic")
-def flows_of_an_old_mitmproxy():
-    return logs.tnetstring({"type": "websocket", "version": 9})
+def web_page_that_was_already_loading():
+    return _web_page().segments[3:]
+
+
+@shows("no-traffic")
+def hangs_up_after_the_request():
+    return stops_after_the_request().hang_up(C2S)
+
+
+@shows("no-traffic", ("-c", "3"), ("--connection", "0"))
+def game_outside_the_chosen_part(*flags):
+    return web_page_and_a_greeting(), *flags
+
+
+@twin("no-traffic", ("logs?follow=true", _STREAM), ("logs?follow=true", b""), ("route/events", _STREAM))
+@shows("no-traffic", ("route/events", b""))
+def request_that_stays_open(route, answer):
+    link = dial().connect().send(C2S, http_request("GET", f"/v1/database/pets/{route}"))
+    return link.send(S2C, answer) if answer else link
+
+
+@twin("no-traffic")
+def flows_of_a_log():
+    return logs.flows([logs.Exchange("http://localhost:3000/v1/database/pets/logs?follow=true", body=b"{}")])
 
 
 @twin("no-traffic")

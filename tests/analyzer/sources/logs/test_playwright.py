@@ -59,6 +59,7 @@ def test_a_missing_attachment_is_named(cli, unpacked):
     messages.unlink()
     (cause,) = causes(cli, unpacked / "har.har")
     assert cause["code"] == "capture-gap" and f"{messages.name}, which is not beside the HAR" in cause["message"]
+    assert "damaged" not in cause["title"] and "Keep the files" in cause["advice"]
 
 
 def test_an_attachment_outside_the_folder_is_not_read(cli, unpacked):
