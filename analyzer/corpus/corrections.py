@@ -1,6 +1,7 @@
-"""Lets a baseline from before the account of waits pass, on a capture where that account corrects a finding."""
+"""Lets a baseline from before the account of waits pass, where one of its findings has since been corrected."""
 
 from analyzer.diagnosis.catalog import CODES
+from analyzer.diagnosis.rules.no_traffic import NoTraffic
 from analyzer.diagnosis.summary import Summary
 from analyzer.report.document import Json
 from dissectors.base.codes import Trait
@@ -9,15 +10,22 @@ from dissectors.core.connection import C2S, IDLE_TIMEOUT, S2C, Connection
 
 def with_corrections(expected: Json, summary: Summary) -> Json:
     """The same expectations, without the codes that the baseline's release may have raised by mistake here."""
-    known = expected["finding_codes_known"].split()
-    waits = [name for name, code in CODES.items() if Trait.IS_A_WAIT in code.traits and name not in known]
-    if not waits or not (
-        any(summary.log.counts[name] for name in waits) or any(map(_was_misread, summary.connections))
-    ):
+    known, before, now = expected["finding_codes_known"].split(), expected["finding_counts"], summary.log.counts
+    waits = [name for name in _with(Trait.IS_A_WAIT) if name not in known]
+    if not waits:
         return expected
-    kept = [name for name in known if name not in CODES or Trait.SEES_WAITS not in CODES[name].traits]
-    counts = {name: count for name, count in expected["finding_counts"].items() if name in kept}
-    return expected | {"finding_codes_known": " ".join(kept), "finding_counts": counts}
+    excused = {name for name in _with(Trait.WAS_OVEREAGER) if now[name] < before.get(name, 0)}
+    if any(now[name] for name in waits) or any(map(_was_misread, summary.connections)):
+        excused |= _with(Trait.SEES_WAITS)
+    if excused or any(now[name] for name in CODES if name not in known):
+        excused.add(NoTraffic.code.name)  # it speaks only where nothing else does
+    counts = {name: count for name, count in before.items() if name not in excused}
+    kept = " ".join(name for name in known if name not in excused)
+    return expected | {"finding_codes_known": kept, "finding_counts": counts}
+
+
+def _with(trait: Trait) -> set[str]:
+    return {name for name, code in CODES.items() if trait in code.traits}
 
 
 def _was_misread(connection: Connection) -> bool:

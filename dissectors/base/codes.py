@@ -49,6 +49,7 @@ class Trait(Flag):
     NEEDS_THE_WIRE = auto()  # a scrubbed copy may lack its evidence
     IS_A_WAIT = auto()
     SEES_WAITS = auto()  # releases with no account of waits mistook some of those for this
+    WAS_OVEREAGER = auto()  # those releases also raised it for ordinary HTTP requests, and for other sites'
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

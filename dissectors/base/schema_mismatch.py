@@ -100,7 +100,10 @@ REJECTED_TOO = Words(
     party=Party.CLIENT,
 )
 ACCEPTED = Words(seen="The server accepted the call.")
-WRONG_JSON = Words(advice="Correct the JSON in the request.", party=Party.CLIENT)
+WRONG_JSON = Words(
+    advice="If the server refused the call, correct its JSON. If it took it, the schema is out of date.",
+    party=Party.CLIENT,
+)
 SINCE_REPUBLISH = Words(
     seen="The module was republished or restarted during the recording (packet {packet}).",
     advice="Give both editions of the schema with --schema.",

@@ -4,7 +4,7 @@ from analyzer.audit.attempts import host_of
 from analyzer.audit.partings import Parting
 from analyzer.diagnosis.refusals import Preflight, RefusalRule, explain_refusal
 from analyzer.diagnosis.unanswered import unanswered_request
-from dissectors.base.codes import ERROR, NOTE, WARNING, Code, Group, Severity
+from dissectors.base.codes import ERROR, NOTE, WARNING, Code, Group, Severity, Trait
 from dissectors.base.words import Words
 from dissectors.core.connection import C2S, Purpose
 from dissectors.core.events import Observation
@@ -25,6 +25,7 @@ class HttpError(RefusalRule):
         group=Group.PROTOCOL,
         severity=ERROR,
         rank=22,
+        traits=Trait.WAS_OVEREAGER,
         folds_by=("subject", "status", "database", "error"),
         means="An HTTP request to SpacetimeDB failed. It is an error for the token that a client needs before it "
         "connects, and else a warning. If a later attempt succeeds, it is graded as `upgrade-refused` is.",

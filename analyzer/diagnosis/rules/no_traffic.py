@@ -92,7 +92,7 @@ class NoTraffic(Rule):
         name="no-traffic",
         group=Group.CAPTURE,
         severity=WARNING,
-        traits=Trait.ABOUT_VALUES,
+        traits=Trait.ABOUT_VALUES | Trait.WAS_OVEREAGER,
         means="There is nothing to analyse, because the recording missed the game or left its messages out.",
         recognised="No message was decoded and no other warning says why, or a HAR or a NetLog lists a socket "
         "without its messages.",

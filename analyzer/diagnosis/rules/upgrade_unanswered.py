@@ -4,7 +4,7 @@ from analyzer.audit.partings import Parting
 from analyzer.audit.relevance import is_socket
 from analyzer.diagnosis.rule import Rule
 from analyzer.diagnosis.unanswered import shows_silence, unanswered_request
-from dissectors.base.codes import ERROR, WARNING, Code, Group
+from dissectors.base.codes import ERROR, WARNING, Code, Group, Trait
 from dissectors.base.words import Party, Words
 from dissectors.core.connection import C2S, S2C, Purpose
 from dissectors.core.events import Observation
@@ -32,6 +32,7 @@ class UpgradeUnanswered(Rule):
         group=Group.PROTOCOL,
         severity=ERROR,
         rank=24,
+        traits=Trait.WAS_OVEREAGER,
         means="The client reached the server's machine, but the game's connection never started. It is a warning if "
         "it started in the end.",
         recognised="The request for a WebSocket (the upgrade) had no answer for 10 s, or the server hung up on it, or "

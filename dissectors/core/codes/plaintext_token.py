@@ -7,9 +7,9 @@ PLAINTEXT_TOKEN = Code(
     severity=WARNING,
     rank=110,
     folds_by=("names",),
-    traits=Trait.EVERY_LEG,
+    traits=Trait.EVERY_LEG | Trait.WAS_OVEREAGER,
     means="A player's token, or an environment value, was sent without encryption. Whoever sees a token can act as "
-    "that player. It is only a note where the traffic never left the machine.",
+    "that player. It is only a note where the connection stayed on one machine.",
     recognised="A request, a response or the server's first message holds the secret, and the connection has no TLS.",
     remedy="Connect with wss:// or https://. Share a recording only after `analyze scrub`.",
 )
@@ -24,6 +24,6 @@ VALUES_EXPOSED = Words(
     "The request in {source} sets {names}. Whoever has this capture can read the values.",
     party=Party.CLIENT,
 )
-STAYED_LOCAL = Words(advice="This traffic never left the machine. Use `analyze scrub` before you share the file.")
+STAYED_LOCAL = Words(advice="This connection stayed on one machine. Use `analyze scrub` before you share the file.")
 ENCRYPT = Words(advice="Connect with wss:// or https://, and use `analyze scrub` before you share the file.")
 REPLACE_VALUES = Words(advice="Replace any of these values that is a secret.")

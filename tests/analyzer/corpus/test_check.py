@@ -185,6 +185,17 @@ def test_the_bundled_baselines_know_every_code():
     assert known == {" ".join(sorted(CODES))}, "run `analyze check captures --update`, and read the differences"
 
 
+@pytest.mark.parametrize(("knows_lag", "status"), [(False, 0), (True, 1)])
+def test_an_old_baseline_passes_without_its_false_alarm(cli, tmp_path, knows_lag, status):
+    folder = shutil.copytree(DATA / "baseline-format-1", tmp_path / "old")
+    path = folder / "first-publish.pcap.baseline.json"
+    baseline = json.loads(path.read_text("utf-8"))
+    assert baseline["expected"]["finding_counts"]["http-error"] == 1
+    baseline["expected"]["finding_codes_known"] += " lag" * knows_lag
+    path.write_text(json.dumps(baseline), "utf-8")
+    assert cli("check", folder / "first-publish.pcap").status == status
+
+
 @pytest.mark.parametrize(("name", "knows_lag"), [("two-rows-one-key.pcap", False), ("server-silent.pcap", True)])
 def test_only_an_old_baseline_is_excused_and_only_where_a_wait_was_misread(cli, tmp_path, name, knows_lag):
     folder = shutil.copytree(DATA / "baseline-format-1", tmp_path / "old")
