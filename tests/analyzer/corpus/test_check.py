@@ -44,7 +44,7 @@ def test_the_projects_own_corpus(cli):
 
 
 def test_a_baseline_of_format_1_still_opens(cli):
-    assert cli("check", DATA / "baseline-format-1").lines[-1] == "3 passed, 0 failed"
+    assert cli("check", DATA / "baseline-format-1").lines[-1] == "4 passed, 0 failed"
 
 
 def test_baselines_hold_no_token_or_absolute_path_and_move_with_their_folder(cli, corpus, tmp_path):
