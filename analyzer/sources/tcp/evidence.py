@@ -83,7 +83,8 @@ class Sender:
         if start >= self.highest:
             if start > self.highest > 0:
                 self._hole = start, stamp
-        elif not flags & SYN and (end - start > 1 or flags & FIN):  # one byte is a keep-alive or a window probe
+        # One old byte is a keep-alive or a window probe, or the probe's byte at the head of the data that waited.
+        elif not flags & SYN and (min(end, self.highest) - start > 1 or (flags & FIN and end <= self.highest)):
             self._repeats(start, end, stamp, blocked=peer.facts.stalls.since is not None)
         if self._path:
             self._tell_path(self._path, start, end, flags, stamp)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from analyzer.analysis import Analysis
 from analyzer.inputs.options import Options
 from tests.support import pets
+from tests.support.conversation import frame
 from tests.support.packets import ACK, C2S, FIN, RST, S2C, SYN, Tcp
 from tests.support.reading import codes, contents, report
 
@@ -105,3 +106,18 @@ def test_connections_with_no_data_are_not_listed(save):
     link.emit(S2C, RST | ACK)
     link.emit(C2S, FIN | ACK)
     assert report(save(link))["connections"] == []
+
+
+@pytest.mark.parametrize(("probed", "expected"), [(1, 0), (0, 0), (2, 1)])
+def test_what_follows_a_window_probe_is_no_retransmission(save, probed, expected):
+    link = pets.subscribed(pet=[]).link
+    link.emit(C2S, ACK, window=0)
+    update = frame(pets.update(pets.change("pet", [pets.pet(1)])))
+    back = 0 if probed else 1  # Linux probes with an old sequence number and no byte
+    link.next[S2C] -= back
+    link.wait(0.3).emit(S2C, ACK, update[:probed])
+    link.next[S2C] += back - probed
+    link.wait(0.3).emit(C2S, ACK)
+    path = save(link.send(S2C, update))
+    assert report(path)["connections"][0]["tcp"]["retransmissions"] == {"c2s": 0, "s2c": expected}
+    assert contents(path)[S2C][-1][0] == "TransactionUpdate"
