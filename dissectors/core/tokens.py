@@ -108,7 +108,10 @@ def echo_ranges(text: bytes, forms: Iterable[bytes]) -> list[tuple[int, int]]:
 def without_echoes(text: bytes, tokens: Iterable[str]) -> bytes:
     """An error's text, with each of these tokens redacted."""
     pieces, position = [], 0
-    for start, end in sorted(echo_ranges(text, (form for token in tokens for form in spellings(token)))):
+    echoes = echo_ranges(text, (form for token in tokens for form in spellings(token)))
+    # Another token may start as these do, and without its start nothing would know the rest for one.
+    starts = {start for start, _ in echoes}
+    for start, end in sorted([*echoes, *(each for each in jwt_ranges(text) if each[0] in starts)]):
         if start >= position:
             pieces += [text[position:start], REDACTED.encode()]
         position = max(position, end)

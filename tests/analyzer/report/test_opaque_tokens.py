@@ -2,6 +2,7 @@
 
 import pytest
 
+from dissectors.core.tokens import without_echoes
 from tests.support.leaks import OPAQUE, leaks, traces
 from tests.support.paths import PETS
 
@@ -50,3 +51,8 @@ def test_a_malformed_first_message_shows_it_when_asked(cli, save, name):
 def test_the_rest_of_a_close_reason_stays(cli, save):
     (connection,) = cli(save(LEAKS["close reason"]), "--json").document["connections"]
     assert connection["ended"]["reason"] == "expired: <redacted>"
+
+
+def test_another_token_that_starts_like_a_known_one_is_redacted_whole():
+    known, other = "eyJhbGciOiJFUzI1NiJ9.eyJhIjoxfQ.c2ln", b"eyJhbGciOiJIUzI1NiJ9.eyJiIjoyfQ.b3RoZXI"
+    assert without_echoes(b"not " + other + b" again", [known]) == b"not <redacted> again"
