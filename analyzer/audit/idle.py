@@ -20,6 +20,7 @@ class Shown(Enum):
 
     CLOSE_FRAME = auto()
     WAKING = auto()  # the client spoke again, and was not served
+    IGNORED_CLOSE = auto()  # it spoke again and closed, and had no answer
     HANG_UP = auto()
     OPEN_PING = auto()
     UNHEARD = auto()  # the client spoke in time, and that did not arrive
@@ -68,7 +69,8 @@ def _after_waking(connection: Connection) -> Timeout | None:
         dropped = ending.how is How.CLOSE_FRAME and silence.ping is not None and frames.last_active[S2C] < woke
     if not dropped or ending.stamp[0] < packet or ending.stamp[1] - woke > _PROMPTLY:
         return None
-    return Timeout(Shown.WAKING, ending.stamp, (silence.since, woke), packet)
+    shown = Shown.WAKING if ending.direction == S2C else Shown.IGNORED_CLOSE
+    return Timeout(shown, ending.stamp, (silence.since, woke), packet)
 
 
 def _while_silent(connection: Connection, capture_end: Stamp) -> Timeout | None:
@@ -85,7 +87,7 @@ def _while_silent(connection: Connection, capture_end: Stamp) -> Timeout | None:
     # A server that goes on sending has a longer timeout.
     if ping is None or connection.lossy(S2C) or frames.last_active[S2C] > since + IDLE_TIMEOUT + _LEEWAY:
         return None
-    return Timeout(Shown.OPEN_PING, end if ending else ping.stamp, (since, end[1]))
+    return Timeout(Shown.OPEN_PING, ping.stamp, (since, end[1]))
 
 
 def _after_outage(connection: Connection) -> Timeout | None:

@@ -3,7 +3,7 @@ from collections.abc import Iterator
 from analyzer.diagnosis.rule import Rule
 from dissectors.base.codes import NOTE, Code, Group, Trait
 from dissectors.base.words import Party, Words
-from dissectors.core.connection import C2S, Hidden
+from dissectors.core.connection import S2C, Hidden
 from dissectors.core.findings import Finding
 from dissectors.core.timing import NANOSECONDS
 
@@ -36,4 +36,4 @@ class DuplicateConnection(Rule):
             if connection.link.hidden & Hidden.ENDINGS:  # each may have ended with its last message
                 ends += [max(each.frames.last_active) for each in (connection, older)]
             if all(end - stamp[1] >= _OVERLAP for end in ends) and max(older.frames.last_active) > stamp[1]:
-                yield self.at(connection, stamp, C2S, TWICE(older=older.id, newer=connection.id))
+                yield self.at(connection, stamp, S2C, TWICE(older=older.id, newer=connection.id))

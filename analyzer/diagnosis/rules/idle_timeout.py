@@ -8,6 +8,7 @@ from analyzer.diagnosis.why.causes import CLIENT_STALLED
 from dissectors.base.codes import WARNING, Code, Group, Trait
 from dissectors.base.words import Saying, Words
 from dissectors.core.connection import (
+    C2S,
     IDLE_TIMEOUT,
     S2C,
 )
@@ -23,6 +24,9 @@ CAUSE_UNKNOWN = Words(
 SAID_SO = Words(seen='In {source}, the server closed the connection with the reason "idle timeout".')
 HEARD_NOTHING = Words(seen="The server heard nothing from the client for {silent:seconds}.")
 AFTER_30_S = Words(seen="It drops a client after 30 s of that, and hung up in {source}.")
+IGNORED_CLOSE = Words(
+    seen="It drops a client after 30 s of that, and did not answer the client's closing message in {source}."
+)
 UNLESS_RAISED = Words(seen="Unless its timeout was raised, it dropped the client after 30 s, without a word.")
 DID_NOT_RUN = Words(seen="What the client sent from packet {packet} on did not run.")
 
@@ -45,7 +49,8 @@ class IdleTimeout(Rule):
     def on_close(self, parting: Parting) -> Iterator[Finding]:
         if (timeout := parting.timeout) and is_counted(parting.connection):
             saying = DROPPED(did=_did(timeout)) + _seen(timeout) + CAUSE_UNKNOWN()
-            yield self.at(parting.connection, timeout.stamp, S2C, saying)
+            direction = C2S if timeout.shown is Shown.IGNORED_CLOSE else S2C
+            yield self.at(parting.connection, timeout.stamp, direction, saying)
 
     def revise(self, finding: Finding, subject: Parting) -> None:
         timeout = subject.timeout
@@ -75,6 +80,5 @@ def _seen(timeout: Timeout) -> Saying:
         return silence + SAID_SO()
     if timeout.shown is Shown.OPEN_PING:
         return silence + UNLESS_RAISED()
-    return (
-        silence + AFTER_30_S() + (None if timeout.shown is Shown.HANG_UP else DID_NOT_RUN(packet=timeout.ignored_from))
-    )
+    sign = IGNORED_CLOSE if timeout.shown is Shown.IGNORED_CLOSE else AFTER_30_S
+    return silence + sign() + (None if timeout.shown is Shown.HANG_UP else DID_NOT_RUN(packet=timeout.ignored_from))

@@ -80,3 +80,8 @@ def client_was_not_heard():
     game = Game()
     game.call(confirmed=False)
     return game.resend(game.segments[-1], 1, 2, 4, 8, 16).hang_up(S2C)
+
+
+@shows("idle-timeout")
+def client_wakes_and_closes():
+    return paused(40).link.send(C2S, frame(b"\x03\xe8", 8, masked=True)).hang_up(S2C)
