@@ -4,7 +4,7 @@ from enum import Enum, auto
 
 from analyzer.audit.partings import Parting
 from analyzer.audit.relevance import is_socket
-from dissectors.core.connection import S2C, How
+from dissectors.core.connection import C2S, S2C, Connection, Ending, How
 
 
 class Close(Enum):
@@ -21,6 +21,8 @@ def close_of(parting: Parting) -> Close | None:
         return None
     if parting.dead and not ending.code:
         return None
+    if ending.direction == S2C and not connection.frames.server_spoke and _client_had_left(connection, ending):
+        return None
     if ending.how is How.CLOSE_FRAME and not ending.is_orderly:
         return Close.WITH_ERROR
     if ending.direction == S2C and "module exited" in ending.reason:
@@ -28,6 +30,7 @@ def close_of(parting: Parting) -> Close | None:
     if (
         ending.direction == S2C
         and ending.code != 1001
+        and ending.how is not How.GOAWAY  # that is a proxy's doing, and never the module's
         and not connection.frames.server_spoke
         and connection.is_whole(S2C)
     ):
@@ -35,3 +38,9 @@ def close_of(parting: Parting) -> Close | None:
     if ending.how is How.CLOSE_FRAME or not (all(connection.link.seen) and all(connection.frames.in_step)):
         return None  # a close frame may be among what was not read
     return Close.ABRUPT
+
+
+def _client_had_left(connection: Connection, ending: Ending) -> bool:
+    """As on a reload while it connects. The server's close frame is then only its answer to that."""
+    below = (stage.ending for stage in (connection.tls, connection.link) if stage)
+    return any(each and each.direction == C2S and each.stamp < ending.stamp for each in below)

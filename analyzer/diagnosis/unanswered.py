@@ -3,9 +3,10 @@
 from analyzer.audit.attempts import is_unopened
 from analyzer.audit.partings import Parting
 from analyzer.audit.relevance import is_socket
+from analyzer.diagnosis.http2_errors import SEE_THE_PROXY, http2_error
 from dissectors.base.codes import Evidence
 from dissectors.base.words import Party, Saying, Words
-from dissectors.core.connection import S2C, Purpose
+from dissectors.core.connection import S2C, How, Purpose
 from dissectors.core.timing import Stamp
 from dissectors.protocols.spacetimedb.http.attempts import PATIENCE
 
@@ -17,8 +18,10 @@ NEVER_ANSWERED = Words(
 )
 HUNG_UP = Words(
     "The server hung up on the request {subject}",
-    "{server} closed the connection without answering the request in {source}.",
-    "If that port has TLS, use wss://. If it is forwarded, check that the server listens behind it.",
+    "In packet {ended}, {server} hung up without answering the request in packet {asked}.",
+)
+WRONG_PORT = Words(
+    advice="If that port has TLS, use wss://. If it is forwarded, check that the server listens behind it."
 )
 
 
@@ -37,6 +40,8 @@ def unanswered_request(parting: Parting, purpose: Purpose, subject: str) -> tupl
         return None
     if (waited := parting.end[1] - asked.stamp[1]) >= PATIENCE:
         return asked.stamp, NEVER_ANSWERED(subject=subject, waited=waited)
-    if ending and ending.direction == S2C and ending.stamp > asked.stamp:
-        return asked.stamp, HUNG_UP(subject=subject, server=connection.server)
+    if ending and ending.direction == S2C and ending.stamp > asked.stamp and ending.how is not How.DECLINED:
+        saying = HUNG_UP(subject=subject, server=connection.server, ended=ending.stamp[0], asked=asked.stamp[0])
+        advice = SEE_THE_PROXY if connection.protocol == "http/2" else WRONG_PORT
+        return asked.stamp, saying + http2_error(ending) + advice()
     return None

@@ -12,7 +12,7 @@ from analyzer.diagnosis.summary import Summary
 from analyzer.diagnosis.why.slow_calls import explain_call
 from analyzer.report.units import milliseconds, rfc3339
 from analyzer.sources.source import CaptureFacts
-from dissectors.core.connection import C2S, DIRECTIONS, S2C, SENDERS, Connection, Endpoint, Hidden
+from dissectors.core.connection import C2S, DIRECTIONS, S2C, SENDERS, Connection, Endpoint, Hidden, How
 from dissectors.core.findings import Finding
 from dissectors.core.states import Kind, Outcome
 from dissectors.core.tcp_facts import TcpFacts
@@ -20,6 +20,7 @@ from dissectors.core.timing import NANOSECONDS
 from dissectors.core.tokens import redact
 
 FORMAT = 1
+CLOSE_NOTIFY = "close_notify"
 Json = dict[str, Any]
 
 _LISTED_ERRORS = 5
@@ -136,11 +137,12 @@ def _connection(connection: Connection, summary: Summary) -> Json:
         "ended": ending
         and {
             "by": SENDERS[ending.direction],
-            "how": ending.how.value,
+            "how": (How.TLS_ALERT if ending.how is How.TLS_CLOSE else ending.how).value,  # as it was released
             "packet": ending.stamp[0],
             "time": rfc3339(ending.stamp[1]),
             "code": ending.code,
-            "reason": ending.reason or None,
+            "reason": CLOSE_NOTIFY if ending.how is How.TLS_CLOSE else ending.reason or None,
+            "error": ending.error or None,
         },
         "verdict": summary.verdicts.of(connection),
         "spacetimedb": session.spacetimedb,

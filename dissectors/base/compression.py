@@ -23,6 +23,14 @@ def inflate(method: str, data: bytes, limits: Limits, used: int = 0) -> bytes:
     return gather(pieces, limits, used)
 
 
+def inflated_start(method: str, start: bytes) -> bytes:
+    """What the first bytes of a Brotli or gzip stream give, which may be nothing."""
+    try:
+        return next(_brotli(start) if method == "Brotli" else _zlib(method, start), b"")
+    except DecodeError:
+        return b""
+
+
 def zstd_module() -> Any:
     if sys.version_info >= (3, 14):
         from compression import zstd

@@ -67,10 +67,13 @@ class Hidden(Flag):
 class How(StrEnum):
     CLOSE_FRAME = "close frame"
     TLS_ALERT = "TLS alert"
+    TLS_CLOSE = "TLS close"  # close_notify, which is an alert only in form
     FIN = "FIN"
     RST = "RST"
-    END_STREAM = "END_STREAM"  # these two are HTTP/2's
+    END_STREAM = "END_STREAM"  # these four are HTTP/2's
     RST_STREAM = "RST_STREAM"
+    GOAWAY = "GOAWAY"  # with an error; one without ends nothing
+    DECLINED = "declined"  # the server did not process the request, and the client may send it again
     DISCONNECT = "disconnect"  # the recording does not say by what means
 
 
@@ -80,6 +83,7 @@ class Ending(NamedTuple):
     stamp: Stamp
     code: int | None = None
     reason: str = ""
+    error: str = ""  # HTTP/2's name for it
 
     @property
     def is_orderly(self) -> bool:

@@ -20,6 +20,16 @@ class HttpMessage:
         return [item.strip() for item in self.headers.get(header, "").split(",") if item.strip()]
 
     @property
+    def path(self) -> str:
+        """Without the query, which may hold a token."""
+        return self.target.partition("?")[0]
+
+    @property
+    def stated_length(self) -> int | None:
+        length = (self.listed("content-length") or [""])[0]
+        return int(length) if length.isascii() and length.isdigit() and len(length) < 18 else None
+
+    @property
     def subprotocol(self) -> str | None:
         return next(iter(self.listed("sec-websocket-protocol")), None)
 
@@ -47,6 +57,10 @@ class Observer:
 
     def abandoned(self, request: HttpMessage) -> None:
         """No response will come to this one, though the connection may go on."""
+
+    def declined(self, request: HttpMessage) -> None:
+        """The server did not process this one, so the client may send it again."""
+        self.abandoned(request)
 
     def close(self) -> None:
         pass

@@ -3,7 +3,8 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
-from dissectors.core.connection import Endpoint, OpenRequest, Purpose
+from dissectors.core.connection import Ending, Endpoint, OpenRequest, Purpose
+from dissectors.core.timing import Stamp
 
 
 class TlsFault(Enum):
@@ -54,6 +55,14 @@ class LateAnswer(NamedTuple):
     """To a token request or an upgrade."""
 
     asked: OpenRequest
+
+
+class DeclinedRequest(NamedTuple):
+    """HTTP/2 says that a plain request was not processed. For a socket, that is how its connection ends."""
+
+    path: str
+    asked: Stamp
+    ending: Ending
 
 
 class SocketFailure(NamedTuple):

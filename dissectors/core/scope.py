@@ -1,6 +1,7 @@
 """What the dissectors of one connection share, and the two interfaces that chain them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -8,8 +9,8 @@ from dissectors.base.codes import Code
 from dissectors.base.limit_exceeded import LIMIT_EXCEEDED
 from dissectors.base.limits import DEFAULT_LIMITS, Limits
 from dissectors.base.words import Saying
-from dissectors.core.codes.partial_message import CONNECTION_ENDED, PARTIAL_MESSAGE, RECORDING_STOPPED
-from dissectors.core.connection import C2S, Connection
+from dissectors.core.codes.partial_message import CONNECTION_ENDED, ENDED_BY, PARTIAL_MESSAGE, RECORDING_STOPPED
+from dissectors.core.connection import C2S, SENDERS, Connection
 from dissectors.core.events import Content, Event, Observation, Request, WireMessage
 from dissectors.core.exchanges import Observer
 from dissectors.core.findings import Finding
@@ -115,10 +116,13 @@ class Scope:
     def report_limit(self, name: str, direction: int, stamp: Stamp | None = None) -> None:
         self.report(LIMIT_EXCEEDED, self.limits.reached(name), direction, stamp)
 
-    def report_unfinished(self, direction: int, saying: Saying) -> None:
-        """At the close, for a message of which `saying` tells how much came."""
-        opening = CONNECTION_ENDED if self.connection.ending else RECORDING_STOPPED
-        self.report(PARTIAL_MESSAGE, opening() + saying, direction)
+    def report_unfinished(self, direction: int, saying: Saying, last: Stamp) -> None:
+        """At the close, for a message of which `saying` tells how much came, up to the packet `last`."""
+        if ending := self.connection.ending:
+            saying = CONNECTION_ENDED() + saying + ENDED_BY(who=SENDERS[ending.direction], packet=ending.stamp[0])
+        else:
+            saying = RECORDING_STOPPED() + saying
+        self.report(PARTIAL_MESSAGE, saying, direction, last)
 
     def observe(self, fact: object, direction: int | None = None, message: WireMessage | None = None) -> None:
         self.emit(Observation(fact, self.connection, self.stamp, direction, message))
@@ -135,6 +139,15 @@ class Scope:
         tcp = self.connection.link.tcp
         watch = tcp.sides[direction].watch if tcp else None
         return watch(self.stamp) if watch else None
+
+    @contextmanager
+    def back_at(self, stamp: Stamp) -> Iterator[None]:
+        """For what is told later than it was seen."""
+        now, self.stamp = self.stamp, stamp
+        try:
+            yield
+        finally:
+            self.stamp = now
 
     def replay(self, chunks: Iterable[Chunk], deliver: Callable[[int, bytes], None]) -> None:
         now = self.stamp

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from dissectors.core.codes.partial_message import ARRIVED
+from dissectors.core.codes.partial_message import how_much
 from dissectors.core.connection import C2S, S2C
 from dissectors.core.scope import Handler, Scope
 
@@ -29,6 +29,7 @@ class Framing:
         self._handler = handler
         self._buffers = [bytearray(), bytearray()]
         self._skip = [0, 0]
+        self._latest = [scope.stamp, scope.stamp]
         self._in_step = [in_step, in_step]
 
     def data(self, direction: int, data: bytes) -> None:
@@ -41,6 +42,7 @@ class Framing:
         self._scope.connection.frames.unread_bytes += skipped
         buffer, limits = self._buffers[direction], self._scope.limits
         buffer += data[skipped:]
+        self._latest[direction] = self._scope.stamp
         while prefix := self._prefix(buffer, 0):
             size, length = prefix
             if length > limits.message_size:
@@ -63,8 +65,10 @@ class Framing:
 
     def close(self) -> None:
         for direction in (C2S, S2C):
-            if size := len(self._buffers[direction]):
-                self._scope.report_unfinished(direction, ARRIVED(arrived=size))
+            if buffer := self._buffers[direction]:
+                last, (size, length) = self._latest[direction], self._prefix(buffer, 0) or (0, 0)
+                arrived = len(buffer) - size
+                self._scope.report_unfinished(direction, how_much(last[0], arrived, length - arrived, True), last)
         self._handler.close()
 
 

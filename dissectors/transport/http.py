@@ -6,13 +6,11 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import Protocol
 
-from dissectors.base.codes import WARNING
-from dissectors.core.codes.partial_message import BROKE_OFF, OF_HTTP_BODY, PARTIAL_MESSAGE, STILL_DUE
 from dissectors.core.connection import C2S, S2C
 from dissectors.core.exchanges import HttpMessage, Observer, joined_headers
 from dissectors.core.scope import Chunk, Scope
 from dissectors.core.timing import Stamp
-from dissectors.transport.bodies import decoded_body
+from dissectors.transport.bodies import decoded_body, report_cut_body
 
 __all__ = ["METHODS", "RESPONSE_START", "Http", "HttpMessage", "Observer", "Successor", "parse_head"]
 
@@ -72,6 +70,8 @@ class _HttpSide:
         self.searched = 0  # how far the buffer is known to hold no end of a head
         self.state = _Expecting.HEAD
         self.message = HttpMessage()
+        self.request = self.message  # the message itself, or the one that it answers
+        self.latest: Stamp = (0, 0)  # the last packet with bytes
         self.remaining = 0
         self.body: bytearray | None = None
 
@@ -99,6 +99,7 @@ class Http:
             return
         side = self._sides[direction]
         side.buffer += data
+        side.latest = self._scope.stamp
         while side.buffer and not self._done and self._step(direction, side):
             if direction == C2S and self._switch is not None:
                 early, side.buffer = bytes(side.buffer), bytearray()
@@ -128,16 +129,13 @@ class Http:
 
     def close(self) -> None:
         if self._sides[S2C].remaining > _UNTIL_CLOSE // 2 and self._scope.connection.ending:
-            self._finish(S2C, self._sides[S2C])
+            with self._scope.back_at(self._sides[S2C].latest):
+                self._finish(S2C, self._sides[S2C])
         self._abandon_request()
-        for direction, side in enumerate(self._sides):
+        for side in self._sides:
             if side.body is not None and side.remaining < _UNTIL_CLOSE // 2 and not self._done:
-                ending, came = self._scope.connection.ending, OF_HTTP_BODY(arrived=len(side.body))
-                came += STILL_DUE(due=side.remaining) if side.remaining else None
-                if ending and ending.direction == direction:
-                    self._scope.report(PARTIAL_MESSAGE, BROKE_OFF() + came, direction, graded=WARNING)
-                else:
-                    self._scope.report_unfinished(direction, came)
+                ending, lacks = self._scope.connection.ending, None if side.state == _Expecting.BODY else side.remaining
+                report_cut_body(self._scope, side.request, side.message, len(side.body), side.latest, ending, lacks)
         if self._early and not self._done:
             self._assume_switch()
         for observer in self._observers:
@@ -201,7 +199,7 @@ class Http:
     def _start_body(self, direction: int, side: _HttpSide, message: HttpMessage) -> None:
         request = message if direction == C2S else self._unanswered[0] if self._unanswered else HttpMessage()
         side.body = bytearray() if any(each.wants_body(request, message) for each in self._observers) else None
-        length = (message.listed("content-length") or [""])[0]
+        side.request = request
         opens_tunnel = request.method == "CONNECT" and message.status // 100 == 2
         if direction == C2S:
             self._unanswered.append(message)
@@ -212,8 +210,8 @@ class Http:
         elif "chunked" in message.headers.get("transfer-encoding", "").lower():
             side.state = _Expecting.CHUNK_SIZE
             return
-        elif length.isascii() and length.isdigit() and len(length) < 18:
-            side.state, side.remaining = _Expecting.BODY, int(length)
+        elif (length := message.stated_length) is not None:
+            side.state, side.remaining = _Expecting.BODY, length
         else:
             side.state, side.remaining = _Expecting.BODY, 0 if direction == C2S else _UNTIL_CLOSE
         self._consume(direction, side, 0)
@@ -234,8 +232,9 @@ class Http:
             for observer in self._observers:
                 observer.request(message)
             if self._hasty:
-                (_, response), self._hasty = self._hasty, None
-                self._answered(message, response)
+                (stamp, response), self._hasty = self._hasty, None
+                with self._scope.back_at(stamp):
+                    self._answered(message, response)
             elif (message.wants_upgrade or message.method == "CONNECT") and message in self._unanswered:
                 self._switch = message
         elif message.status >= 200 or message.status == 101:
@@ -248,13 +247,14 @@ class Http:
     def _abandon_request(self) -> None:
         """A client that has its answer need not send the rest."""
         if self._hasty:
-            now, (self._scope.stamp, response), self._hasty = self._scope.stamp, self._hasty, None
+            (stamp, response), self._hasty = self._hasty, None
             side = self._sides[C2S]
             side.body = None
-            for observer in self._observers:
-                observer.request(side.message)
-            self._answered(side.message, response)
-            self._scope.stamp = now
+            with self._scope.back_at(min(stamp, side.latest)):
+                for observer in self._observers:
+                    observer.request(side.message)
+            with self._scope.back_at(stamp):
+                self._answered(side.message, response)
 
     def _answered(self, request: HttpMessage | None, response: HttpMessage) -> None:
         if request is not None:

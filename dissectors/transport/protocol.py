@@ -38,6 +38,10 @@ class Protocol:
         """A handler whose `is_sound` finds this protocol's frames in a stream that was joined in the middle."""
         return None
 
+    def type_of_start(self, scope: Scope, direction: int, text: bool, start: bytes) -> str | None:
+        """The type of a WebSocket message that was cut short, on a connection that this protocol decodes."""
+        return None
+
     def start_tcp(self, scope: Scope, choice: DecodeAs) -> tuple[Prefix, Handler] | None:
         """For a stream that was named or detected. None, after a finding, if it cannot be read."""
         raise NotImplementedError

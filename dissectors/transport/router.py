@@ -95,7 +95,7 @@ class Router:
             return
         deflate = Deflate.negotiated(handshake.listed("sec-websocket-extensions"))
         handler = start_websocket(self._scope, self._protocols, request, response)
-        self._stage = WebSocket(self._scope, handler, deflate if response or not deflate else Deflate())
+        self._stage = WebSocket(self._scope, handler, deflate if response or not deflate else Deflate(), self._type_of)
         self.shortcuts[:] = [side.feed for side in self._stage.sides]
         self._scope.replay(rest, self.data)
 
@@ -109,6 +109,10 @@ class Router:
             self._facts.tls_reply = self._scope.stamp
         for chunk in rest:
             self._hunt(chunk)
+
+    def _type_of(self, direction: int, text: bool, start: bytes) -> str | None:
+        owner = owner_of(self._scope.connection.session.dialect or "", self._protocols)
+        return owner.type_of_start(self._scope, direction, text, start) if owner else None
 
     def _sniff(self, chunk: Chunk) -> None:
         self._opening.append(chunk)
@@ -274,7 +278,7 @@ class Router:
         self._facts.unread_bytes += found.skipped + (other.size - sum(len(data) for _, data in waiting) if other else 0)
         now, scope.stamp = scope.stamp, found.chunks[0][0]
         stage = self._stage = WebSocket(
-            scope, start_websocket(scope, self._protocols, None, None), Deflate(), guessed=True
+            scope, start_websocket(scope, self._protocols, None, None), Deflate(), self._type_of, guessed=True
         )
         for each in stage.sides:
             each.hunt()

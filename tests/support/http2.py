@@ -6,8 +6,10 @@ import hpack
 
 from tests.support.packets import C2S, S2C, Tcp
 
-DATA, HEADERS, RST_STREAM, SETTINGS, CONTINUATION = 0, 1, 3, 4, 9
+DATA, HEADERS, RST_STREAM, SETTINGS, GOAWAY, CONTINUATION = 0, 1, 3, 4, 7, 9
 END_STREAM, END_HEADERS, PADDED = 1, 4, 8
+NO_ERROR, PROTOCOL_ERROR, INTERNAL_ERROR, REFUSED_STREAM, CANCEL, ENHANCE_YOUR_CALM = 0, 1, 2, 7, 8, 11
+HTTP_1_1_REQUIRED = 13
 
 
 def frame(kind, flags, stream, payload=b""):
@@ -47,8 +49,12 @@ class Peers:
     def exchange(self, method, target, body=b"", status=200):
         return self.respond(self.request(method, target, flags=END_STREAM), body, status)
 
-    def reset(self, direction, stream):
-        self.link.send(direction, frame(RST_STREAM, 0, stream, (8).to_bytes(4)))
+    def reset(self, direction, stream, error=CANCEL):
+        self.link.send(direction, frame(RST_STREAM, 0, stream, error.to_bytes(4)))
+        return self
+
+    def go_away(self, direction, last_stream, error=NO_ERROR, debug=b""):
+        self.link.send(direction, frame(GOAWAY, 0, 0, struct.pack("!II", last_stream, error) + debug))
         return self
 
     def stream(self, padding=0):

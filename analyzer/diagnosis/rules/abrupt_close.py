@@ -2,6 +2,7 @@ from collections.abc import Iterator
 
 from analyzer.audit.partings import Parting
 from analyzer.diagnosis.endings import Close, close_of
+from analyzer.diagnosis.http2_errors import SEE_THE_PROXY, http2_error
 from analyzer.diagnosis.rule import Rule
 from analyzer.diagnosis.why.causes import CLIENT_STALLED
 from analyzer.diagnosis.why.troubles import Trouble
@@ -36,6 +37,8 @@ LEFT_WAITING = Words(
 SERVER_HUNG_UP = Words(
     "The server's side hung up without a word", advice="See the logs of the server and of any proxy."
 )
+SERVER_GAVE_ERROR = Words("The server's side cut the connection with an error")
+CLIENT_GAVE_ERROR = Words("The client cut the connection with an error", advice="In a browser, the console says why.")
 QUEUE_FULL = Words(advice="A server drops a client once 16,384 messages are waiting for it.")
 BROWSER_FAILED = Words(
     "The browser gave up on the connection",
@@ -43,7 +46,8 @@ BROWSER_FAILED = Words(
     "See the logs of the server and of any proxy.",
 )
 
-_MEANS = {How.FIN: "", How.RST: " with a reset", How.DISCONNECT: ""}
+_MEANS = {How.FIN: "", How.RST: " with a reset", How.DISCONNECT: "", How.TLS_CLOSE: "", How.GOAWAY: ""}
+_ERRORS_OF_LEAVING = ("", "INTERNAL_ERROR", "STREAM_CLOSED")  # a client that merely gives up may send these too
 
 
 class AbruptClose(Rule):
@@ -73,7 +77,9 @@ class AbruptClose(Rule):
             (each for each in parting.unanswered if each.expects_reply and each.kind is not Kind.PROCEDURE), None
         )
         if ending.direction == S2C:
-            saying = seen + SERVER_HUNG_UP()
+            saying = seen + (SERVER_GAVE_ERROR() + SEE_THE_PROXY() if ending.error else SERVER_HUNG_UP())
+        elif ending.error not in _ERRORS_OF_LEAVING:
+            saying = seen + CLIENT_GAVE_ERROR()
         elif ending.how is How.RST_STREAM:
             saying, grade = seen + RELOADED(), NOTE
         elif oldest and (waited := ending.stamp[1] - oldest.stamp[1]) >= NOTICEABLE and not connection.lossy(S2C):
@@ -89,6 +95,8 @@ class AbruptClose(Rule):
         if ending.direction == C2S:
             if finding.gravity and (trouble := self.case.hang_ups.trouble_before(connection, ending.stamp[1])):
                 trouble.claim(finding)
+        elif ending.how is How.GOAWAY:  # it has given its own cause
+            return
         elif found := self.case.hang_ups.explain(connection):
             (why, cause, _), story = found
             if isinstance(story, Trouble):
@@ -99,4 +107,4 @@ class AbruptClose(Rule):
 
 
 def _hung_up(ending: Ending) -> Saying:
-    return HUNG_UP(how=_MEANS.get(ending.how, f" ({ending.how})"))
+    return HUNG_UP(how=_MEANS.get(ending.how, f" ({ending.how})")) + http2_error(ending)

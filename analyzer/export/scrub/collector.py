@@ -36,6 +36,7 @@ class ConnectionTrail:
     last: list[int] = field(default_factory=lambda: [0, 0])  # by direction, the packet of its last step
     holed: set[int] = field(default_factory=set)
     download: Span | None = None  # the last slow one
+    declined: set[int] = field(default_factory=set)  # the serials of requests that HTTP/2 did not process
 
     @property
     def hang_up(self) -> Ending | None:
@@ -162,6 +163,11 @@ class _Exchanges(Observer):
         if request not in self._unanswered:  # it was answered before it had all been sent
             self.request(request)
         self._add(S2C, request, response, Answered(self._unanswered.pop(request), request, response))
+
+    def declined(self, request: HttpMessage) -> None:
+        """HTTP/1.1 cannot say so, and would show it as unanswered."""
+        if (serial := self._unanswered.pop(request, None)) is not None:
+            self._collector.trail_of(self._scope.connection).declined.add(serial)
 
     def _add(self, direction: int, request: HttpMessage, message: HttpMessage, step: Step) -> None:
         collector = self._collector

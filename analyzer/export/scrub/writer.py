@@ -138,7 +138,7 @@ class _Writer:
 
     def _ask(self, time: int, step: Asked) -> bytes:
         request, opening = step.request, b""
-        if not self._is_wanted(request):
+        if not self._is_wanted(request) or step.serial in self._trail.declined:
             self._cleaners.tally.leave_out(LeftOut.REQUEST)
             return b""
         if free := next((lane for lane in self._lanes if not lane.is_busy), None):

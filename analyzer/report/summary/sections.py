@@ -2,12 +2,12 @@
 
 from collections import Counter, defaultdict
 
-from analyzer.report.document import Json
+from analyzer.report.document import CLOSE_NOTIFY, Json
 from analyzer.report.summary.sentences import is_other_websocket, is_related, other_traffic, seconds_into, time_spent
 from analyzer.report.summary.table import Cell, Section, count_cell, id_cell, size_cell, time_cell
 from analyzer.report.units import spell_milliseconds
 from dissectors.base.wording import counted, shortened, spell_size
-from dissectors.core.connection import DIRECTIONS, SENDERS
+from dissectors.core.connection import DIRECTIONS, SENDERS, How
 
 FEW_CONNECTIONS = 6
 _WASTE, _MANY_UPDATES = 0.5, 20
@@ -37,7 +37,9 @@ def _ending(report: Json, connection: Json) -> str:
 
 
 def _how_ended(ended: Json) -> str:
-    how = f"close {ended['code']}" if ended["code"] is not None else ended["how"]
+    if (ended["how"], ended["reason"]) == (How.TLS_ALERT, CLOSE_NOTIFY):
+        return f"{ended['by']} ({How.TLS_CLOSE})"
+    how = f"close {ended['code']}" if ended["code"] is not None else f"{ended['how']} {ended['error'] or ''}".strip()
     return f"{ended['by']} ({how}: {shortened(ended['reason'], 200)})" if ended["reason"] else f"{ended['by']} ({how})"
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from analyzer.inputs.streams import CaptureStream
 from analyzer.sources.chain import Chain
-from analyzer.sources.logs.failures import failure_of
+from analyzer.sources.logs.failures import failure_of, is_cancelled
 from analyzer.sources.logs.json_stream import JsonStream, first_key
 from analyzer.sources.logs.source import Channel, LogSource
 from analyzer.sources.logs.timeline import Step
@@ -232,7 +232,7 @@ class NetLogSource(LogSource):
             known.tls = TlsFacts(version=text_of(params, "version").removeprefix("TLS ") or None)
         elif name == "SOCKET_READ_ERROR" and error == "ERR_CONNECTION_RESET":
             self._add(self._latest, known.channel, Step.HANG_UP, S2C, How.RST.encode())
-        elif name == "SOCKET_READ_ERROR":  # neither side chose to end it, and what was on its way is lost
+        elif name == "SOCKET_READ_ERROR" and not is_cancelled(error):  # nobody chose this, and bytes may be lost
             self._add(self._latest, known.channel, Step.LOSS, S2C, pickle.dumps((None, READ_FAILED(error=error))))
         elif name == "SOCKET_ALIVE" and ends:
             self._add(self._latest, known.channel, Step.HANG_UP, C2S, How.DISCONNECT.encode())

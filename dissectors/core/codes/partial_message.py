@@ -1,5 +1,5 @@
 from dissectors.base.codes import NOTE, Code, Group
-from dissectors.base.words import Party, Role, Words
+from dissectors.base.words import Party, Role, Saying, Words
 
 PARTIAL_MESSAGE = Code(
     name="partial-message",
@@ -25,7 +25,19 @@ BROKE_OFF = Words(
     advice="See the log of the {sender}, and that of any proxy.",
     party=Role.SENDER,
 )
-ARRIVED = Words(seen="By {source}, only {arrived:#byte} of it had come.")
+ARRIVED = Words(seen="By packet {packet}, only {arrived:#byte} of it had come.")
 STILL_DUE = Words(seen="At least {due:#byte} had yet to come.")
-OF_HTTP_BODY = Words(seen="By {source}, only {arrived:#byte} of an HTTP body had come.")
+ARRIVED_OF = Words(seen="By packet {packet}, only {arrived:,} of its {size:#byte} had come.")
+OF_TYPE = Words(seen="Its first bytes give its type as {type}.")
+OF_ANSWER = Words(seen="What was cut is the answer to {method} {path}.")
+OF_REQUEST = Words(seen="What was cut is the body of the request {method} {path}.")
+ENDED_BY = Words(seen="The {who} ended the connection in packet {packet}.")
+STOPPED_IN = Words(seen="The {sender} broke off in {source}.")
 OF_TLS_RECORD = Words(seen="By {source}, only {arrived:#byte} of an encrypted block had come.")
+
+
+def how_much(packet: int, arrived: int, due: int, is_exact: bool) -> Saying:
+    """Unless `is_exact`, more may have been due than had been announced."""
+    if is_exact and due > 0:
+        return ARRIVED_OF(packet=packet, arrived=arrived, size=arrived + due)
+    return ARRIVED(packet=packet, arrived=arrived) + (STILL_DUE(due=due) if due > 0 else None)

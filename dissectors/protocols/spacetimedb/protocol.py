@@ -6,6 +6,7 @@ from dissectors.core.codes.no_handshake import ONLY_OFFER
 from dissectors.core.codes.unsupported_protocol import TOO_OLD, UNKNOWN, UNSUPPORTED_PROTOCOL
 from dissectors.core.exchanges import HttpMessage, Observer
 from dissectors.core.scope import DecodeAs, Handler, Scope
+from dissectors.protocols.spacetimedb.decoder import splitter_for
 from dissectors.protocols.spacetimedb.detection import AnyDialect, V2OrQsBridge
 from dissectors.protocols.spacetimedb.dialects.catalog import BY_NAME, BY_SUBPROTOCOL, V1, V1_JSON, V2
 from dissectors.protocols.spacetimedb.http.attempts import Requests
@@ -38,6 +39,10 @@ class SpacetimeDb(Protocol):
 
     def judge_of_frames(self, scope: Scope) -> Handler:
         return AnyDialect(scope)
+
+    def type_of_start(self, scope: Scope, direction: int, text: bool, start: bytes) -> str | None:
+        dialect = BY_NAME[scope.connection.session.dialect or ""]
+        return splitter_for(scope.settings, dialect).type_of_start(direction, text, start)
 
 
 def _handler_for(scope: Scope, request: HttpMessage | None, response: HttpMessage | None) -> Handler | None:

@@ -7,12 +7,15 @@ from dissectors.base.codes import NOTE, Code
 from dissectors.base.words import Saying
 from dissectors.core.codes.capture_gap import CAPTURE_GAP, HEADERS_LOST
 from dissectors.core.codes.unsupported_protocol import HTTP2_HEADERS, UNSUPPORTED_PROTOCOL
-from dissectors.core.connection import C2S, S2C
+from dissectors.core.connection import C2S, S2C, Ending, How
 from dissectors.core.exchanges import HttpMessage
 from dissectors.core.scope import Scope
+from dissectors.core.tokens import redact_text, without_echoes
+from dissectors.transport.http2.errors import UNPROCESSED, error_name
 from dissectors.transport.http2.frames import (
     CONTINUATION,
     DATA,
+    GOAWAY,
     HEADER_SIZE,
     HEADERS,
     PREFACE,
@@ -27,7 +30,9 @@ from dissectors.transport.websocket.frames import MASKED, header_fault, parse_he
 
 _MOST_STREAMS = 4096  # open at once; servers allow about a hundred
 _PADDED = 0x08
-_FOLLOWED = (DATA, HEADERS, RST_STREAM, PUSH_PROMISE, CONTINUATION)
+_STREAM_BITS = (1 << 31) - 1
+_FOLLOWED = (DATA, HEADERS, RST_STREAM, PUSH_PROMISE, CONTINUATION, GOAWAY)
+_LONGEST_DEBUG_TEXT = 4096
 
 
 class Http2:
@@ -42,6 +47,8 @@ class Http2:
         self._streams: dict[int, Exchange | Socket] = {}
         self._last_read = 0  # the highest stream whose request was read
         self._finished: set[int] = set()  # sockets above that one
+        self._last_served: tuple[int, Ending] | None = None  # by the server's GOAWAY
+        self._failure: Ending | None = None  # the server's first GOAWAY with an error
         self._warned = False
         for heads in self._heads:
             heads.trusted = from_start
@@ -75,6 +82,9 @@ class Http2:
             self._pass_unfinished(direction)
         for number in list(self._streams):
             self._close_stream(number)
+        connection = self._scope.connection
+        if self._failure and not (connection.ending and connection.ending.stamp < self._failure.stamp):
+            connection.frames.end(self._failure)  # only now, since each socket judges by itself what ended it
         for observer in self._observers:
             observer.close()
 
@@ -97,8 +107,34 @@ class Http2:
             if data and (stream := self._streams.get(number) or self._adopt(direction, number, data)):
                 stream.data(direction, data)
             self._end_if_flagged(direction, frame)
-        elif stream := self._streams.get(number):
-            stream.reset(direction)
+        elif isinstance(frame, wire.GoAwayFrame):
+            self._go_away(direction, frame)
+        elif isinstance(frame, wire.RstStreamFrame) and (stream := self._streams.get(number)):
+            ending = Ending(direction, How.RST_STREAM, self._scope.stamp, error=error_name(frame.error_code))
+            if direction == S2C and ending.error in UNPROCESSED and not stream.is_answered:
+                stream.decline(ending._replace(how=How.DECLINED))
+            else:
+                stream.reset(ending)
+            self._close_stream(number)
+
+    def _go_away(self, direction: int, frame: wire.GoAwayFrame) -> None:
+        sockets = [each for each in self._streams.values() if isinstance(each, Socket)]
+        tokens = [*self._scope.connection.session.tokens, *(token for each in sockets for token in each.tokens)]
+        debug = without_echoes(bytes(frame.additional_data[:_LONGEST_DEBUG_TEXT]), tokens)
+        said = redact_text(" ".join(debug.decode(errors="replace").split()))
+        ending = Ending(direction, How.GOAWAY, self._scope.stamp, reason=said, error=error_name(frame.error_code))
+        if direction == S2C:  # a client's limit is about pushed streams
+            self._last_served = frame.last_stream_id & _STREAM_BITS, ending._replace(how=How.DECLINED)
+            self._failure = self._failure or (ending if ending.error else None)
+            for number in list(self._streams):
+                self._decline_if_late(number)
+        for socket in sockets if ending.error else ():
+            socket.warn_of(ending)
+
+    def _decline_if_late(self, number: int) -> None:
+        stream = self._streams.get(number)
+        if stream and self._last_served and number > self._last_served[0] and not stream.is_answered:
+            stream.decline(self._last_served[1])
             self._close_stream(number)
 
     def _header_fragment(self, direction: int, frame: wire.Frame, fragment: bytes) -> None:
@@ -128,6 +164,7 @@ class Http2:
                 self._add(number, Socket(self._scope, self._watch, self._start_socket, message))
             else:
                 self._add(number, Exchange(self._scope, self._observers, message))
+            self._decline_if_late(number)  # it crossed the GOAWAY
 
     def _adopt(self, direction: int, number: int, data: bytes) -> Exchange | Socket | None:
         """A stream whose request is lost counts as a WebSocket once it carries one whole frame."""

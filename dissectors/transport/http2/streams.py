@@ -3,16 +3,19 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from dissectors.core.codes.partial_message import OF_HTTP_BODY
 from dissectors.core.connection import C2S, S2C, Connection, Ending, How, LinkFacts, TlsFacts
 from dissectors.core.events import Closed
 from dissectors.core.exchanges import HttpMessage, Observer
 from dissectors.core.numbering import Numbering
+from dissectors.core.observations import DeclinedRequest
 from dissectors.core.scope import Chunk, Scope, Stage
-from dissectors.transport.bodies import decoded_body
+from dissectors.core.timing import NANOSECONDS
+from dissectors.transport.bodies import decoded_body, report_cut_body
 
 Watch = Callable[[Scope], Sequence[Observer]]
 StartSocket = Callable[[Scope, HttpMessage | None, HttpMessage | None], Stage]
+
+_LAST_WORDS = NANOSECONDS  # what was queued may still follow a GOAWAY
 
 
 class Exchange:
@@ -23,17 +26,23 @@ class Exchange:
         self._messages: list[HttpMessage | None] = [None, None]
         self._bodies: list[bytearray | None] = [None, None]
         self._ended = [False, False]
+        self._latest = [scope.stamp, scope.stamp]  # the last packet of each message
         self._begin(C2S, request)
 
     @property
     def is_over(self) -> bool:
         return all(self._ended)
 
+    @property
+    def is_answered(self) -> bool:
+        return self._messages[S2C] is not None
+
     def head(self, direction: int, message: HttpMessage | None) -> None:
         if direction == S2C and message and message.status >= 200 and self._messages[S2C] is None:
             self._begin(S2C, message)
 
     def data(self, direction: int, data: bytes) -> None:
+        self._latest[direction] = self._scope.stamp
         if message := self._messages[direction]:
             message.wire_size += len(data)
         if (body := self._bodies[direction]) is not None:
@@ -56,24 +65,42 @@ class Exchange:
             for observer in self._observers:
                 observer.request(self._request)
         if self.is_over and (response := self._messages[S2C]):
-            for observer in self._observers:
-                observer.response(self._request, response)
+            with self._scope.back_at(self._latest[S2C]):
+                for observer in self._observers:
+                    observer.response(self._request, response)
 
-    def reset(self, direction: int) -> None:
-        self._bodies = [None, None]  # a client may cancel a download, which is no loss
+    def reset(self, ending: Ending) -> None:
+        if ending.direction == S2C:  # a client may cancel a download, which is no loss
+            self._report_cut(ending)
+        self._bodies = [None, None]
         self.end(C2S)
         for observer in () if self._messages[S2C] else self._observers:
             observer.abandoned(self._request)
 
+    def decline(self, ending: Ending) -> None:
+        self._bodies = [None, None]
+        self.end(C2S)
+        for observer in self._observers:
+            observer.declined(self._request)
+        self._scope.observe(DeclinedRequest(self._request.path, self._latest[C2S], ending), S2C)
+
     def close(self) -> None:
-        if (body := self._bodies[S2C]) is not None and not self._ended[S2C]:
-            self._scope.report_unfinished(S2C, OF_HTTP_BODY(arrived=len(body)))
+        self._report_cut(self._scope.connection.ending)
         self._bodies = [None, None]
         self.end(C2S)
         self.end(S2C)
 
+    def _report_cut(self, ending: Ending | None) -> None:
+        body, response = self._bodies[S2C], self._messages[S2C]
+        if body is None or response is None or self._ended[S2C]:
+            return
+        if len(body) == response.stated_length:  # only the mark of its end is missing
+            self.end(S2C)
+        else:
+            report_cut_body(self._scope, self._request, response, len(body), self._latest[S2C], ending)
+
     def _begin(self, direction: int, message: HttpMessage) -> None:
-        self._messages[direction] = message
+        self._messages[direction], self._latest[direction] = message, self._scope.stamp
         wanted = any(observer.wants_body(self._request, message) for observer in self._observers)
         self._bodies[direction] = bytearray() if wanted else None
 
@@ -90,6 +117,7 @@ class Socket:
         self._handshake: Exchange | None = None
         self._observers = watch(self._scope) if request else ()
         self._refused = False
+        self._warning: Ending | None = None  # a GOAWAY with an error
         self._early: list[Chunk] = []  # what the client sent before the server's answer
         self._ended = [False, False]
         if request:
@@ -104,6 +132,14 @@ class Socket:
     @property
     def is_over(self) -> bool:
         return all(self._ended)
+
+    @property
+    def is_answered(self) -> bool:
+        return self._refused or self._stage is not None
+
+    @property
+    def tokens(self) -> tuple[str, ...]:
+        return self._scope.connection.session.tokens
 
     def head(self, direction: int, message: HttpMessage | None) -> None:
         """`message` is None if its headers cannot be read."""
@@ -148,14 +184,25 @@ class Socket:
         if self._refused and self._handshake:
             self._handshake.end(direction)
 
-    def reset(self, direction: int) -> None:
-        self._link.end(Ending(direction, How.RST_STREAM, self._outer.stamp))
+    def reset(self, ending: Ending) -> None:
+        self._link.end(ending)
+
+    def decline(self, ending: Ending) -> None:
+        self._link.end(ending)
+
+    def warn_of(self, ending: Ending) -> None:
+        if not self._link.ending:
+            self._warning = self._warning or ending
 
     def close(self) -> None:
         scope, carrier = self._scope, self._outer.connection
         scope.stamp = self._outer.stamp
         if not self.is_over:  # the last bytes may be missing, with no gap to show it
             self._link.lost |= carrier.link.lost | (carrier.tls.lost if carrier.tls else 0)
+        if warning := self._warning:
+            went_on = scope.connection.frames.last_active[warning.direction] > warning.stamp[1] + _LAST_WORDS
+            had_left = carrier.ending and carrier.ending.stamp < warning.stamp
+            self._link.ending = self._link.ending if went_on or had_left else warning
         if carrier.ending:
             self._link.end(carrier.ending)
         self._finish_handshake()
@@ -186,6 +233,7 @@ def _inner_connection(outer: Scope) -> Connection:
     around = carrier.link
     link = LinkFacts(
         from_start=True,
+        is_clients_log=around.is_clients_log,
         hidden=around.hidden,
         seen=around.seen,
         stream=around.stream,

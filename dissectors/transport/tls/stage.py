@@ -12,7 +12,7 @@ from dissectors.core.codes.tls_no_key import PARTLY_SEALED, SEALED, SECRET_MISSI
 from dissectors.core.connection import C2S, S2C, Ending, How, TlsFacts
 from dissectors.core.observations import TlsFailure, TlsFault
 from dissectors.core.scope import Chunk, Scope, Stage
-from dissectors.core.timing import NANOSECONDS
+from dissectors.core.timing import NANOSECONDS, Stamp
 from dissectors.transport.tls.hello import TLS_1_3, Hello, accepts_early_data, parse_hello, spell_version
 from dissectors.transport.tls.keys import RecordKey, TrafficKey
 from dissectors.transport.tls.records import RecordSplitter
@@ -40,6 +40,8 @@ class _TlsSide:
         self.carries_data = False  # the current key is for application data
         self.is_early = False  # it is for early data
         self.failures = 0
+        self.latest: Stamp = (0, 0)  # the last packet with bytes
+        self.last_unopened: Stamp | None = None
         self.inflater: Any = None  # TLS 1.2 can compress its records (RFC 3749)
 
 
@@ -74,6 +76,7 @@ class Tls:
         ):
             self._fail(S2C, TlsFailure(TlsFault.PLAIN_REPLY))
         records, arriving = self._sides[direction].records, self._facts.arriving
+        self._sides[direction].latest = self._scope.stamp
         if not records.feed(data):
             self._lose(direction)
         arriving[direction] = (arriving[direction] or self._scope.stamp) if records.unfinished else None
@@ -92,12 +95,15 @@ class Tls:
             for direction, side in enumerate(self._sides):
                 if side.records.unfinished:
                     self._facts.lose(direction)
-                    self._scope.report_unfinished(direction, OF_TLS_RECORD(arrived=side.records.unfinished))
+                    self._scope.report_unfinished(
+                        direction, OF_TLS_RECORD(arrived=side.records.unfinished), side.latest
+                    )
             self._inner.close()
         link = self._scope.connection.link
         hung_up = link.ending and link.ending.direction == S2C and not link.lost and not link.payload_bytes[S2C]
-        if hung_up and self._hellos[C2S]:
-            self._fail(S2C, TlsFailure(TlsFault.NO_REPLY))
+        if hung_up and link.ending and self._hellos[C2S]:
+            with self._scope.back_at(link.ending.stamp):
+                self._fail(S2C, TlsFailure(TlsFault.NO_REPLY))
         # Browsers open spare connections and drop them, some before they have keys. Those hold nothing to decrypt.
         is_spare = self._hellos[C2S] and not (self._client_sent_data or link.lost)
         if any(self._unopened) and (self._inner is not None or not (self._failed or is_spare)):
@@ -143,6 +149,7 @@ class Tls:
         if direction == C2S and not self._client_sent_data:
             self._count_sealed(record, opened is not None)
         if opened is None:
+            side.last_unopened = self._scope.stamp
             return not (lost_before and side.key and side.failures < _MOST_FAILURES)
         if side.is_early and opened[0] == _APPLICATION_DATA:
             self._take_early(opened[1])
@@ -213,7 +220,8 @@ class Tls:
         elif kind == _HANDSHAKE:
             self._handshake(direction, content)
         elif kind == _ALERT:
-            self._facts.end(Ending(direction, How.TLS_ALERT, self._scope.stamp))
+            is_farewell = len(content) == 2 and content[1] in _FAREWELLS
+            self._facts.end(Ending(direction, How.TLS_CLOSE if is_farewell else How.TLS_ALERT, self._scope.stamp))
             if len(content) == 2 and content[0] == _FATAL and content[1] not in _FAREWELLS:
                 self._fail(direction, TlsFailure(TlsFault.ALERT, content[1]))
         elif kind == _CHANGE_CIPHER_SPEC:  # a TLS 1.2 renegotiation
@@ -308,7 +316,12 @@ class Tls:
                 if count:
                     self._facts.lose(direction)
                     advice = SECRET_MISSING if self._secrets.is_supported else WIRESHARK_STOPPED
-                    scope.report(TLS_NO_KEY, PARTLY_SEALED(count=count) + advice(), direction)
+                    scope.report(
+                        TLS_NO_KEY,
+                        PARTLY_SEALED(count=count) + advice(),
+                        direction,
+                        self._sides[direction].last_unopened,
+                    )
             return
         cause, keyed = self._secrets.explain_failure(), self._secrets.is_logged
         # A capture usually holds other programs' TLS too, which is nothing to warn of.

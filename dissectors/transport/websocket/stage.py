@@ -1,7 +1,7 @@
 """WebSocket: frames become messages. After a gap it skips by the frame's length, or hunts for the next."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from dissectors.base.codes import NOTE
@@ -10,7 +10,7 @@ from dissectors.base.limit_exceeded import LIMIT_EXCEEDED
 from dissectors.base.malformed import BAD_FRAME, FRAME_PASSED_OVER, READING_RESUMED, undecodable
 from dissectors.base.words import Saying
 from dissectors.core.codes.capture_gap import CAPTURE_GAP, HISTORY_LOST
-from dissectors.core.codes.partial_message import ARRIVED, STILL_DUE
+from dissectors.core.codes.partial_message import OF_TYPE, how_much
 from dissectors.core.codes.unmasked_frame import UNMASKED, UNMASKED_FRAME
 from dissectors.core.connection import C2S, IDLE_TIMEOUT, S2C, Silence
 from dissectors.core.findings import Excerpt, Finding
@@ -39,6 +39,9 @@ from dissectors.transport.websocket.resync import Found, Hunter
 
 _WHOLE_BINARY = FIN | BINARY
 _SLOW_DOWNLOAD = 10_000_000  # nanoseconds
+_TELLING_START = 1 << 16  # bytes of a cut message that are searched for its type
+
+TypeOfStart = Callable[[int, bool, bytes], str | None]  # takes what `Handler.could_start` does
 
 
 class Deflate(NamedTuple):
@@ -56,9 +59,12 @@ class Deflate(NamedTuple):
 
 
 class WebSocket:
-    def __init__(self, scope: Scope, handler: Handler, deflate: Deflate | None, guessed: bool = False) -> None:
+    def __init__(
+        self, scope: Scope, handler: Handler, deflate: Deflate | None, type_of: TypeOfStart, guessed: bool = False
+    ) -> None:
         """`guessed` means that no handshake was seen, so an odd frame may just be our own mistake."""
         self._handler = handler
+        self._type_of = type_of
         if scope.connection.route.upgraded:
             scope.connection.frames.last_active[C2S] = scope.stamp[1]
         self.sides = [_Side(scope, handler, direction, deflate, guessed) for direction in (C2S, S2C)]
@@ -71,7 +77,7 @@ class WebSocket:
 
     def close(self) -> None:
         for side in self.sides:
-            side.close()
+            side.close(self._type_of)
         self._handler.close()
 
 
@@ -93,7 +99,7 @@ class _Side:
         self._remaining = 0
         self._payload = bytearray()
         self._first = 0  # the first byte of the message under way, or 0
-        self._began = scope.stamp
+        self._began = self._grew = scope.stamp  # its first packet, and its latest
         self._message_size = 0
         self._fragments: list[bytes] | None = []  # None while a message is being skipped
         self._largest = scope.limits.message_size
@@ -136,7 +142,7 @@ class _Side:
                     continue
             header = parse_header(data, position)
             if header is None:
-                self._head = data[position:]
+                self._head, self._grew = data[position:], self._scope.stamp
                 break
             if fault := header_fault(header, bool(self._first), self._inflater is not None):
                 if self._guessed or not is_only_reserved(header, bool(self._mask_bit), bool(self._first)):
@@ -180,15 +186,32 @@ class _Side:
         self._mask_bit = MASKED * masked
         self._take_up(Found(masked, 0, []))
 
-    def close(self) -> None:
+    def close(self, type_of: TypeOfStart) -> None:
         self._finish_hunt()
         self._note_download()
         if self._fragments is not None and (self._head or self._frame or self._first):
             arrived = len(self._head) + len(self._payload) + sum(map(len, self._fragments))
             self._facts.lacks_only_the_end |= self._direction == S2C and not self._scope.connection.lossy(S2C)
             self._facts.lose(self._direction)
-            due = STILL_DUE(due=self._remaining) if self._remaining else None
-            self._scope.report_unfinished(self._direction, ARRIVED(arrived=arrived) + due)
+            is_last = bool(self._frame and self._frame.first & FIN and not (self._first and self._is_in_control_frame))
+            name = type_of(self._direction, self._first & OPCODE == TEXT, start) if (start := self._start()) else None
+            came = how_much(self._grew[0], arrived, self._remaining if self._frame else 0, is_exact=is_last)
+            self._scope.report_unfinished(self._direction, came + (OF_TYPE(type=name) if name else None), self._grew)
+
+    @property
+    def _is_in_control_frame(self) -> bool:
+        return self._frame is not None and self._frame.first & OPCODE >= CLOSE
+
+    def _start(self) -> bytes:
+        """The first bytes of the message under way, where they can be read."""
+        if not self._first or self._first & COMPRESSED:
+            return b""
+        if self._fragments:
+            return self._fragments[0][:_TELLING_START]
+        if self._frame is None or self._is_in_control_frame:
+            return b""
+        start = bytes(self._payload[:_TELLING_START])
+        return unmask(start, self._frame.mask) if self._frame.mask else start
 
     def _take_up(self, found: Found | None) -> None:
         """Replays in a loop, since a bad frame among these bytes starts the next hunt."""
@@ -258,6 +281,7 @@ class _Side:
         first, mask, _, _ = self._frame
         end = min(len(data), position + self._remaining)
         self._remaining -= end - position
+        self._grew = self._scope.stamp
         if self._fragments is not None or first & OPCODE >= CLOSE:
             self._payload += data[position:end]
         else:

@@ -40,6 +40,7 @@ def test_the_report_says_who_ended_a_connection_how_and_when(save):
         "time": "2026-09-21T14:13:20.001800Z",
         "code": 1001,
         "reason": "goodbye",
+        "error": None,
     }
     assert (codes(save(talk)), codes(save(pets.subscribed()))) == ({}, {})
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from dissectors.base.compression import inflate
+from dissectors.base.compression import inflate, inflated_start
 from dissectors.base.errors import DecodeError
 from dissectors.base.limit_exceeded import LIMIT_EXCEEDED
 from dissectors.base.limits import Limits
@@ -69,6 +69,18 @@ class Splitter:
                 return prefix[0] == 1 or b"\x02\x1f\x8b".startswith(prefix[:3])
             prefix = prefix[1:]
         return not prefix or prefix[0] < len(self.dialect.messages[direction].variants)
+
+    def type_of_start(self, direction: int, text: bool, start: bytes) -> str | None:
+        messages = self.dialect.messages[direction]
+        if text != self.dialect.json:
+            return None
+        if text:
+            name = (opening[1] or b"").decode() if (opening := _JSON_OPENING.match(start)) else ""
+            return name if name in messages.indexes and f'"{name}"'.encode() in start else None
+        if direction != C2S and self.dialect.enveloped and start:
+            method = _COMPRESSION.get(start[0])
+            start = inflated_start(method, start[1:]) if method else b"" if start[0] else start[1:]
+        return messages.variants[start[0]][0] if start and start[0] < len(messages.variants) else None
 
     def _inflate(self, payload: bytes) -> bytes:
         if not payload:

@@ -110,3 +110,38 @@ def page_is_reloaded_over_http2():
 @shows("abrupt-close")
 def browser_fails_the_socket():
     return logs.har([logs.socket(logs.busy_messages(1), error="Invalid frame header")])
+
+
+def _over_http2():
+    peers = http2.Peers()
+    return peers, Conversation(link=peers.stream()).server(pets.greeting(""))
+
+
+@shows(
+    "abrupt-close",
+    (S2C, http2.ENHANCE_YOUR_CALM, b"too_many_pings"),
+    (S2C, 99, b""),
+    (C2S, http2.PROTOCOL_ERROR, b""),
+    (C2S, http2.INTERNAL_ERROR, b""),
+)
+def http2_goes_away_with(side, error, debug):
+    return _over_http2()[0].go_away(side, 1, error, debug).link.hang_up(side)
+
+
+@shows("abrupt-close")
+def http2_goes_away_before_the_greeting():
+    peers = http2.Peers()
+    Conversation(link=peers.stream())
+    return peers.go_away(S2C, 1, http2.INTERNAL_ERROR).link.hang_up(S2C)
+
+
+@shows("abrupt-close")
+def server_resets_the_stream():
+    return _over_http2()[0].reset(S2C, 1, http2.INTERNAL_ERROR)
+
+
+@twin("abrupt-close", http2.NO_ERROR, http2.ENHANCE_YOUR_CALM)
+def socket_goes_on_after_goaway(error):
+    peers, talk = _over_http2()
+    peers.go_away(S2C, 2**31 - 1, error).go_away(S2C, 1, error).link.wait(1.5)
+    return talk.server(pets.update())

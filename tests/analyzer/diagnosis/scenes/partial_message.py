@@ -29,3 +29,14 @@ def server_hangs_up_in_a_body():
 def recording_stops_in_a_tls_record():
     talk = playing(SealedLink(dial().connect()))
     return talk.link.tcp.send(S2C, opaque(60)[:20]), "--keylog", File("keys.log", SealedLink.KEY_LOG)
+
+
+@shows("partial-message")
+def recording_stops_in_a_fragment():
+    return playing().link.send(S2C, frame(update(change("pet", [pet(2)])), fin=False)[:10])
+
+
+@shows("partial-message")
+def recording_stops_in_an_upload():
+    request = http_request("POST", "/v1/database/pets/sql?confirmed=true", b"SELECT 1")
+    return playing().segments + dial(1).connect().send(C2S, request[:-2]).segments

@@ -1,6 +1,6 @@
 from tests.analyzer.diagnosis.props import TOKEN_ROUTE, dial, greeted, left_for, pause, without
 from tests.analyzer.diagnosis.staging import shows, twin
-from tests.support import pets
+from tests.support import http2, pets
 from tests.support.conversation import (
     Conversation,
     frame,
@@ -85,3 +85,29 @@ def hang_up_before_the_request():
     link = dial().connect()
     link.emit(S2C, FIN | ACK)
     return link.send(C2S, upgrade_request())
+
+
+def _asking_over_http2():
+    return http2.Peers(dial().connect()).stream().send(C2S, upgrade_request()).peers
+
+
+@shows("upgrade-unanswered", 1.9, 2.1)
+def declined_and_left_for(seconds):
+    return left_for(_asking_over_http2().go_away(S2C, 0).link, seconds, C2S)
+
+
+@shows("upgrade-unanswered")
+def request_for_a_token_declined():
+    peers = http2.Peers()
+    peers.reset(S2C, peers.request("POST", TOKEN_ROUTE, flags=http2.END_STREAM), http2.REFUSED_STREAM)
+    return left_for(peers.link, 5, C2S)
+
+
+@twin("upgrade-unanswered")
+def declined_and_tried_again():
+    return _asking_over_http2().go_away(S2C, 0).link.hang_up(S2C).segments + greeted(dial(1).connect()).segments
+
+
+@shows("upgrade-unanswered")
+def http2_fails_on_the_request():
+    return _asking_over_http2().go_away(S2C, 1, http2.PROTOCOL_ERROR, b"bad header").link.hang_up(S2C)
