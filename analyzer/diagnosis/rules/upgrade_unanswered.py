@@ -49,7 +49,8 @@ class UpgradeUnanswered(Rule):
         means="The client reached the server's machine, but the game's connection never started. It is a warning if "
         "it started in the end.",
         recognised="The request for a WebSocket (the upgrade) had no answer for 10 s, or the server hung up on it, or "
-        "the server's first message did not come in 10 s.",
+        "the server's first message did not come in 10 s. Over HTTP/2, it is also raised if the server declined that "
+        "request, or the one for a token, and the client did not try again.",
         remedy="See the logs of the server and of any proxy.",
     )
     listens_to = (LateAnswer, DeclinedRequest, Refusal)
