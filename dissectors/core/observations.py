@@ -5,7 +5,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from dissectors.base.words import Saying
-from dissectors.core.connection import Endpoint, OpenRequest, Purpose, TokenClaims
+from dissectors.core.connection import Ending, Endpoint, OpenRequest, Purpose, TokenClaims
 from dissectors.core.timing import Stamp
 
 RELAY_NAME = "analyze record"  # in the Server header of the answers that the relay itself gives
@@ -105,6 +105,14 @@ class LateAnswer(NamedTuple):
     """To a token request or an upgrade."""
 
     asked: OpenRequest
+
+
+class DeclinedRequest(NamedTuple):
+    """HTTP/2 says that a plain request was not processed. For a socket, that is how its connection ends."""
+
+    path: str
+    asked: Stamp
+    ending: Ending
 
 
 class SocketFailure(NamedTuple):

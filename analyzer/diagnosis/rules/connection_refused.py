@@ -3,7 +3,7 @@ from collections.abc import Iterator
 from analyzer.audit.partings import Parting
 from analyzer.diagnosis.endings import Close, close_of
 from analyzer.diagnosis.rule import Rule
-from dissectors.base.codes import ERROR, Code, Group
+from dissectors.base.codes import ERROR, Code, Group, Trait
 from dissectors.base.words import Party, Words
 from dissectors.core.connection import S2C
 from dissectors.core.findings import Finding
@@ -31,6 +31,7 @@ class ConnectionRefused(Rule):
         group=Group.PROTOCOL,
         severity=ERROR,
         rank=26,
+        traits=Trait.SEES_ENDINGS,
         means="The server let the client connect, and dropped it at once. The module's connect reducer refused it.",
         recognised="The server accepted the WebSocket, and hung up before its first message.",
         remedy="See in `spacetime logs` why the connect reducer (client_connected) failed.",

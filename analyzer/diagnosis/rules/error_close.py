@@ -4,7 +4,7 @@ from analyzer.audit.partings import Parting
 from analyzer.diagnosis.endings import Close, close_of
 from analyzer.diagnosis.rule import Rule
 from analyzer.diagnosis.why.hang_ups import SESSION_BUSY
-from dissectors.base.codes import ERROR, Code, Group
+from dissectors.base.codes import ERROR, Code, Group, Trait
 from dissectors.base.wording import shortened
 from dissectors.base.words import Party, Role, Saying, Words
 from dissectors.core.connection import C2S, S2C, Ending
@@ -71,6 +71,7 @@ class ErrorClose(Rule):
         severity=ERROR,
         rank=40,
         folds_by=("code", "reason"),
+        traits=Trait.SEES_ENDINGS,
         means="One side closed the connection, and said that it did so because of an error.",
         recognised="The close code is neither 1000 nor 1001. 1009 means a message that is too big, 1011 one that the "
         "server cannot handle, 1013 too many requests, and 4000 a session that another connection holds.",

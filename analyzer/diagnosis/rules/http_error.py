@@ -6,7 +6,7 @@ from analyzer.diagnosis.refusals import Preflight, RefusalRule, explain_refusal
 from analyzer.diagnosis.unanswered import unanswered_request
 from dissectors.base.codes import ERROR, NOTE, WARNING, Code, Group, Severity, Trait
 from dissectors.base.words import Words
-from dissectors.core.connection import C2S, Purpose
+from dissectors.core.connection import Purpose
 from dissectors.core.events import Observation
 from dissectors.core.findings import Finding
 from dissectors.core.observations import Refusal, RequestFailure
@@ -25,7 +25,7 @@ class HttpError(RefusalRule):
         group=Group.PROTOCOL,
         severity=ERROR,
         rank=22,
-        traits=Trait.WAS_OVEREAGER,
+        traits=Trait.WAS_OVEREAGER | Trait.SEES_ENDINGS,
         folds_by=("subject", "status", "database", "error"),
         means="An HTTP request to SpacetimeDB failed. It is an error for the token that a client needs before it "
         "connects, and else a warning. If a later attempt succeeds, it is graded as `upgrade-refused` is.",
@@ -48,7 +48,7 @@ class HttpError(RefusalRule):
 
     def on_close(self, parting: Parting) -> Iterator[Finding]:
         if found := unanswered_request(parting, Purpose.TOKEN, "for a token"):
-            yield self.at(parting.connection, found[0], C2S, found[1])
+            yield self.at(parting.connection, *found)
 
     def revise(self, finding: Finding, subject: object) -> None:
         super().revise(finding, subject)

@@ -22,7 +22,7 @@ class IdentityChurn(Rule):
         name="identity-churn",
         group=Group.PROTOCOL,
         severity=NOTE,
-        traits=Trait.TELLING,
+        traits=Trait.TELLING | Trait.SEES_ENDINGS,
         means="A client does not keep its token, so the server takes it for a new player on every reconnect.",
         recognised="One host connected three times in turn with no token, and got a new identity each time.",
         remedy="Save the token from the server's first message, and send it when you reconnect.",

@@ -7,7 +7,7 @@ CAPTURE_GAP = Code(
     name="capture-gap",
     group=Group.CAPTURE,
     severity=WARNING,
-    traits=Trait.SPOILS_VERDICT | Trait.SEES_WAITS,
+    traits=Trait.SPOILS_VERDICT | Trait.SEES_WAITS | Trait.SEES_ENDINGS,
     means="Some bytes are missing from the recording, so messages may be missing from the report. It is only a note "
     "in traffic that is not the game's.",
     recognised="The other side confirmed bytes that the file does not hold, the file kept only the start of each "
