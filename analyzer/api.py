@@ -104,6 +104,7 @@ class Call:
     latency_ms: float | None
     observed: bool
     acked_ms: float | None
+    without_rows: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,6 +118,7 @@ class Row:
     op: str
     row: Any
     old: Any = None
+    reducer: str | None = None
 
 
 class Codec(Protocol):

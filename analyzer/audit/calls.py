@@ -1,6 +1,7 @@
 """How reducer and procedure calls fared."""
 
 from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from analyzer.audit.facts import Overheard, PossiblyReversed, Tell, seen_in
@@ -10,7 +11,8 @@ from analyzer.audit.quantiles import Latencies
 from analyzer.audit.top import Top
 from dissectors.base.wording import shortened
 from dissectors.base.words import Saying
-from dissectors.core.connection import C2S
+from dissectors.core.codes.hints import PANICKED
+from dissectors.core.connection import C2S, Connection
 from dissectors.core.events import Request, WireMessage
 from dissectors.core.states import COMMITTED, REDUCER, Kind
 
@@ -23,6 +25,10 @@ class CallFigures:
     committed: int = 0
     failed: int = 0
     observed: int = 0
+    without_rows: int = 0
+    first_commit: int = 0  # its packet
+    has_panicked: bool = False
+    subscribed_at_panic: Sequence[tuple[int, str]] = ()  # at the first: each query, and the packet that applied it
     bytes: list[int] = field(default_factory=lambda: [0, 0])
     latencies: Latencies = field(default_factory=Latencies)
     errors: Counter[str] = field(default_factory=Counter)
@@ -33,8 +39,19 @@ class CallFigures:
         return self.calls - self.committed - self.failed
 
 
+def _is_without_rows(message: WireMessage) -> bool | None:
+    """None where no rows could have come with it, or some may be unread."""
+    content = message.content
+    for change in content.changes:
+        if change.inserts or change.deletes:
+            return False
+    is_unknown = content.type == "HttpCallResult" or (content.damage and content.damage.incomplete)
+    return None if is_unknown else True
+
+
 class Calls:
-    def __init__(self, tell: Tell) -> None:
+    def __init__(self, tell: Tell, subscribed: Callable[[Connection], Sequence[tuple[int, str]]]) -> None:
+        self._subscribed = subscribed
         self._tell = tell
         self.figures: dict[Kind, defaultdict[str, CallFigures]] = {
             kind: defaultdict(CallFigures) for kind in (REDUCER, Kind.PROCEDURE)
@@ -60,7 +77,13 @@ class Calls:
                 self.slowest.add(latency, slow_call(message.connection, request))
             if request.outcome == COMMITTED:
                 figures.committed += 1
+                figures.first_commit = figures.first_commit or message.stamp[0]
+                if request.kind is REDUCER and (without := _is_without_rows(message)) is not None:
+                    request.without_rows = without
+                    figures.without_rows += without
                 return
+            if request.hint and PANICKED in request.hint and not figures.has_panicked:
+                figures.has_panicked, figures.subscribed_at_panic = True, self._subscribed(message.connection)
             figures.failed += 1
             error = shortened(request.error or "", 1000)
             if error in figures.errors or len(figures.errors) < _DISTINCT_ERRORS:

@@ -10,6 +10,7 @@ from analyzer.audit.duplicates import Duplicates
 from analyzer.audit.facts import Tell, seen_in
 from analyzer.audit.moves import Move, as_move
 from analyzer.audit.partings import Parting, parting_of
+from analyzer.audit.queries import tables_read_by
 from analyzer.audit.relevance import is_ours, is_socket
 from analyzer.audit.replies import odd_facts
 from analyzer.audit.traffic import Traffic
@@ -28,7 +29,7 @@ class Audit:
     def __init__(self, limits: Limits, tell: Tell) -> None:
         self.connections: list[Connection] = []  # those that carried data
         self.traffic = Traffic()
-        self.calls = Calls(tell)
+        self.calls = Calls(tell, self.traffic.subscribed_beside)
         self.caches: defaultdict[Connection, ClientCache] = defaultdict(
             partial(ClientCache, self.traffic.tables, limits, tell)
         )
@@ -104,6 +105,8 @@ class Audit:
     def _ask_or_answer(self, message: WireMessage, request: Request) -> None:
         if request.kind is SUBSCRIBE:
             self.traffic.subscribing(message, request)
+        elif message.content.type == "HttpSql":
+            self.traffic.read_over_http.update(tables_read_by(request.queries[0]))
         elif request.kind is Kind.QUERY and (cache := self.caches.get(message.connection)):
             if message.direction == C2S:
                 cache.divergence.ask(request)

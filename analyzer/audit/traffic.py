@@ -83,6 +83,7 @@ class Traffic:
     def __init__(self) -> None:
         self.messages: defaultdict[str | None, int] = defaultdict(int)
         self.tables: defaultdict[str, TableFigures] = defaultdict(TableFigures)
+        self.read_over_http: set[str] = set()  # tables
         self.wire_bytes = 0
         self.inflated_bytes = 0
         self.largest: Top[BigMessage] = Top()
@@ -152,6 +153,13 @@ class Traffic:
             self.tables[change.table.name].add(change, copies)
             if change.updated:
                 self.samples[change.table.name].add(change, copies)
+
+    def subscribed_beside(self, connection: Connection) -> list[tuple[int, str]]:
+        """What the clients of its database are subscribed to now, with the packet that applied each query."""
+        database = connection.session.database
+        live = (sets for other, sets in self._live.items() if other.session.database == database and not other.ending)
+        requests = (each.request for sets in live for each in sets.values())
+        return sorted((each.answered[0], query) for each in requests if each.answered for query in each.queries)
 
     def forget(self, connection: Connection) -> None:
         self._readers.pop(connection, None)

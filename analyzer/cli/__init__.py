@@ -27,6 +27,7 @@ _COMMANDS = {
     "calls": "One line a reducer call, with outcome and latency.",
     "rows": "One line a row change.",
     "state": "What each client's cache holds.",
+    "trace": "Say why a table's rows may not have reached a client.",
     "view": "Browse a capture in three panes.",
     "html": "Write the summary as one page, with charts.",
     "annotate": "Copy a capture, with comments for Wireshark.",

@@ -104,10 +104,10 @@ class CommandRun:
     def document(self) -> Json:
         return report_document(self.analysis.summary, self.records.show_secrets)
 
-    def stream(self, lines: Iterable[str]) -> bool:
+    def stream(self, lines: Iterable[str], end: str = "\n") -> bool:
         """Print lines as the capture is read, then say what may be missing from them."""
         with self.running(progress=not sys.stdout.isatty()):
-            finished = output.write_lines(lines, self.live)
+            finished = output.write_lines(lines, self.live, end)
         if finished:
             self.mention_gaps()
         return finished
@@ -130,7 +130,8 @@ class CommandRun:
                 output.tell(self._lacks(f"call to {kind} {name}") + suggestion(name, seen))
 
     def mention_unknown_tables(self, wanted: Iterable[str]) -> None:
-        seen = self.analysis.summary.traffic.tables
+        traffic = self.analysis.summary.traffic
+        seen = {*traffic.tables, *traffic.read_over_http}
         for name in wanted:
             if name not in seen:
                 output.tell(self._lacks(f"rows of table {name}") + suggestion(name, seen))

@@ -9,7 +9,7 @@ from typing import Any
 
 from analyzer.diagnosis.catalog import CODES
 from analyzer.filters.values import Known
-from analyzer.report.listings.changes import RowChange, row_changes
+from analyzer.report.listings.changes import RowChange, listed_entries, row_changes
 from analyzer.report.listings.records import Records
 from analyzer.report.terminal import plain, to_json
 from analyzer.report.units import milliseconds, rfc3339
@@ -60,7 +60,7 @@ class Subject:
 
     @property
     def tables(self) -> list[str]:
-        changes = [self._row.change] if self._row else self.message.content.changes
+        changes = [self._row.change] if self._row else listed_entries(self.message)
         return list(dict.fromkeys(change.table.name for change in changes))
 
     @cached_property

@@ -17,8 +17,9 @@ CALL_COLUMNS = (
     "latency_ms",
     "observed",
     "acked_ms",
+    "without_rows",
 )
-ROW_COLUMNS = ("packet", "time", "connection", "table", "op", "row", "old")
+ROW_COLUMNS = ("packet", "time", "connection", "table", "op", "row", "old", "reducer")
 MESSAGE_COLUMNS = (
     "packet",
     "time",

@@ -8,6 +8,7 @@ from analyzer.audit.columns import UpdateSample
 from analyzer.audit.latency import SlowCall, queued_behind
 from analyzer.audit.quantiles import Latencies
 from analyzer.audit.traffic import BigMessage, Subscription, TableFigures, Traffic
+from analyzer.diagnosis.panics import hint_for
 from analyzer.diagnosis.summary import Summary
 from analyzer.diagnosis.why.slow_calls import explain_call
 from analyzer.report.units import milliseconds, rfc3339
@@ -37,9 +38,12 @@ def report_document(summary: Summary, show_secrets: bool) -> Json:
         "capture": _capture(summary.capture),
         "connections": [_connection(each, summary) for each in connections],
         "messages": {name: count for name, count in sorted(traffic.messages.items(), key=str) if name},
-        "reducers": {name: _calls(figures, is_timed) for name, figures in sorted(calls.figures[Kind.REDUCER].items())},
+        "reducers": {
+            name: _calls(figures, is_timed, summary) | {"without_rows": figures.without_rows}
+            for name, figures in sorted(calls.figures[Kind.REDUCER].items())
+        },
         "procedures": {
-            name: _calls(figures, is_timed) for name, figures in sorted(calls.figures[Kind.PROCEDURE].items())
+            name: _calls(figures, is_timed, summary) for name, figures in sorted(calls.figures[Kind.PROCEDURE].items())
         },
         "tables": {
             name: _table(figures, traffic.samples.get(name)) for name, figures in sorted(traffic.tables.items())
@@ -213,7 +217,7 @@ def _slow_call(call: SlowCall, why: str | None, others: list[SlowCall]) -> Json:
     }
 
 
-def _calls(figures: CallFigures, is_timed: bool) -> Json:
+def _calls(figures: CallFigures, is_timed: bool, summary: Summary) -> Json:
     return {
         "calls": figures.calls,
         "committed": figures.committed,
@@ -222,7 +226,8 @@ def _calls(figures: CallFigures, is_timed: bool) -> Json:
         "observed": figures.observed,
         "latency_ms": (figures.latencies if is_timed else Latencies()).in_milliseconds(),
         "errors": [
-            {"error": text, "count": count} | ({"hint": str(figures.hints[text])} if figures.hints[text] else {})
+            {"error": text, "count": count}
+            | ({"hint": str(hint)} if (hint := hint_for(figures, text, summary.schemas)) else {})
             for text, count in figures.errors.most_common(_LISTED_ERRORS)
         ],
         "bytes": dict(zip(DIRECTIONS, figures.bytes, strict=True)),

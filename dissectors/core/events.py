@@ -82,6 +82,7 @@ class Request:
     misfit: Finding | None = None  # its arguments do not fit the schema, and the reply will show whose fault that is
     hint: Saying | None = None  # what the schema adds to the error
     inner_latency: int | None = None  # between a proxy and the server, if that leg was captured too
+    without_rows: bool | None = None  # of a reducer that committed: its caller was sent no row change
     findings: Sequence[Finding] = ()  # those that came after its message had gone by
     parts: Sequence["Request"] = ()  # of a batch: one for each query set
 

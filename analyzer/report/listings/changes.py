@@ -3,11 +3,12 @@
 from collections import defaultdict, deque
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import groupby, repeat
+from itertools import chain, groupby, repeat
 from typing import NamedTuple
 
+from analyzer.report.listings.sql_results import SQL_RESULT, sql_results
 from dissectors.core.events import Table, TableChange, WireMessage
-from dissectors.core.states import CHANGE, Op
+from dissectors.core.states import CHANGE, REDUCER, Op
 
 _LONGEST_RUN = 4096
 
@@ -28,10 +29,25 @@ class Run(NamedTuple):
     olds: Sequence[bytes] = ()  # for updates
 
 
+def listed_entries(message: WireMessage) -> Sequence[TableChange]:
+    return message.content.changes or (sql_results(message) if message.content.type == SQL_RESULT else ())
+
+
+def reducer_of(message: WireMessage) -> str | None:
+    """The call that made its changes. Only v1 names another client's."""
+    request, reply = message.request, message.content.reply
+    if reply is None or reply.kind is not REDUCER:
+        return None
+    return reply.name or (request.name if request else None)
+
+
+def changes_in(change: TableChange) -> Iterator[RowChange]:
+    for _, op, rows, olds in runs_of(change):
+        yield from map(partial(RowChange, change, op), rows, olds or repeat(None))
+
+
 def row_changes(message: WireMessage) -> Iterator[RowChange]:
-    for change in message.content.changes:
-        for _, op, rows, olds in runs_of(change):
-            yield from map(partial(RowChange, change, op), rows, olds or repeat(None))
+    return chain.from_iterable(map(changes_in, listed_entries(message)))
 
 
 def counted_rows(

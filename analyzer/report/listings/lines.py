@@ -96,6 +96,7 @@ def _changes(message: WireMessage) -> Iterator[str]:
 
 def call_line(place: str, call: Json) -> str:
     error = f": {spell_value(call['error'])}" if call["error"] is not None else ""
+    error += "  (no rows)" if call["without_rows"] else ""
     latency = "observed" if call["observed"] else spell_milliseconds(call["latency_ms"])
     made = f"{plain(call['reducer'])}({spell_members(call['args'])}){error}"
     return f"{place}  {call['outcome']:<10} {latency:>8}  {made}"

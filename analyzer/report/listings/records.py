@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from analyzer.report.document import Json, finding_record
-from analyzer.report.listings.changes import RowChange
+from analyzer.report.listings.changes import RowChange, reducer_of
 from analyzer.report.units import milliseconds, rfc3339
 from analyzer.sources.source import CaptureFacts
 from dissectors.core.connection import C2S, DIRECTIONS
@@ -127,6 +127,7 @@ class Records:
             "latency_ms": milliseconds(request.latency_ns),
             "observed": request.observed,
             "acked_ms": milliseconds(request.acked_ns),
+            "without_rows": request.without_rows,
         }
 
     def row(self, message: WireMessage, row: RowChange) -> Json:
@@ -137,7 +138,7 @@ class Records:
         }
         if row.old is not None:
             record["old"] = self.row_value(row.change.table, row.old)
-        return record
+        return record | {"reducer": self.shown(reducer_of(message))}
 
     def _place(self, message: WireMessage) -> Json:
         return {"packet": message.stamp[0], "time": rfc3339(message.stamp[1]), "connection": message.connection.id}

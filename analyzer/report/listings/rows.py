@@ -1,18 +1,19 @@
-"""`analyze rows` as text, JSON and CSV. A line is its message's place, then a tail that every client shares."""
+"""`analyze rows` as text, JSON and CSV. A line is a place, a tail that all clients share, and a reducer."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from itertools import repeat
 from operator import add
 from typing import Any
 
 from analyzer.report.csv_lines import cell, quoted
 from analyzer.report.listings.broadcasts import LARGEST_SHARED, Recent
-from analyzer.report.listings.changes import RowChange, Run, runs_of
+from analyzer.report.listings.changes import RowChange, Run, listed_entries, reducer_of, runs_of
 from analyzer.report.listings.lines import PLACE_HEADING, place_text
 from analyzer.report.listings.messages import place_csv, place_json
 from analyzer.report.listings.records import Records
 from analyzer.report.listings.rowtext import TableTexts
+from analyzer.report.listings.sql_results import SQL_RESULT
 from analyzer.report.terminal import plain, spell_members, spell_value, to_json
 from dissectors.core.events import Table, TableChange, WireMessage
 
@@ -27,8 +28,12 @@ class RowLines:
         self._tables = tables
         self._records = records
         self._shared = Recent(lambda message: [tail for tails in self._tails_of(message) for tail in tails])
+        self._ends = lru_cache(256)(lambda reducer: self.end(records.shown(reducer)))
 
     def place(self, message: WireMessage) -> str:
+        raise NotImplementedError
+
+    def end(self, reducer: str | None) -> str:
         raise NotImplementedError
 
     def tails(self, run: Run) -> list[str]:
@@ -39,21 +44,20 @@ class RowLines:
     ) -> Iterator[str]:
         """Each is one or more lines."""
         for message in messages:
-            if not message.content.changes or message.connection.same_as is not None:
+            content = message.content
+            if not (content.changes or content.type == SQL_RESULT) or message.connection.same_as is not None:
                 continue
             if test:
                 parts: Iterable[list[str]] = map(self.tails, self._chosen(message, test))
             else:
-                parts = (
-                    [self._shared(message)] if len(message.content.data) <= LARGEST_SHARED else self._tails_of(message)
-                )
+                parts = [self._shared(message)] if len(content.data) <= LARGEST_SHARED else self._tails_of(message)
             for tails in parts:
                 if tails:
-                    place = self.place(message)
-                    yield place + f"\n{place}".join(tails)
+                    place, end = self.place(message), self._ends(reducer_of(message) if content.reply else None)
+                    yield place + f"{end}\n{place}".join(tails) + end
 
     def _runs(self, message: WireMessage) -> Iterator[tuple[TableChange, Run]]:
-        for change in message.content.changes:
+        for change in listed_entries(message):
             if not self._tables or change.table.name in self._tables:
                 for run in runs_of(change):
                     yield change, run
@@ -80,11 +84,14 @@ class JsonRowLines(RowLines):
     def place(self, message: WireMessage) -> str:
         return place_json(message)
 
+    def end(self, reducer: str | None) -> str:
+        return f', "reducer": {to_json(reducer)}}}'
+
     def tails(self, run: Run) -> list[str]:
         texts, head = self._texts[run.table], f', "table": {to_json(run.table.name)}, "op": "{run.op}", "row": '
         if run.olds:
-            return [f'{head}{new}, "old": {old}}}' for new, old in zip(texts(run.rows), texts(run.olds), strict=True)]
-        return [f"{head}{row}}}" for row in texts(run.rows)]
+            return [f'{head}{new}, "old": {old}' for new, old in zip(texts(run.rows), texts(run.olds), strict=True)]
+        return [head + row for row in texts(run.rows)]
 
 
 class CsvRowLines(RowLines):
@@ -94,6 +101,9 @@ class CsvRowLines(RowLines):
 
     def place(self, message: WireMessage) -> str:
         return place_csv(message)
+
+    def end(self, reducer: str | None) -> str:
+        return f",{quoted(cell(reducer))}"
 
     def tails(self, run: Run) -> list[str]:
         texts, head = self._texts[run.table], f",{quoted(cell(run.table.name))},{run.op},"
@@ -110,6 +120,9 @@ class TextRowLines(RowLines):
 
     def place(self, message: WireMessage) -> str:
         return place_text(message, self._records.start)
+
+    def end(self, reducer: str | None) -> str:
+        return f"  (by {plain(reducer)})" if reducer else ""
 
     def tails(self, run: Run) -> list[str]:
         head = f"  {run.op:<7}  {plain(run.table.name)}  "

@@ -3,18 +3,19 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from analyzer.audit.queries import rules_for
 from analyzer.report.document import Json
 from analyzer.report.terminal import Painter, plain
 from dissectors.core.states import Op
 from dissectors.formats import sats
 from dissectors.protocols.schemas import Schemas
-from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, TableSchema
+from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, IndexesShown, ModuleSchema, TableSchema
 
 
 def schema_document(schemas: Schemas) -> Json:
     document: Json = {"tables": {}, "reducers": {}, "procedures": {}, "types": {}}
     for module in schemas.modules.all_given():
-        document["tables"] |= {name: _table(table) for name, table in module.tables.items()}
+        document["tables"] |= {name: _table(table, module) for name, table in module.tables.items()}
         document["reducers"] |= {name: _function(each) for name, each in module.reducers.items()}
         document["procedures"] |= {name: _procedure(each) for name, each in module.procedures.items()}
         document["types"] |= {name: sats.describe(sats.resolve(kind)) for name, kind in module.types.items()}
@@ -28,9 +29,17 @@ def _members(product: sats.ProductType) -> list[Json]:
     return [{"name": name, "type": sats.describe(kind)} for name, kind in product.members]
 
 
-def _table(table: TableSchema) -> Json:
-    columns = _members(table.row)
-    return {"kind": table.kind.value, "columns": columns, "primary_key": table.primary_key, "private": table.private}
+def _table(table: TableSchema, module: ModuleSchema) -> Json:
+    names = [name or str(index) for index, (name, _) in enumerate(table.row.members)]
+    indexes = [[names[column] for column in index.columns] for index in table.indexes]
+    return {
+        "kind": table.kind.value,
+        "columns": _members(table.row),
+        "primary_key": table.primary_key,
+        "private": table.private,
+        "indexes": None if table.indexes_shown is IndexesShown.NONE else indexes,
+        "visibility_rules": rules_for(module, table.name) if table.is_access_known else None,
+    }
 
 
 def _function(function: FunctionSchema) -> Json:
@@ -69,6 +78,8 @@ def _table_lines(name: str, table: Json) -> Iterator[str]:
     yield f"  {name}" + {Op.EVENT: " (event table)", "view": " (view)"}.get(table["kind"], "") + _access(table)
     for index, column in enumerate(table["columns"]):
         yield f"    {_member(column)}{'  (primary key)' if index == table['primary_key'] else ''}"
+    yield from (f"    index on {', '.join(columns)}" for columns in table["indexes"] or ())
+    yield from (f"    visibility rule: {' '.join(rule.split())}" for rule in table["visibility_rules"] or ())
 
 
 def _function_lines(name: str, function: Json) -> Iterator[str]:

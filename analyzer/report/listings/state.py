@@ -1,20 +1,27 @@
 """`analyze state` as text and JSON, a few thousand rows at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import islice
+from typing import NamedTuple
 
-from analyzer.audit.table_cache import TableCache
 from analyzer.report.listings.records import Records
 from analyzer.report.listings.rowtext import RowTexts, Spell, TableTexts
 from analyzer.report.terminal import Painter, plain, spell_members, spell_value, to_json
 from dissectors.base.wording import counted
+from dissectors.core.events import Table
 
 _BLOCK = 4096
 
-Held = dict[int, list[TableCache]]  # by connection
+
+class HeldRows(NamedTuple):
+    table: Table
+    rows: Collection[bytes]
 
 
-def _blocks(texts: RowTexts, cache: TableCache) -> Iterator[list[str]]:
+Held = dict[int, list[HeldRows]]  # by connection
+
+
+def _blocks(texts: RowTexts, cache: HeldRows) -> Iterator[list[str]]:
     rows = iter(cache.rows)
     while block := list(islice(rows, _BLOCK)):
         yield texts(block)

@@ -21,7 +21,6 @@ from analyzer.report.summary.sentences import (
     found_nothing,
     lead,
     listed_causes,
-    names_a_cause,
     other_traffic,
     what_to_try,
 )
@@ -63,7 +62,7 @@ def html_page(report: Json, names: Sequence[str], timeline: Timeline) -> str:
         title=", ".join(os.path.basename(name) for name in names),
         extent=extent(report),
         lead=lead(report),
-        details=details(report) if names_a_cause(report) else [],
+        details=details(report),
         report=report,
         nothing_found=[*other_traffic(report), *what_to_try(report)] if found_nothing(report) else [],
         wide_chart=traffic_chart(report, timeline),

@@ -4,7 +4,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from analyzer.report.document import CLOSE_NOTIFY, Json
-from analyzer.report.summary.sentences import is_other_websocket, is_related, other_traffic, seconds_into, time_spent
+from analyzer.report.summary.sentences import (
+    is_other_websocket,
+    is_related,
+    lead,
+    other_traffic,
+    seconds_into,
+    time_spent,
+)
 from analyzer.report.summary.table import Cell, Section, count_cell, id_cell, size_cell, time_cell
 from analyzer.report.units import spell_milliseconds
 from dissectors.base.wording import counted, shortened, spell_size
@@ -20,7 +27,7 @@ def sections(report: Json) -> list[Section]:
         _other_websockets(report),
         _functions("Reducers", report["reducers"]),
         _functions("Procedures", report["procedures"]),
-        _tables(report["tables"]),
+        _tables(report["tables"], report["verdict"] if lead(report)[0] != "good" else None),
         _subscriptions(report),
         _slowest(report["slowest_calls"]),
         _message_types(report),
@@ -138,18 +145,35 @@ def _error(error: Json) -> list[tuple[str, str]]:
 
 
 def _functions(title: str, functions: Json) -> Section:
-    headings = ["name", "calls", "ok", "failed", "no reply", "observed", "p50 ms", "p95 ms", "max ms", "bytes"]
-    section = Section(title, headings, "*>>>>>>>>>")
+    headings = [
+        "name",
+        "calls",
+        "ok",
+        "no rows",
+        "failed",
+        "no reply",
+        "observed",
+        "p50 ms",
+        "p95 ms",
+        "max ms",
+        "bytes",
+    ]
+    section = Section(title, headings, "*>>>>>>>>>>")
     for name, each in sorted(functions.items(), key=lambda item: -item[1]["calls"]):
-        counts = [count_cell(each[key]) for key in ("calls", "committed", "failed", "unanswered", "observed")]
+        counts = [
+            count_cell(each.get(key, 0))
+            for key in ("calls", "committed", "without_rows", "failed", "unanswered", "observed")
+        ]
         latencies = [time_cell(each["latency_ms"][key]) for key in ("p50", "p95", "max")]
         errors = [remark for error in each["errors"][:3] for remark in _error(error)]
         section.add([Cell(name), *counts, *latencies, size_cell(sum(each["bytes"].values()))], errors)
-    section.drop_if_zero("no reply", "observed")
+    section.drop_if_zero("no rows", "no reply", "observed")
+    if "no rows" in section.headings:
+        section.footer.append('"no rows" counts the commits that sent the caller no row change')
     return section
 
 
-def _tables(tables: Json) -> Section:
+def _tables(tables: Json, verdict: str | None) -> Section:
     keys = ["initial", "inserted", "updated", "deleted", "events", "dropped"]
     section = Section("Tables", ["name", *keys, "bytes"], "*>>>>>>>")
     for name, each in sorted(tables.items(), key=lambda item: -item[1]["bytes"]):
@@ -162,6 +186,8 @@ def _tables(tables: Json) -> Section:
     section.drop_if_zero("events", "dropped")
     if queried := sum(each["queried"] for each in tables.values()):
         section.footer.append(f"the bytes include {counted(queried, 'row')} in one-off query results")
+    if verdict:
+        section.footer.append(verdict)
     return section
 
 

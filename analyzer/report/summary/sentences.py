@@ -8,7 +8,7 @@ from itertools import takewhile
 from analyzer.diagnosis.catalog import CODES
 from analyzer.report.document import Json
 from dissectors.base.codes import Trait
-from dissectors.base.wording import counted, spell_size
+from dissectors.base.wording import counted, listed, spell_size
 
 _SLOW_MS = 1000
 
@@ -53,15 +53,15 @@ def other_traffic(report: Json) -> list[str]:
     lines = []
     if others:
         size = spell_size(sum(sum(connection["bytes"].values()) for connection in others))
-        listed = ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common(4))
+        names = ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common(4))
         numbers = ", ".join(port for port, _ in ports.most_common(5)) + (", ..." if len(ports) > 5 else "")
         where = f"port{'s' if len(ports) > 1 else ''} {numbers}"
         noun = "other TCP connection" if has_packets(report) else "other connection"
-        lines.append(f"{counted(len(others), noun)}, {size}: {listed} ({where})")
+        lines.append(f"{counted(len(others), noun)}, {size}: {names} ({where})")
     if not_tcp := report["capture"]["not_tcp"]:
-        listed = ", ".join(f"{count:,} {name}" for name, count in not_tcp.items())
+        names = ", ".join(f"{count:,} {name}" for name, count in not_tcp.items())
         total = sum(not_tcp.values())
-        lines.append(f"{counted(total, 'packet')} not TCP: {listed}" if has_packets(report) else f"not read: {listed}")
+        lines.append(f"{counted(total, 'packet')} not TCP: {names}" if has_packets(report) else f"not read: {names}")
     return lines
 
 
@@ -110,7 +110,9 @@ def effects_of_lead(report: Json) -> list[Json]:
 
 
 def details(report: Json) -> list[tuple[str, str]]:
-    """What stands under the headline's title, each with its label."""
+    """What stands under the lead, each with its label."""
+    if not names_a_cause(report):
+        return list(_what_was_checked(report))
     cause = report["causes"][0]
     again = (
         f" It happened {cause['count']:,} times, last in packet {cause['last_packet']}."
@@ -129,6 +131,20 @@ def details(report: Json) -> list[tuple[str, str]]:
         ("Do", cause["advice"]),
         ("More", ", ".join(f"analyze explain {topic}" for topic in topics)),
     ]
+
+
+def _what_was_checked(report: Json) -> Iterator[tuple[str, str]]:
+    sockets = [each for each in report["connections"] if each["dialect"] not in (None, "http") and each["spacetimedb"]]
+    if sockets and lead(report)[0] == "good":
+        hidden = {kind for each in sockets for kind in each["hides"]}
+        checks = {
+            "connecting": any(each["connect_ms"] is not None or each["auth"] for each in sockets),
+            "waits": "times" not in hidden,
+            "disconnects": "endings" not in hidden,
+            "the form of each message": True,
+        }
+        yield "Seen", f"The checks covered {listed(name for name, was_run in checks.items() if was_run)}."
+        yield "Do", "If rows are missing, ask `analyze trace CAPTURE --table NAME`."
 
 
 def _effect(alike: list[Json]) -> str:
@@ -196,6 +212,6 @@ def cause_place(cause: Json) -> str:
         last = cause["last_packet"]
         parts.append(f"packet {last}" if last == cause["packet"] else f"packets {cause['packet']} to {last}")
     if numbers:
-        listed = ", ".join(map(str, numbers[:3])) + (", ..." if len(numbers) > 3 else "")
-        parts.append(f"connection{'s' if len(numbers) > 1 else ''} {listed}")
+        names = ", ".join(map(str, numbers[:3])) + (", ..." if len(numbers) > 3 else "")
+        parts.append(f"connection{'s' if len(numbers) > 1 else ''} {names}")
     return ", ".join(parts)

@@ -1,11 +1,11 @@
 """The summary as text."""
 
-import textwrap
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from analyzer.report.document import Json
 from analyzer.report.hexdump import excerpt_lines
+from analyzer.report.prose import Prose
 from analyzer.report.summary.sections import FEW_CONNECTIONS, sections
 from analyzer.report.summary.sentences import (
     cause_place,
@@ -29,7 +29,6 @@ _MOST_ROWS = {
     "Subscriptions": 6,
     "Slowest calls": 3,
 }
-_LABEL_WIDTH = 7
 _MOST_OTHER_ROWS = 60
 _MOST_MALFORMED, _MOST_FINDINGS = 10, 3  # of each code
 
@@ -39,6 +38,8 @@ class TextReport:
         self._report = report
         self._paint = paint
         self._width = width
+        prose = Prose(paint, width)
+        self._wrapped, self._labelled = prose.wrapped, prose.labelled
 
     def lines(self, names: Sequence[str]) -> Iterator[str]:
         report = self._report
@@ -48,7 +49,7 @@ class TextReport:
         style, text = lead(report)
         yield ""
         yield from self._wrapped(text, "", style)
-        for label, detail in details(report) if names_a_cause(report) else ():
+        for label, detail in details(report):
             yield from self._labelled(label, detail, "  ")
         if found_nothing(report):
             yield from self._nothing_found()
@@ -57,22 +58,6 @@ class TextReport:
         malformed, others = listed_causes(report)
         yield from self._findings("Malformed payloads", malformed, _MOST_MALFORMED)
         yield from self._findings("Findings", others, _MOST_FINDINGS)
-        if report["verdict"] and style != "good":
-            yield ""
-            yield from self._wrapped(f"Verdict: {report['verdict']}.", "", "good")
-
-    def _wrapped(self, text: str, indent: str, style: str | None = None, hanging: str = "") -> Iterator[str]:
-        for line in textwrap.wrap(
-            plain(text), self._width, initial_indent=indent, subsequent_indent=indent + hanging, break_on_hyphens=False
-        ):
-            yield self._paint(line, style)
-
-    def _labelled(self, label: str, text: str, indent: str) -> Iterator[str]:
-        margin = len(indent) + _LABEL_WIDTH
-        for index, line in enumerate(self._wrapped(text, " " * margin)):
-            yield (
-                line if index or not label else indent + self._paint(label.ljust(_LABEL_WIDTH), "bold") + line[margin:]
-            )
 
     def _title(self, title: str) -> tuple[str, str]:
         return "", self._paint(title, "bold")

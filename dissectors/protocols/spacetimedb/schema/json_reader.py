@@ -151,7 +151,9 @@ class _Module:
         key = columns[0] if len(columns) == 1 else None
         indexes = [_index(index, row) for index, _ in _entries(entry, "indexes", place)]
         shown = IndexesShown.ALL if all(indexes) else IndexesShown.NONE
-        self.schema.tables[name] = TableSchema(name, row, key, kind, private, tuple(filter(None, indexes)), shown)
+        self.schema.tables[name] = TableSchema(
+            name, row, key, kind, private, tuple(filter(None, indexes)), shown, is_access_known=True
+        )
         match entry.get("schedule"):
             case {"some": {"reducer_name": str(function)}}:
                 self.scheduled_names.add(function)
@@ -170,6 +172,11 @@ class _Module:
             lifecycle=_is_variant(entry.get("lifecycle"), "some") or bool(spellings & self.lifecycle_names),
             scheduled=bool(spellings & self.scheduled_names),
         )
+
+    def add_rule(self, entry: Any) -> None:
+        """Rows decode without it, so a form that is not known is no reason to refuse the schema."""
+        if isinstance(entry, dict) and isinstance(sql := entry.get("sql"), str):
+            self.schema.visibility_rules.append((self._namespace, sql))
 
     def add_view(self, entry: Any, place: Place, key_columns: list[Any]) -> None:
         name = self.wire_name("Function", entry, place)
@@ -190,7 +197,7 @@ class _Module:
                 self.schema.inferred_keys.add(name)
         key = keys.pop() if len(keys) == 1 else None
         private = not member(entry, "is_public", bool, place, default=True)
-        self.schema.tables[name] = TableSchema(name, row, key, TableKind.VIEW, private)
+        self.schema.tables[name] = TableSchema(name, row, key, TableKind.VIEW, private, is_access_known=True)
 
 
 def _index(entry: Any, row: sats.ProductType) -> Index | None:
@@ -230,6 +237,8 @@ def _read_version_9(schema: ModuleSchema, document: Any, place: Place) -> None:
         module.add_table(entry, inner)
     for entry, inner in _entries(document, "reducers", place):
         module.add_function(schema.reducers, entry, inner)
+    for entry, _ in _entries(document, "row_level_security", place):
+        module.add_rule(entry)
     for entry, inner in _entries(document, "misc_exports", place):
         if procedure := member(entry, "Procedure", dict, inner, default={}):
             module.add_function(schema.procedures, procedure, (*inner, "Procedure"))
@@ -266,6 +275,8 @@ def _read_version_10(schema: ModuleSchema, document: Any, place: Place, namespac
         module.add_function(schema.reducers, entry, inner)
     for entry, inner in listed("Procedures"):
         module.add_function(schema.procedures, entry, inner)
+    for entry, _ in listed("RowLevelSecurity"):
+        module.add_rule(entry)
     view_keys = {
         member(entry, "view_source_name", str, inner): member(entry, "columns", list, inner)
         for entry, inner in listed("ViewPrimaryKeys")

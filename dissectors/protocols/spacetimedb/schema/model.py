@@ -47,6 +47,7 @@ class TableSchema:
     private: bool = False  # bindings do not say
     indexes: tuple[Index, ...] = ()
     indexes_shown: IndexesShown = IndexesShown.NONE
+    is_access_known: bool = field(default=False, compare=False)  # its form has its kind, its access and its rules
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +67,7 @@ class ModuleSchema:
     reducers: dict[str, FunctionSchema] = field(default_factory=dict)
     procedures: dict[str, FunctionSchema] = field(default_factory=dict)
     types: dict[str, Type] = field(default_factory=dict)
+    visibility_rules: list[tuple[str, str]] = field(default_factory=list)  # each one's namespace and SQL
     # Where we had to derive a wire name ourselves, the source's spelling is accepted too.
     derived_names: dict[str, str] = field(default_factory=dict)
     bare_type: Type | None = None  # the file held one type and nothing else

@@ -1,0 +1,56 @@
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any
+
+import click
+
+from analyzer.cli import output
+from analyzer.cli.printing import output_option
+from analyzer.cli.session import CommandRun
+from analyzer.cli.shared import capture_options, json_option
+from analyzer.filters.fields import Subject
+from analyzer.report.prose import Prose
+from analyzer.report.trace.document import trace_json
+from analyzer.report.trace.history import Entry, History
+from analyzer.report.trace.subject import Traced
+from analyzer.report.trace.text import TraceText
+
+_OF_THE_ROW = {"row", "old", "op", "table"}
+
+
+@click.command("trace")
+@click.option("--table", "name", required=True, metavar="NAME", help="The table or view to ask about.")
+@click.option("-Y", "--filter", "display_filter", metavar="FILTER", help="Also tell the history of the matching rows.")
+@json_option
+@capture_options
+@output_option
+def command(name: str, display_filter: str | None, as_json: bool, **flags: Any) -> int:
+    """Say who subscribed to a table, what came, and what could have kept rows away."""
+    session = CommandRun(flags)
+    records, summary, test = session.records, session.analysis.summary, session.filter(display_filter)
+    traced = Traced(name, summary)
+    history: Iterable[Entry]
+    if test:
+        rows = History(
+            traced.story,
+            summary.capture,
+            lambda message, row: test(Subject(message, records, row)),
+            is_by_row=test.fields <= _OF_THE_ROW,
+        )
+        history = rows.entries(session.analysis.events())
+    else:
+        history = _only_the_story(session, traced)
+    if as_json:
+        session.stream(trace_json(traced, history, records), end="")
+        if traced.nearest:
+            output.tell(records.shown(f"there is no table {name}; did you mean {traced.nearest}?"))
+    else:
+        text = TraceText(traced, records, Prose(output.painter(), output.text_width()))
+        session.stream(chain(text.history(history) if test else map(str, history), text.story()))
+    return session.status
+
+
+def _only_the_story(session: CommandRun, traced: Traced) -> Iterator[Entry]:
+    for event in session.analysis.events():
+        traced.story.accept(event)
+    yield from ()

@@ -1,0 +1,1 @@
+"""`analyze trace`: the story of one table."""
