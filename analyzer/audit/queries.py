@@ -48,6 +48,7 @@ def is_everything(query: str) -> bool:
     return normalised(query).lower() == "select * from *"
 
 
+@lru_cache(maxsize=256)
 def is_narrowed(query: str) -> bool:
     return _NARROWING.search(normalised(query)) is not None
 

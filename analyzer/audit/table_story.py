@@ -1,11 +1,12 @@
 """What each client asked for and got of one table."""
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import NamedTuple
 
-from analyzer.audit.queries import EVERY_TABLE, is_everything, may_return, normalised, target_of
+from analyzer.audit.queries import EVERY_TABLE, is_everything, is_narrowed, may_return, normalised, target_of
 from analyzer.audit.relevance import is_socket
 from dissectors.core.connection import C2S, S2C, Connection
 from dissectors.core.events import Closed, Event, Request, TableChange, WireMessage
@@ -30,6 +31,17 @@ class Cover:
     error: str | None = None
     rows: int = 0
 
+    @property
+    def is_narrowed(self) -> bool:
+        return bool(self.queries) and all(map(is_narrowed, self.queries))
+
+
+class Coverage(Enum):
+    ALL_ROWS = auto()
+    SOME_ROWS = auto()
+    NONE = auto()
+    UNKNOWN = auto()
+
 
 @dataclass(slots=True)
 class Streak:
@@ -40,6 +52,7 @@ class Streak:
     last_with: Stamp = (0, 0)
     since: int = 0  # those after it
     first_since: Stamp = (0, 0)
+    only_took_rows: bool = False  # the last that had rows
 
 
 class Overtaken(NamedTuple):
@@ -74,10 +87,15 @@ class Reader:
     def is_whole(self) -> bool:
         return self.connection.is_whole(S2C) and self.connection.is_whole(C2S)
 
-    def was_covered(self, time: int) -> bool | None:
-        if any(each.applied and each.asked[1] <= time <= (each.ended or (0, time))[1] for each in self.covers):
-            return True
-        return False if self.is_whole and not self.unlisted else None
+    def coverage_at(self, time: int) -> Coverage:
+        then = {
+            each.is_narrowed
+            for each in (*self.live.values(), *self.covers)
+            if each.applied and each.asked[1] <= time <= (each.ended or (0, time))[1]
+        }
+        if then:
+            return Coverage.SOME_ROWS if all(then) else Coverage.ALL_ROWS
+        return Coverage.NONE if self.is_whole and not self.unlisted else Coverage.UNKNOWN
 
 
 class TableStory:
@@ -88,6 +106,7 @@ class TableStory:
         self.last_change: Stamp | None = None
         self._is_in_everything = is_in_everything
         self._latest: tuple[Reader | None, Sequence[bytes]] = None, ()
+        self._holders: Counter[frozenset[str]] = Counter()  # of each set of queries; the next has their last changes
         self._recent: defaultdict[frozenset[str], deque[tuple[Stamp, int]]] = defaultdict(lambda: deque(maxlen=128))
 
     def accept(self, event: Event) -> Sequence[TableChange]:
@@ -107,7 +126,7 @@ class TableStory:
         if request and request.kind is REDUCER and request.outcome is COMMITTED:
             reader.last_commit = reader.last_commit if request.observed else event.stamp
             if reader.live or has_changed:
-                _note_commit(reader.streaks[request.name], has_changed, event.stamp)
+                _note_commit(reader.streaks[request.name], own if has_changed else (), event.stamp)
         return own
 
     def _add(self, connection: Connection) -> Reader:
@@ -151,9 +170,15 @@ class TableStory:
         sql = frozenset(query for each in reader.live.values() for query in each.queries or ("",))
         if sql != reader.sql:
             self._compare(reader, stamp[1])
-            if all(each.sql != reader.sql for each in self.readers.values() if each is not reader):
-                self._recent.pop(reader.sql, None)
+            self._release(reader.sql)
             reader.sql, reader.sql_since = sql, stamp
+            self._holders[sql] += 1
+
+    def _release(self, sql: frozenset[str]) -> None:
+        self._holders[sql] -= 1
+        if self._holders[sql] <= 0:
+            del self._holders[sql]
+            self._recent.pop(sql, None)
 
     def _cover(self, reader: Reader, request: Request, has_rows: bool = False) -> Cover | None:
         queries = []
@@ -170,6 +195,7 @@ class TableStory:
             for each in request.each_set if request.kind is SUBSCRIBE else ():
                 self._cover(reader, each)
         self._compare(reader, ending.stamp[1] if ending else max(closed.stamp, self.last_change or (0, 0))[1])
+        self._release(reader.sql)
 
     def _compare(self, reader: Reader, until: int) -> None:
         connection, tcp = reader.connection, reader.connection.link.tcp
@@ -189,8 +215,9 @@ def _list(reader: Reader, cover: Cover) -> Cover:
     return cover
 
 
-def _note_commit(streak: Streak, has_changed: bool, stamp: Stamp) -> None:
-    if has_changed:
+def _note_commit(streak: Streak, changes: Sequence[TableChange], stamp: Stamp) -> None:
+    if changes:
+        streak.only_took_rows = not any(each.inserts for each in changes)
         streak.with_rows += 1
         streak.without += streak.since
         streak.last_with, streak.since = stamp, 0

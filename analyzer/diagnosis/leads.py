@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
-from analyzer.audit.queries import EVERY_TABLE, is_narrowed
+from analyzer.audit.queries import EVERY_TABLE
 from analyzer.audit.table_story import Reader, Streak, TableStory
 from analyzer.diagnosis.case import Case
 from dissectors.base.codes import Group, Trait
@@ -38,8 +38,8 @@ PRIVATE = Words(
     "Make it public, or read it through a view.",
 )
 NOT_SUBSCRIBED = Words(
-    "No subscription asked for this table",
-    "{who} had none that returns its rows.",
+    "A client did not subscribe to this table",
+    "{who} had no subscription that returns its rows.",
     "Subscribe to `SELECT * FROM {table}`.",
 )
 ALL_LEAVES_OUT = Words(seen="A subscription to all tables leaves out private tables and event tables.")
@@ -138,43 +138,41 @@ def _absences(story: TableStory, readers: Sequence[Reader], served: Sequence[Rea
         near = nearest(story.name, others - {EVERY_TABLE}, 0.85)
         saying = NOT_SUBSCRIBED(who=_who(without), table=story.name) + (NEARLY(nearest=near) if near else None)
         yield saying + (ALL_LEAVES_OUT() if EVERY_TABLE in others else None)
+    if waiting := next(filter(_is_still_waiting, readers), None):
+        yield NOT_ANSWERED(number=waiting.connection.id, packet=waiting.covers[0].asked[0])
     for reader in readers:
-        if (
-            not reader.last_rows
-            and reader.is_whole
-            and reader.covers
-            and not any(each.applied or each.ended for each in reader.covers)
-        ):
-            yield NOT_ANSWERED(number=reader.connection.id, packet=reader.covers[0].asked[0])
-            break
-    for reader in readers:
-        left, ending = reader.last_ended, reader.connection.ending
-        if left and not reader.live and not any(each.error for each in reader.covers):
-            changed_after = story.last_change and story.last_change > left
-            stayed = ending is None or ending.stamp[1] - left[1] > NANOSECONDS
-            if (reader.last_commit and reader.last_commit > left) or (changed_after and stayed):
-                yield UNSUBSCRIBED(number=reader.connection.id, packet=left[0])
-                break
+        if reader.last_ended and _went_on_without(reader, reader.last_ended, story):
+            yield UNSUBSCRIBED(number=reader.connection.id, packet=reader.last_ended[0])
+            return
+
+
+def _is_still_waiting(reader: Reader) -> bool:
+    is_answered = reader.last_rows or any(each.applied or each.ended for each in reader.covers)
+    return bool(reader.covers) and reader.is_whole and not is_answered
+
+
+def _went_on_without(reader: Reader, left: Stamp, story: TableStory) -> bool:
+    """Many clients unsubscribe just before they leave."""
+    if reader.live or not reader.is_whole or any(each.error for each in reader.covers):
+        return False
+    ending = reader.connection.ending
+    stayed = ending is None or ending.stamp[1] - left[1] > NANOSECONDS
+    return (reader.last_commit or left) > left or (stayed and (story.last_change or left) > left)
 
 
 def _refusals(readers: Sequence[Reader]) -> Iterator[Saying]:
+    """Each error once, unless the same queries were applied later."""
     told: set[str] = set()
     for reader in readers:
+        last_applied = {each.queries: each.asked for each in reader.covers if each.applied}
         for cover in reader.covers:
-            said = shortened((cover.error or "").partition(", executing: ")[0], 300)
-            is_mended = (
-                any(
-                    each.applied and each.queries == cover.queries and each.asked > cover.asked
-                    for each in reader.covers
-                )
-                if said
-                else True
-            )
-            if cover.ended and not is_mended and said not in told and len(told) < _MOST_NAMED:
+            if cover.error is None or cover.ended is None or last_applied.get(cover.queries, cover.asked) > cover.asked:
+                continue
+            said = shortened(cover.error.partition(", executing: ")[0], 300)  # it repeats the SQL
+            if said not in told and len(told) < _MOST_NAMED:
                 told.add(said)
-                yield (DROPPED if cover.applied else REFUSED)(
-                    number=reader.connection.id, packet=cover.ended[0], said=said
-                )
+                words = DROPPED if cover.applied else REFUSED
+                yield words(number=reader.connection.id, packet=cover.ended[0], said=said)
 
 
 def _has_stopped(streak: Streak) -> bool:
@@ -199,7 +197,10 @@ def _quiet(table: TableSchema | None, rules: Sequence[str], readers: Sequence[Re
 
 def _sign_of_quiet(reader: Reader, is_personal: bool) -> tuple[Reader, Stamp, Stamp, Saying] | None:
     number, overtaken = reader.connection.id, reader.overtaken
-    stopped = [(each.last_with, name, each) for name, each in reader.streaks.items() if _has_stopped(each)]
+    # A row that has left the client's WHERE, or the player's sight, sends no more changes.
+    may_leave = is_personal or any(each.is_narrowed for each in reader.covers)
+    streaks = ((name, each) for name, each in reader.streaks.items() if not (may_leave and each.only_took_rows))
+    stopped = [(each.last_with, name, each) for name, each in streaks if _has_stopped(each)]
     if stopped:
         _, name, streak = min(stopped)
         saying = REDUCER_QUIET(
@@ -245,11 +246,6 @@ def _hidden(rules: Sequence[str], served: Sequence[Reader]) -> Iterator[Saying]:
 
 
 def _filtered(served: Sequence[Reader]) -> Iterator[Saying]:
-    asked = {each: [cover.queries for cover in each.covers if cover.applied] for each in served}
-    narrow = [
-        reader
-        for reader, sets in asked.items()
-        if sets and all(queries and all(map(is_narrowed, queries)) for queries in sets)
-    ]
-    if narrow:
-        yield FILTERED(who=_who(narrow), sql=shortened(asked[narrow[0]][-1][0], 200))
+    applied = {each: [cover for cover in each.covers if cover.applied] for each in served}
+    if narrow := [each for each, covers in applied.items() if covers and all(cover.is_narrowed for cover in covers)]:
+        yield FILTERED(who=_who(narrow), sql=shortened(applied[narrow[0]][-1].queries[0], 200))

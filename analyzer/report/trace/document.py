@@ -38,7 +38,7 @@ def _entry(entry: Entry, records: Records) -> Json:
         "old": None if old is None else records.row_value(change.table, old),
         "reducer": records.shown(entry.reducer),
         "connections": sorted(entry.got),
-        "missed": None if entry.missed is None else [number for number, _ in entry.missed],
+        "missed": None if entry.missed is None else list(entry.missed),
     }
 
 

@@ -4,10 +4,10 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from analyzer.audit.table_story import Reader, TableStory
+from analyzer.audit.table_story import Coverage, TableStory
 from analyzer.report.listings.changes import RowChange, changes_in, reducer_of
 from analyzer.sources.source import CaptureFacts
-from dissectors.core.connection import S2C, Hidden
+from dissectors.core.connection import S2C, Connection, Hidden
 from dissectors.core.events import Event, TableChange, WireMessage
 from dissectors.core.states import Op
 from dissectors.core.timing import NANOSECONDS, Stamp
@@ -26,7 +26,7 @@ class Entry:
     change: RowChange
     reducer: str | None = None
     got: set[int] = field(default_factory=set)  # connections
-    missed: list[tuple[int, bool | None]] | None = None  # each connection, and whether it was subscribed
+    missed: dict[int, Coverage] | None = None  # by connection
     is_wanted: bool = False
 
 
@@ -62,6 +62,7 @@ class History:
     ) -> None:
         """`is_by_row` means that the test looks at the row alone, so one answer holds for every client."""
         self._story, self._capture, self._test, self._is_by_row = story, capture, test, is_by_row
+        self._present: set[Connection] = set()  # without those that had left before the last entry that is settled
         self._open: dict[Key, list[Entry]] = {}
         self._wanted: deque[Entry] = deque()
         self._unwanted: deque[Entry] = deque()  # a later copy may still pass the test
@@ -69,6 +70,8 @@ class History:
     def entries(self, events: Iterable[Event]) -> Iterator[Entry]:
         wanted = self._wanted
         for event in events:
+            if type(event) is WireMessage and event.stamp is event.connection.session.greeted:
+                self._present.add(event.connection)
             if (own := self._story.accept(event)) and isinstance(event, WireMessage):
                 for change in _rejoined(own):
                     self._add(event, change)
@@ -103,15 +106,15 @@ class History:
 
     def _is_same(self, entry: Entry, message: WireMessage, change: RowChange) -> bool:
         known = entry.change
+        if change.op in (Op.INITIAL, Op.DROPPED):
+            return (self._story.last_change or (0, 0)) <= entry.stamp
         if message.connection.id in entry.got or message.stamp[1] - entry.stamp[1] > _HELD_FOR:
             return False
         if change.old is not None and known.old is not None and (change.old, change.row) != (known.old, known.row):
             return False
         reader = self._story.readers[message.connection]
-        if change.op in (Op.INITIAL, Op.DROPPED):
-            return (self._story.last_change or (0, 0)) <= entry.stamp
         # A row can take the same value twice, and a client gets only what came after it subscribed.
-        return reader.was_covered(entry.stamp[1]) is not False
+        return reader.sql_since[1] <= entry.stamp[1] or reader.coverage_at(entry.stamp[1]) is not Coverage.NONE
 
     def _retire(self, entry: Entry) -> Entry:
         for key in _keys(entry.change):
@@ -122,15 +125,15 @@ class History:
 
     def _settle(self, entry: Entry) -> Entry:
         if entry.change.op not in (Op.INITIAL, Op.DROPPED):
-            others = (each for each in self._story.readers.values() if each.connection.id not in entry.got)
-            time = entry.stamp[1]
-            entry.missed = sorted(
-                (each.connection.id, each.was_covered(time)) for each in others if self._was_listening(each, time)
-            )
+            time, readers = entry.stamp[1], self._story.readers
+            self._present -= {each for each in self._present if each.ending and each.ending.stamp[1] < time}
+            others = (each for each in self._present if each.id not in entry.got and self._was_listening(each, time))
+            missed = {each.id: readers[each].coverage_at(time) for each in others if each in readers}
+            entry.missed = dict(sorted(missed.items()))
         return self._retire(entry)
 
-    def _was_listening(self, reader: Reader, time: int) -> bool:
-        connection, ending = reader.connection, reader.connection.ending
+    def _was_listening(self, connection: Connection, time: int) -> bool:
+        ending = connection.ending
         until = ending.stamp[1] if ending else self._capture.latest[1]
         if connection.link.hidden & Hidden.ENDINGS:
             until = max(connection.frames.last_active)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from analyzer.audit.queries import EVERY_TABLE
-from analyzer.audit.table_story import Cover, Reader
+from analyzer.audit.table_story import Cover, Coverage, Reader
 from analyzer.report.listings.changes import Run
 from analyzer.report.listings.records import Records
 from analyzer.report.listings.rows import TextRowLines
@@ -11,7 +11,7 @@ from analyzer.report.prose import Prose
 from analyzer.report.trace.history import Entry
 from analyzer.report.trace.subject import Traced
 from dissectors.base.wording import counted, listed, shortened
-from dissectors.core.connection import S2C, SENDERS
+from dissectors.core.connection import S2C
 from dissectors.core.timing import NANOSECONDS, Stamp
 from dissectors.protocols.spacetimedb.schema.model import TableKind
 
@@ -21,7 +21,12 @@ _KINDS = {
     TableKind.VIEW: "view. The module computes its rows, and may do so for each player.",
     TableKind.EVENT: "event table.",
 }
-_SUBSCRIBED = {True: "though subscribed", False: "not subscribed", None: "subscriptions not all recorded"}
+_SUBSCRIBED = {
+    Coverage.ALL_ROWS: "though subscribed",
+    Coverage.SOME_ROWS: "subscribed to only some rows",
+    Coverage.NONE: "not subscribed",
+    Coverage.UNKNOWN: "subscriptions not all known",
+}
 
 
 def _some(items: Iterable[object]) -> str:
@@ -48,8 +53,8 @@ class TraceText:
     def _fate(self, entry: Entry) -> str:
         parts = [f"made by {entry.reducer}"] if entry.reducer else []
         parts.append(f"sent to connection{'s' if len(entry.got) > 1 else ''} {_some(sorted(entry.got))}")
-        for was_covered, remark in _SUBSCRIBED.items():
-            if numbers := [number for number, each in entry.missed or () if each is was_covered]:
+        for coverage, remark in _SUBSCRIBED.items():
+            if numbers := [number for number, each in (entry.missed or {}).items() if each is coverage]:
                 parts.append(f"not to {_some(numbers)} ({remark})")
         return "; ".join(parts)
 
@@ -92,7 +97,7 @@ class TraceText:
             why = "is not in the schema" if traced.has_any_schema else "has no schema here"
             return f"{name} {why}, so it is not known {unknown}. Give the database's URL with --schema."
         if not table.is_access_known:
-            return f"This kind of schema does not say of {name} {unknown}. Give the database's URL with --schema."
+            return f"The schema of {name} is of a kind that does not say {unknown}. Give the database's URL with --schema."
         return f"{name} is a {'private' if table.private else 'public'} {_KINDS[table.kind]}"
 
     def _reader(self, reader: Reader) -> Iterator[str]:
@@ -132,7 +137,7 @@ class TraceText:
         if cover.ended:
             until = f"to {self._at(cover.ended)}"
         else:
-            until = f"until the {SENDERS[ending.direction]} hung up in {self._at(ending.stamp)}" if ending else "on"
+            until = f"until the connection ended in {self._at(ending.stamp)}" if ending else "on"
         return f"{sql} ran from {self._at(cover.applied)} {until}, and began with {counted(cover.rows, 'row')}."
 
     def _at(self, stamp: Stamp) -> str:
