@@ -176,7 +176,7 @@ def test_a_reducer_that_no_longer_changes_the_table(trace, pattern, sql, is_quie
 def test_what_else_happened_then_is_named(trace):
     leaver = at(3.5, fed(client(1, ALL_PETS), [1, 2, 3])).close()
     assert (
-        "Up to packet 25, 3 of 3 commits of name_pet changed this table for connection 0. The 3 from packet 31 on did "
+        "Up to packet 25, 3 of 3 commits of name_pet changed this table for connection 0. The 3 from packet 32 on did "
         "not. At about that time, the client ended connection 1 (packet 26)."
     ) in trace(commits(client(0, ALL_PETS), "xxx..."), leaver)["text"]
 
