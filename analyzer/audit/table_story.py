@@ -65,7 +65,7 @@ class Overtaken(NamedTuple):
 
 
 @dataclass(slots=True, eq=False)
-class Reader:
+class Subscriber:
     connection: Connection
     covers: list[Cover] = field(default_factory=list)  # the first ones
     unlisted: int = 0
@@ -102,10 +102,10 @@ class TableStory:
     def __init__(self, name: str, is_in_everything: bool) -> None:
         """`is_in_everything` is whether a subscription to all tables covers it for every client."""
         self.name = name
-        self.readers: dict[Connection, Reader] = {}
+        self.readers: dict[Connection, Subscriber] = {}
         self.last_change: Stamp | None = None
         self._is_in_everything = is_in_everything
-        self._latest: tuple[Reader | None, Sequence[bytes]] = None, ()
+        self._latest: tuple[Subscriber | None, Sequence[bytes]] = None, ()
         self._holders: Counter[frozenset[str]] = Counter()  # of each set of queries; the next has their last changes
         self._recent: defaultdict[frozenset[str], deque[tuple[Stamp, int]]] = defaultdict(lambda: deque(maxlen=128))
 
@@ -129,10 +129,10 @@ class TableStory:
                 _note_commit(reader.streaks[request.name], own if has_changed else (), event.stamp)
         return own
 
-    def _add(self, connection: Connection) -> Reader:
-        return self.readers.setdefault(connection, Reader(connection))
+    def _add(self, connection: Connection) -> Subscriber:
+        return self.readers.setdefault(connection, Subscriber(connection))
 
-    def _count(self, reader: Reader, own: list[TableChange], stamp: Stamp) -> bool:
+    def _count(self, reader: Subscriber, own: list[TableChange], stamp: Stamp) -> bool:
         before = reader.changes
         for change in own:
             if change.op in _UPDATES:
@@ -151,7 +151,7 @@ class TableStory:
             recent.append((stamp, reader.connection.id))
         return True
 
-    def _follow_sets(self, reader: Reader, message: WireMessage) -> None:
+    def _follow_sets(self, reader: Subscriber, message: WireMessage) -> None:
         stamp, request, reply = message.stamp, message.request, message.content.reply
         asked = {each.query_set: each for each in request.each_set if each.kind is SUBSCRIBE} if request else {}
         for each in asked.values():
@@ -180,7 +180,7 @@ class TableStory:
             del self._holders[sql]
             self._recent.pop(sql, None)
 
-    def _cover(self, reader: Reader, request: Request, has_rows: bool = False) -> Cover | None:
+    def _cover(self, reader: Subscriber, request: Request, has_rows: bool = False) -> Cover | None:
         queries = []
         for query in request.queries:
             if may_return(query, self.name) and (self._is_in_everything or has_rows or not is_everything(query)):
@@ -197,7 +197,7 @@ class TableStory:
         self._compare(reader, ending.stamp[1] if ending else max(closed.stamp, self.last_change or (0, 0))[1])
         self._release(reader.sql)
 
-    def _compare(self, reader: Reader, until: int) -> None:
+    def _compare(self, reader: Subscriber, until: int) -> None:
         connection, tcp = reader.connection, reader.connection.link.tcp
         if not reader.sql or "" in reader.sql or connection.lossy(S2C):
             return
@@ -207,7 +207,7 @@ class TableStory:
             reader.overtaken = Overtaken(missed[0][1], since, missed[0][0], len(missed))
 
 
-def _list(reader: Reader, cover: Cover) -> Cover:
+def _list(reader: Subscriber, cover: Cover) -> Cover:
     if len(reader.covers) < _MOST_LISTED:
         reader.covers.append(cover)
     else:

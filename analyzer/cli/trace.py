@@ -11,7 +11,7 @@ from analyzer.cli.shared import capture_options, json_option
 from analyzer.filters.fields import Subject
 from analyzer.report.prose import Prose
 from analyzer.report.trace.document import trace_json
-from analyzer.report.trace.history import Entry, History
+from analyzer.report.trace.history import History, ToldChange
 from analyzer.report.trace.subject import Traced
 from analyzer.report.trace.text import TraceText
 
@@ -29,7 +29,7 @@ def command(name: str, display_filter: str | None, as_json: bool, **flags: Any) 
     session = CommandRun(flags)
     records, summary, test = session.records, session.analysis.summary, session.filter(display_filter)
     traced = Traced(name, summary)
-    history: Iterable[Entry]
+    history: Iterable[ToldChange]
     if test:
         rows = History(
             traced.story,
@@ -50,7 +50,7 @@ def command(name: str, display_filter: str | None, as_json: bool, **flags: Any) 
     return session.status
 
 
-def _only_the_story(session: CommandRun, traced: Traced) -> Iterator[Entry]:
+def _only_the_story(session: CommandRun, traced: Traced) -> Iterator[ToldChange]:
     for event in session.analysis.events():
         traced.story.accept(event)
     yield from ()

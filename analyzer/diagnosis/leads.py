@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from analyzer.audit.queries import EVERY_TABLE
-from analyzer.audit.table_story import Reader, Streak, TableStory
+from analyzer.audit.table_story import Streak, Subscriber, TableStory
 from analyzer.diagnosis.case import Case
 from dissectors.base.codes import Group, Trait
 from dissectors.base.wording import listed, nearest, shortened
@@ -106,7 +106,7 @@ _ABOUT_THEN = NANOSECONDS // 2
 
 
 def find_leads(
-    story: TableStory, table: TableSchema | None, rules: Sequence[str], readers: Sequence[Reader], case: Case
+    story: TableStory, table: TableSchema | None, rules: Sequence[str], readers: Sequence[Subscriber], case: Case
 ) -> list[Lead]:
     """The likeliest first."""
     is_private = bool(table and table.private) and not (readers and all(each.last_rows for each in readers))
@@ -125,13 +125,13 @@ def find_leads(
     return leads + absences if served and any(NOT_SUBSCRIBED in each.saying for each in absences) else absences + leads
 
 
-def _who(readers: Sequence[Reader]) -> str:
+def _who(readers: Sequence[Subscriber]) -> str:
     numbers = [str(each.connection.id) for each in readers[:_MOST_NAMED]]
     numbers += [f"{len(readers) - _MOST_NAMED:,} more"] if len(readers) > _MOST_NAMED else []
     return f"Connection{'s' if len(readers) > 1 else ''} {listed(numbers)}"
 
 
-def _absences(story: TableStory, readers: Sequence[Reader], served: Sequence[Reader]) -> Iterator[Saying]:
+def _absences(story: TableStory, readers: Sequence[Subscriber], served: Sequence[Subscriber]) -> Iterator[Saying]:
     without = [each for each in readers if each.is_whole and not (each.covers or each.last_rows)]
     if without := [each for each in without if each.other_tables or not served]:
         others = {name for each in without for name in each.other_tables}
@@ -146,12 +146,12 @@ def _absences(story: TableStory, readers: Sequence[Reader], served: Sequence[Rea
             return
 
 
-def _is_still_waiting(reader: Reader) -> bool:
+def _is_still_waiting(reader: Subscriber) -> bool:
     is_answered = reader.last_rows or any(each.applied or each.ended for each in reader.covers)
     return bool(reader.covers) and reader.is_whole and not is_answered
 
 
-def _went_on_without(reader: Reader, left: Stamp, story: TableStory) -> bool:
+def _went_on_without(reader: Subscriber, left: Stamp, story: TableStory) -> bool:
     """Many clients unsubscribe just before they leave."""
     if reader.live or not reader.is_whole or any(each.error for each in reader.covers):
         return False
@@ -160,7 +160,7 @@ def _went_on_without(reader: Reader, left: Stamp, story: TableStory) -> bool:
     return (reader.last_commit or left) > left or (stayed and (story.last_change or left) > left)
 
 
-def _refusals(readers: Sequence[Reader]) -> Iterator[Saying]:
+def _refusals(readers: Sequence[Subscriber]) -> Iterator[Saying]:
     """Each error once, unless the same queries were applied later."""
     told: set[str] = set()
     for reader in readers:
@@ -181,7 +181,9 @@ def _has_stopped(streak: Streak) -> bool:
     return streak.with_rows >= 2 and streak.since >= _LEAST_COMMITS and share_without**streak.since < _CHANCE
 
 
-def _quiet(table: TableSchema | None, rules: Sequence[str], readers: Sequence[Reader], case: Case) -> Iterator[Saying]:
+def _quiet(
+    table: TableSchema | None, rules: Sequence[str], readers: Sequence[Subscriber], case: Case
+) -> Iterator[Saying]:
     # Without a schema, any table may have rules.
     is_personal = table is None or table.kind is TableKind.VIEW or bool(rules) or not table.is_access_known
     signs = [sign for each in readers if (sign := _sign_of_quiet(each, is_personal))]
@@ -195,7 +197,7 @@ def _quiet(table: TableSchema | None, rules: Sequence[str], readers: Sequence[Re
         yield saying + (MEANWHILE(events=then[-_MOST_NAMED:]) if then else None)
 
 
-def _sign_of_quiet(reader: Reader, is_personal: bool) -> tuple[Reader, Stamp, Stamp, Saying] | None:
+def _sign_of_quiet(reader: Subscriber, is_personal: bool) -> tuple[Subscriber, Stamp, Stamp, Saying] | None:
     number, overtaken = reader.connection.id, reader.overtaken
     # A row that has left the client's WHERE, or the player's sight, sends no more changes.
     may_leave = is_personal or any(each.is_narrowed for each in reader.covers)
@@ -223,7 +225,7 @@ def _sign_of_quiet(reader: Reader, is_personal: bool) -> tuple[Reader, Stamp, St
     return None
 
 
-def _events(reader: Reader, readers: Iterable[Reader], case: Case) -> Iterator[tuple[Stamp, str]]:
+def _events(reader: Subscriber, readers: Iterable[Subscriber], case: Case) -> Iterator[tuple[Stamp, str]]:
     for each in readers:
         number, ending = each.connection.id, each.connection.ending
         if ending:
@@ -239,13 +241,13 @@ def _events(reader: Reader, readers: Iterable[Reader], case: Case) -> Iterator[t
             yield (finding.packet, finding.time), f"the report has `{finding.code}` (packet {finding.packet})"
 
 
-def _hidden(rules: Sequence[str], served: Sequence[Reader]) -> Iterator[Saying]:
+def _hidden(rules: Sequence[str], served: Sequence[Subscriber]) -> Iterator[Saying]:
     has_join = len(rules) > 1 and any(" join " in " ".join(rule.lower().split()) for rule in rules)
     is_frozen = served and not any(each.changes or each.connection.lossy(S2C) for each in served)
     yield HIDDEN_BY_RULES(count=len(rules)) + (RULES_WITH_A_JOIN() if has_join and is_frozen else None)
 
 
-def _filtered(served: Sequence[Reader]) -> Iterator[Saying]:
+def _filtered(served: Sequence[Subscriber]) -> Iterator[Saying]:
     applied = {each: [cover for cover in each.covers if cover.applied] for each in served}
     if narrow := [each for each, covers in applied.items() if covers and all(cover.is_narrowed for cover in covers)]:
         yield FILTERED(who=_who(narrow), sql=shortened(applied[narrow[0]][-1].queries[0], 200))

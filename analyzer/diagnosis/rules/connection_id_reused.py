@@ -3,7 +3,7 @@ from collections.abc import Hashable, Iterator
 from analyzer.diagnosis.rule import Rule
 from dissectors.base.codes import WARNING, Code, Group
 from dissectors.base.words import Party, Words
-from dissectors.core.connection import C2S, S2C, Connection
+from dissectors.core.connection import C2S, S2C, Auth, Connection
 from dissectors.core.findings import Finding
 from dissectors.core.timing import Stamp
 
@@ -34,7 +34,8 @@ class ConnectionIdReused(Rule):
         greetings = [(each.session.greeted, each) for each in self.case.audit.connections if each.session.greeted]
         for greeted, each in sorted(greetings, key=lambda pair: pair[0]):
             session = each.session
-            if each.same_as is not None or not (session.connection_id or "").strip("0"):
+            is_leg = each.same_as is not None or session.auth is Auth.NONE  # with no token, an identity is never reused
+            if is_leg or not (session.connection_id or "").strip("0"):
                 continue
             key = each.server, session.database, session.identity, session.connection_id
             if (older := holders.get(key)) and _is_live(older, greeted) and older.session.greeted != greeted:

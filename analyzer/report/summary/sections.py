@@ -1,7 +1,6 @@
 """The summary's tables, which the text and HTML reports both show."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 
 from analyzer.report.document import CLOSE_NOTIFY, Json
 from analyzer.report.summary.sentences import (
@@ -51,14 +50,14 @@ def _how_ended(ended: Json) -> str:
     return f"{ended['by']} ({how}: {shortened(ended['reason'], 200)})" if ended["reason"] else f"{ended['by']} ({how})"
 
 
-def _who(connection: Json) -> Iterator[str]:
-    if connection["identity"]:
-        yield f"identity {connection['identity']}"
+def _who(connection: Json) -> list[tuple[str, str]]:
+    parts = [f"identity {connection['identity'][:16]}..."] if connection["identity"] else []
     if token := connection["token"]:
         expiry = f"expires {token['expires'][:19].replace('T', ' ')} UTC" if token["expires"] else "no expiry"
-        yield f"token from {token['issuer'] or 'an unnamed issuer'}, {expiry}"
-    elif connection["identity"] and connection["auth"] == "none":
-        yield "no token was sent, so that identity is new"
+        parts.append(f"token from {token['issuer'] or 'an unnamed issuer'}, {expiry}")
+    elif parts and connection["auth"] == "none":
+        parts.append("new, since no token was sent")
+    return [("dim", ", ".join(parts))] if parts else []
 
 
 def _path(tcp: Json | None) -> list[tuple[str, str]]:
@@ -103,7 +102,8 @@ def _connections(report: Json) -> Section:
         )
         names = (each["client"] or "-", each["server"] or "-", protocol, each["database"] or "-")
         remarks = [("dim", _ending(report, each)), *_path(each["tcp"])]
-        remarks += [("dim", line) for line in _who(each)]
+        if len(related) <= FEW_CONNECTIONS or each["token"] or each["id"] in troubled:
+            remarks += _who(each)
         if has_editions and each["schema"]:
             remarks.append(("dim", f"read with {each['schema']}"))
         if each["carried_by"] is not None:

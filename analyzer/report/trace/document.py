@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable, Iterator
 
-from analyzer.audit.table_story import Reader
+from analyzer.audit.table_story import Subscriber
 from analyzer.report.document import Json
 from analyzer.report.listings.records import Records
 from analyzer.report.terminal import to_json
-from analyzer.report.trace.history import Entry
+from analyzer.report.trace.history import ToldChange
 from analyzer.report.trace.subject import Traced
 from analyzer.report.units import rfc3339
 
 
-def trace_json(traced: Traced, history: Iterable[Entry], records: Records) -> Iterator[str]:
+def trace_json(traced: Traced, history: Iterable[ToldChange], records: Records) -> Iterator[str]:
     """The pieces of one line."""
     yield '{"history": ['
     for index, entry in enumerate(history):
@@ -28,7 +28,7 @@ def trace_json(traced: Traced, history: Iterable[Entry], records: Records) -> It
     yield f"], {to_json(records.shown(rest))[1:]}\n"
 
 
-def _entry(entry: Entry, records: Records) -> Json:
+def _entry(entry: ToldChange, records: Records) -> Json:
     change, op, row, old = entry.change
     return {
         "packet": entry.stamp[0],
@@ -42,7 +42,7 @@ def _entry(entry: Entry, records: Records) -> Json:
     }
 
 
-def _reader(reader: Reader) -> Json:
+def _reader(reader: Subscriber) -> Json:
     return {
         "id": reader.connection.id,
         "queries": list(dict.fromkeys(query for cover in reader.covers for query in cover.queries)),

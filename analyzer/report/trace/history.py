@@ -21,7 +21,7 @@ Key = tuple[Op, bytes]
 
 
 @dataclass(slots=True, eq=False)
-class Entry:
+class ToldChange:
     stamp: Stamp
     change: RowChange
     reducer: str | None = None
@@ -63,11 +63,11 @@ class History:
         """`is_by_row` means that the test looks at the row alone, so one answer holds for every client."""
         self._story, self._capture, self._test, self._is_by_row = story, capture, test, is_by_row
         self._present: set[Connection] = set()  # without those that had left before the last entry that is settled
-        self._open: dict[Key, list[Entry]] = {}
-        self._wanted: deque[Entry] = deque()
-        self._unwanted: deque[Entry] = deque()  # a later copy may still pass the test
+        self._open: dict[Key, list[ToldChange]] = {}
+        self._wanted: deque[ToldChange] = deque()
+        self._unwanted: deque[ToldChange] = deque()  # a later copy may still pass the test
 
-    def entries(self, events: Iterable[Event]) -> Iterator[Entry]:
+    def entries(self, events: Iterable[Event]) -> Iterator[ToldChange]:
         wanted = self._wanted
         for event in events:
             if type(event) is WireMessage and event.stamp is event.connection.session.greeted:
@@ -89,7 +89,7 @@ class History:
         )
         is_news = entry is None or (change.old is not None and entry.change.old is None)
         if entry is None:
-            entry = Entry(message.stamp, change)
+            entry = ToldChange(message.stamp, change)
             self._unwanted.append(entry)
         if is_news:
             for key in keys:
@@ -104,7 +104,7 @@ class History:
         if len(self._unwanted) > _MOST_UNWANTED and not (oldest := self._unwanted.popleft()).is_wanted:
             self._retire(oldest)
 
-    def _is_same(self, entry: Entry, message: WireMessage, change: RowChange) -> bool:
+    def _is_same(self, entry: ToldChange, message: WireMessage, change: RowChange) -> bool:
         known = entry.change
         if change.op in (Op.INITIAL, Op.DROPPED):
             return (self._story.last_change or (0, 0)) <= entry.stamp
@@ -116,14 +116,14 @@ class History:
         # A row can take the same value twice, and a client gets only what came after it subscribed.
         return reader.sql_since[1] <= entry.stamp[1] or reader.coverage_at(entry.stamp[1]) is not Coverage.NONE
 
-    def _retire(self, entry: Entry) -> Entry:
+    def _retire(self, entry: ToldChange) -> ToldChange:
         for key in _keys(entry.change):
             self._open[key].remove(entry)
             if not self._open[key]:
                 del self._open[key]
         return entry
 
-    def _settle(self, entry: Entry) -> Entry:
+    def _settle(self, entry: ToldChange) -> ToldChange:
         if entry.change.op not in (Op.INITIAL, Op.DROPPED):
             time, readers = entry.stamp[1], self._story.readers
             self._present -= {each for each in self._present if each.ending and each.ending.stamp[1] < time}

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from analyzer.audit.queries import EVERY_TABLE, plain_name, rules_for
-from analyzer.audit.table_story import Reader, TableStory
+from analyzer.audit.table_story import Subscriber, TableStory
 from analyzer.diagnosis.leads import Lead, find_leads
 from analyzer.diagnosis.summary import Summary
 from dissectors.base.wording import nearest
@@ -44,7 +44,7 @@ class Traced:
         return rules_for(schema, table.name) if schema and table and table.is_access_known else None
 
     @cached_property
-    def readers(self) -> list[Reader]:
+    def readers(self) -> list[Subscriber]:
         """Without the clients of databases that do not have the table."""
         every = sorted(self.story.readers.values(), key=lambda each: each.connection.id)
         every = [each for each in every if each.connection.same_as is None and each.connection.session.dialect]

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 
 from analyzer.audit.queries import EVERY_TABLE
-from analyzer.audit.table_story import Cover, Coverage, Reader
+from analyzer.audit.table_story import Cover, Coverage, Subscriber
 from analyzer.report.listings.changes import Run
 from analyzer.report.listings.records import Records
 from analyzer.report.listings.rows import TextRowLines
 from analyzer.report.prose import Prose
-from analyzer.report.trace.history import Entry
+from analyzer.report.trace.history import ToldChange
 from analyzer.report.trace.subject import Traced
 from dissectors.base.wording import counted, listed, shortened
 from dissectors.core.connection import S2C
@@ -38,7 +38,7 @@ class TraceText:
     def __init__(self, traced: Traced, records: Records, prose: Prose) -> None:
         self._traced, self._records, self._prose = traced, records, prose
 
-    def history(self, entries: Iterable[Entry]) -> Iterator[str]:
+    def history(self, entries: Iterable[ToldChange]) -> Iterator[str]:
         rows, is_empty = TextRowLines(self._records, ()), True
         yield self._prose.paint("History of the matching rows", "bold")
         for entry in entries:
@@ -50,7 +50,7 @@ class TraceText:
             yield "  No client got a row that matches."
         yield ""
 
-    def _fate(self, entry: Entry) -> str:
+    def _fate(self, entry: ToldChange) -> str:
         parts = [f"made by {entry.reducer}"] if entry.reducer else []
         parts.append(f"sent to connection{'s' if len(entry.got) > 1 else ''} {_some(sorted(entry.got))}")
         for coverage, remark in _SUBSCRIBED.items():
@@ -97,17 +97,19 @@ class TraceText:
             why = "is not in the schema" if traced.has_any_schema else "has no schema here"
             return f"{name} {why}, so it is not known {unknown}. Give the database's URL with --schema."
         if not table.is_access_known:
-            return f"The schema of {name} is of a kind that does not say {unknown}. Give the database's URL with --schema."
+            return (
+                f"The schema of {name} is of a kind that does not say {unknown}. Give the database's URL with --schema."
+            )
         return f"{name} is a {'private' if table.private else 'public'} {_KINDS[table.kind]}"
 
-    def _reader(self, reader: Reader) -> Iterator[str]:
+    def _reader(self, reader: Subscriber) -> Iterator[str]:
         connection, identity = reader.connection, reader.connection.session.identity
         who = f" (identity {identity[:12]}...)" if identity else ""
         yield self._prose.paint(f"Connection {connection.id}", "bold") + who
         for line in self._about(reader):
             yield from self._say(line, "  ")
 
-    def _about(self, reader: Reader) -> Iterator[str]:
+    def _about(self, reader: Subscriber) -> Iterator[str]:
         if not reader.is_whole:
             yield "The recording lacks part of this connection, so it may lack subscriptions and rows."
         elif not reader.covers:
@@ -125,7 +127,7 @@ class TraceText:
         elif any(each.applied for each in reader.covers):
             yield "No change followed" + (" in what was recorded." if reader.connection.lossy(S2C) else ".")
 
-    def _cover(self, cover: Cover, reader: Reader) -> str:
+    def _cover(self, cover: Cover, reader: Subscriber) -> str:
         sql = (
             f"`{shortened('; '.join(cover.queries), 300)}`"
             if cover.queries

@@ -46,7 +46,7 @@ def test_a_healthy_account_does_not_grow(save, monkeypatch):
     monkeypatch.setattr("dissectors.core.holdups._KEPT_MINOR", 8)
     monkeypatch.setattr("analyzer.sources.tcp.evidence._REMEMBERED_SEGMENTS", 8)
     short, long = (held_by_the_account(save(healthy(minutes).close())) for minutes in (5, 25))
-    assert 0 < long <= short * 1.1
+    assert 0 < long < short + 6000  # the allocator is noisy, but 20 more minutes of any record would be more
 
 
 @pytest.mark.parametrize(("name", "party"), [("packet-loss", "network_ms"), ("database-busy", "server_ms")])

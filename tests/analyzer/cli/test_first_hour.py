@@ -104,7 +104,7 @@ def test_a_listing_admits_misfits_and_refusals(cli, save):
     assert "schema-mismatch" in cli("rows", save(pets.subscribed(bowl=[bowl(1, 2) + b"x"])), "--schema", PETS).err
     refused = save(Tcp().connect().send(C2S, upgrade_request()).send(S2C, http_response(401)))
     assert cli("calls", refused).err.startswith(
-        "analyze: upgrade-refused: The server refused the client's token. In packet 5, the server answered"
+        "analyze: upgrade-refused: The client sent no token, and was not let in. In packet 5, the server"
     )
 
 

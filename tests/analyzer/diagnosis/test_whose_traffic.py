@@ -18,8 +18,8 @@ def test_a_connection_shows_its_identity_and_claims_but_no_token(cli, save):
     path = save(_with(token))
     expected = {"issuer": LOGIN, "issued": "2023-11-14T22:13:20.000000Z", "expires": "2023-11-14T23:13:20.000000Z"}
     assert cli(path, "--json").document["connections"][0]["token"] == expected
-    text = cli(path).out
-    assert f"identity {pets.IDENTITY[::-1].hex()}" in text
+    text = " ".join(cli(path).out.split())
+    assert f"identity {pets.IDENTITY[::-1].hex()[:16]}..., token" in text
     assert f"token from {LOGIN}, expires 2023-11-14 23:13:20 UTC" in text
     assert token.split(".")[1] not in text + cli(path, "--json").out
     assert "ada@" not in text

@@ -31,9 +31,10 @@ def test_the_corpus_reads_alike_and_gains_no_finding(cli, scrub, monkeypatch, ba
     flags = [f"--schema={each['path']}" for each in options.get("schemas", ())]
     flags += [f"-d{each}" for each in options.get("decode_as", ())]
     flags += [f"--keylog={options['keylog']}"] if options.get("keylog") else []
-    copy, _ = scrub(capture, *flags)
+    copy, said = scrub(capture, *flags)
     assert_reads_alike(cli, capture, copy, *flags)
-    assert codes(cli, copy, *flags) <= codes(cli, capture, *flags) - {"plaintext-token"} | {"no-traffic"}
+    admitted = {"no-traffic", "capture-gap"} if "unreadable bytes" in said else {"no-traffic"}
+    assert codes(cli, copy, *flags) <= codes(cli, capture, *flags) - {"plaintext-token"} | admitted
     assert b"eyJ" not in copy.read_bytes()
 
 

@@ -247,7 +247,9 @@ def test_a_name_that_is_nearly_right(trace):
     assert trace(client(0, ALL_PETS), table="Pet")["table"] == "pet"
 
 
-@pytest.mark.parametrize(("flags", "said"), [((), "has no schema here"), (BINDINGS, "does not say whether it is private")])
+@pytest.mark.parametrize(
+    ("flags", "said"), [((), "has no schema here"), (BINDINGS, "does not say whether it is private")]
+)
 def test_what_cannot_be_known_is_said(cli, save, flags, said):
     assert said in " ".join(cli("trace", save(client(0, ALL_PETS)), "--table", "pet", *flags).out.split())
 

@@ -5,10 +5,14 @@ from tests.support.packets import in_time_order
 _IDENTITY, _ID = player(0)
 
 
+def _visit(number, who=(_IDENTITY, _ID), route="pets/subscribe?token=*******1"):
+    return greeted(dial(number).connect(), who, target=f"/v1/database/{route}")
+
+
 def _two(first=(_IDENTITY, _ID), second=(_IDENTITY, _ID), **handshake):
-    older = greeted(dial().connect(), first)
+    older = _visit(0, first)
     older.link.wait(2)
-    return older, greeted(dial(1).connect(), second, **handshake)
+    return older, _visit(1, second, **handshake)
 
 
 @shows("connection-id-reused")
@@ -25,7 +29,7 @@ def the_older_only_lingers():
 
 @twin("connection-id-reused")
 def one_after_the_other():
-    return in_time_order(greeted(dial().connect()).close(), subscribe(greeted(dial(1).connect())))
+    return in_time_order(_visit(0).close(), subscribe(_visit(1)))
 
 
 @twin("connection-id-reused")
@@ -40,7 +44,7 @@ def neither_has_an_id():
     return in_time_order(subscribe(older), newer)
 
 
-@twin("connection-id-reused")
-def two_databases():
-    older, newer = _two(target="/v1/database/other/subscribe")
+@twin("connection-id-reused", "other/subscribe?token=*******1", "pets/subscribe")
+def second_asks_for(route):
+    older, newer = _two(route=route)
     return in_time_order(subscribe(older), newer)
