@@ -18,7 +18,7 @@ def with_corrections(expected: Json, summary: Summary) -> Json:
     excused = {name for name in _with(Trait.WAS_OVEREAGER) if now[name] < before.get(name, 0)}
     if any(now[name] for name in waits) or any(map(_was_misread, summary.connections)):
         excused |= _with(Trait.SEES_WAITS)
-    if any(map(_may_have_ended_otherwise, summary.connections)):
+    if any(map(_may_have_ended_otherwise, (*summary.connections, *summary.audit.attempts.unopened))):
         excused |= _with(Trait.SEES_ENDINGS)
     if excused or any(now[name] for name in CODES if name not in known):
         excused.add(NoTraffic.code.name)  # it speaks only where nothing else does
@@ -34,7 +34,8 @@ def _with(trait: Trait) -> set[str]:
 def _may_have_ended_otherwise(connection: Connection) -> bool:
     ending, link = connection.ending, connection.link
     left_early = is_socket(connection) and ending is not None and not connection.session.greeted
-    return left_early or connection.protocol == "http/2" or (link.is_clients_log and not link.hidden & Hidden.ENDINGS)
+    is_netlog = link.is_clients_log and not link.hidden & Hidden.ENDINGS
+    return left_early or is_netlog or connection.protocol == "http/2" or link.failure is not None
 
 
 def _was_misread(connection: Connection) -> bool:

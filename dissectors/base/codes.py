@@ -50,7 +50,7 @@ class Trait(Flag):
     IS_A_WAIT = auto()
     SEES_WAITS = auto()  # releases with no account of waits mistook some of those for this
     WAS_OVEREAGER = auto()  # those releases also raised it for ordinary HTTP requests, and for other sites'
-    SEES_ENDINGS = auto()  # those releases misread how HTTP/2 ends a request, and a client that left while connecting
+    SEES_ENDINGS = auto()  # those releases misread how requests end over HTTP/2 and in some programs' logs
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -63,7 +63,7 @@ class ConnectFailed(Rule):
         severity=ERROR,
         rank=45,
         folds_by=("server",),
-        traits=Trait.NEEDS_THE_WIRE,
+        traits=Trait.NEEDS_THE_WIRE | Trait.SEES_ENDINGS,
         means="The client could not reach the server's port at all. It is a warning if nothing ties the port to "
         "SpacetimeDB, and then only a note beside a game that was decoded.",
         recognised="The first packet of a connection was refused or never answered, or a browser or a proxy says that "

@@ -104,7 +104,7 @@ class TlsFailed(Rule):
         severity=ERROR,
         rank=20,
         folds_by=("server", "alert"),
-        traits=Trait.NEEDS_THE_WIRE,
+        traits=Trait.NEEDS_THE_WIRE | Trait.SEES_ENDINGS,
         means="The encryption (TLS) that wss:// and https:// use could not be set up. It is graded as "
         "`connect-failed` is, and is a note if another attempt got through.",
         recognised="One side sent a fatal alert, TLS was sent to a plain port, or plain HTTP to a TLS port.",

@@ -1,7 +1,7 @@
 from collections.abc import Iterator
 
 from analyzer.diagnosis.refusals import RefusalRule, explain_refusal
-from dissectors.base.codes import ERROR, Code, Group
+from dissectors.base.codes import ERROR, Code, Group, Trait
 from dissectors.base.words import Words
 from dissectors.core.events import Observation
 from dissectors.core.findings import Finding
@@ -21,6 +21,7 @@ class UpgradeRefused(RefusalRule):
         severity=ERROR,
         rank=23,
         folds_by=("status", "database", "error"),
+        traits=Trait.SEES_ENDINGS,
         means="The server, or a proxy, refused to open the game's connection. If a later attempt succeeds it is a "
         "warning, or only a note after a redirect or a fallback to another protocol version.",
         recognised="The request for a WebSocket (the upgrade) got another HTTP status than 101.",
