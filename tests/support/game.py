@@ -72,6 +72,10 @@ class Game:
             self.talk.server(b"\x00\x06" + struct.pack("<IQ", number, read_at) + b"\x01")
         return self.ack(C2S)
 
+    def lag(self, seconds=3):
+        """The database is busy, and recovers."""
+        return self.answer(*self.calls(2, seconds / 2))
+
     def update(self, size=0):
         self.talk.server(pets.update(pets.change("pet", [pet(next(self._ids), "x" * size if size else None)])))
         return self

@@ -109,6 +109,7 @@ WITNESSES = {
         "rows go to others while the first message is late": waiting(call(awaited=Awaited.GREETING, witnesses=ROWS)),
     },
     (None, "2 procedures running"): {"two procedures run beside it": waiting(call(procedures=("forecast",) * 2))},
+    (None, "3 procedures running"): {"three procedures run beside it": waiting(call(procedures=("forecast",) * 3))},
     (None, "loading the module"): {"first client is let in late": waiting(call(awaited=Awaited.UPGRADE))},
     (STALLED, "received that request at once"): {
         "first client is never let in": waiting(call(awaited=Awaited.UPGRADE, answered=False)),

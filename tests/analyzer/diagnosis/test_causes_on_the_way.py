@@ -208,7 +208,7 @@ SENTENCES = {
         "later repeat is no part of an outage": lag(9, stuck(0, 5), sent_twice(6.5, 9)),
     },
     "cut the game off for 3.0 s. From packet 100 on": {
-        "longer outage came earlier": lag(3, stuck(-7, -1.5), stuck(0, 3))
+        "longer outage came earlier": lag(3, stuck(-7, -0.5), stuck(0, 3))
     },
     "offline. That was still so at the end": {"route never returns": lag(4, stuck(0, 4, repeats=0, through=False))},
     "the same packet of 1,460 bytes 5 times": {"largest packet on Ethernet": lag(6, large_amid_calls(0, 6, size=1460))},
@@ -220,7 +220,8 @@ SENTENCES = {
         ),
     },
     "got through. A VPN": {
-        "large packets had passed before": lag(6, large_amid_calls(0, 6, largest_passed=1200)),
+        "packets of 1200 bytes had passed before": lag(6, large_amid_calls(0, 6, largest_passed=1200)),
+        "full packets had passed before": lag(6, large_amid_calls(0, 6, largest_passed=1400)),
         "no packet had passed before": lag(6, large_amid_calls(0, 6, largest_passed=0)),
     },
     "lost about 10% of the packets": {

@@ -29,9 +29,9 @@ def one_call_read_just_before_the_freeze():
     return game.answer(first).answer(*others, read_late=True).close()
 
 
-@shows("lag")
-def three_clients_are_one_episode():
-    games = [Game(number, after=number * 0.3) for number in range(3)]
+@shows("lag", 2, 3)
+def several_clients_are_one_episode(how_many):
+    games = [Game(number, after=number * 0.3) for number in range(how_many)]
     return in_time_order(*(game.answer(*game.calls(6, 0.5)).close() for game in games))
 
 
@@ -119,7 +119,7 @@ def first_message_is_late(comes):
     return (talk.server(pets.greeting("")) if comes else talk).close()
 
 
-@shows("lag", (3, False), (6, False), (3, True))
+@shows("lag", (3, False), (5.1, False), (3, True))
 def upgrade_is_late(seconds, was_running):
     link = dial(1, after=2).send(C2S, upgrade_request())
     link.emit(S2C, ACK)

@@ -4,7 +4,7 @@ from tests.analyzer.diagnosis.staging import shows, twin
 from tests.support import pets
 from tests.support.conversation import Conversation
 from tests.support.game import Game, Relayed, relay_file
-from tests.support.packets import ACK, C2S, S2C, SYN, Tcp
+from tests.support.packets import ACK, C2S, S2C, SYN, Tcp, in_time_order
 from tests.support.pets import pet
 
 BACK_OFF = 0.2, 0.4, 0.8, 1.6
@@ -14,6 +14,11 @@ BACK_OFF = 0.2, 0.4, 0.8, 1.6
 @twin("lag", 1.9)
 def ping_left_unanswered(seconds):
     return Game().wait(15).ping().wait(seconds).pong().close()
+
+
+@shows("lag")
+def two_clients_of_one_host_freeze():
+    return in_time_order(*(Game(number, number).wait(15).ping().wait(3).pong().close() for number in range(2)))
 
 
 @shows("lag", C2S, S2C)
@@ -90,6 +95,15 @@ def call_sent_again_and_again(*delays):
     game = Game()
     number = game.call(confirmed=False)
     return game.resend(game.segments[-1], *delays).answer(number).close()
+
+
+@shows("lag", "10.0.0.1", "10.0.0.7")
+def outage_of_two_clients_with_the_second_at(host):
+    games = Game(), Game(1, after=1, client=host)
+    for game in games:
+        number = game.call(confirmed=False)
+        game.resend(game.segments[-1], *BACK_OFF).answer(number).close()
+    return in_time_order(*games)
 
 
 @shows("lag")

@@ -34,3 +34,17 @@ def confirmed_in_the_end():
     game = Game()
     number = game.call(confirmed=False)
     return game.resend(game.segments[-1], 0.3, 0.6, 1.2, 2.4).answer(number).close()
+
+
+@shows("peer-unreachable")
+def path_dies_well_after_longer_lag():
+    game = Game().lag(6).wait(3)
+    game.call(confirmed=False)
+    return game.resend(game.segments[-1], 0.3, 0.6, 1.2)
+
+
+@shows("peer-unreachable")
+def server_stops_reading_and_then_confirming():
+    game = Game().ack(S2C, window=0).wait(8).ack(S2C)
+    game.call(confirmed=False)
+    return game.resend(game.segments[-1], 0.3, 0.6, 1.2)

@@ -22,3 +22,19 @@ def another_programs_connection():
     other = dial(1, server=("10.0.0.9", 22)).send(C2S, b"SSH-2.0")
     other.emit(C2S, ACK, window=0)
     return in_time_order(Game().close(), other.wait(5).hang_up())
+
+
+@shows("receiver-stalled")
+def longest_stall_is_the_later_of_two():
+    game = Game().ack(C2S, window=0).wait(2.5).ack(C2S).wait(3)
+    return game.ack(C2S, window=0).wait(3).ack(C2S).close()
+
+
+@shows("receiver-stalled")
+def brief_stall_runs_into_a_late_pong():
+    return Game().wait(14).ack(C2S, window=0).wait(1.1).ack(C2S).ping().wait(3).pong().close()
+
+
+@shows("receiver-stalled")
+def servers_brief_stall_while_the_client_is_frozen():
+    return Game().wait(15).ping().ack(S2C, window=0).wait(1.1).ack(S2C).wait(3).pong().close()

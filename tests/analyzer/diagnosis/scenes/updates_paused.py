@@ -4,7 +4,7 @@ import struct
 from tests.analyzer.diagnosis.staging import shows, twin
 from tests.support import pets
 from tests.support.game import Game
-from tests.support.packets import in_time_order
+from tests.support.packets import C2S, in_time_order
 from tests.support.paths import PETS
 
 TIDE = struct.pack("<QBq", 1, 0, 100_000)
@@ -83,3 +83,29 @@ def updates_as_players_act():
 def another_clients_calls_show_why():
     caller = Game(1).wait(2.1)
     return in_time_order(Game().ticks().wait(4).ticks().close(), caller.answer(*caller.calls(8, 0.5)).close())
+
+
+@shows("updates-paused")
+def pause_well_after_lag():
+    return Game().lag().ticks().wait(3).ticks().close()
+
+
+def watcher():
+    """Its updates pause from 6 s to 10 s."""
+    return Game().wait(4).ticks().wait(4).ticks().close()
+
+
+@shows("updates-paused", 1, 11)
+@twin("updates-paused", 4, 9)
+def another_client_lags_for_3_s_from(start):
+    return in_time_order(watcher(), Game(1).wait(start).lag().close())
+
+
+@shows("updates-paused")
+def another_server_lags_meanwhile():
+    return in_time_order(watcher(), Game(1, server=("10.0.0.3", 3000)).wait(6).lag().close())
+
+
+@shows("updates-paused")
+def another_client_stalls_meanwhile():
+    return in_time_order(watcher(), Game(1).wait(6).ack(C2S, window=0).wait(3).ack(C2S).close())
