@@ -1,6 +1,7 @@
 from tests.analyzer.diagnosis.props import dial, greeted, player, subscribe
 from tests.analyzer.diagnosis.staging import shows, twin
-from tests.support.packets import in_time_order
+from tests.support.conversation import frame
+from tests.support.packets import C2S, S2C, in_time_order
 
 _IDENTITY, _ID = player(0)
 
@@ -15,6 +16,20 @@ def _two(first=(_IDENTITY, _ID), second=(_IDENTITY, _ID), **handshake):
 def both_are_in_use():
     older, newer = _two()
     return in_time_order(subscribe(older), newer)
+
+
+@shows("connection-id-reused")
+def both_close_later_and_a_third_has_no_id():
+    older, newer = _two()
+    third = greeted(dial(2, after=0.5).connect(), (player(2)[0], bytes(16)))
+    return in_time_order(subscribe(older).close(), newer.close(), third)
+
+
+@twin("connection-id-reused")
+def the_older_was_closed_and_its_client_answers_late():
+    older = greeted(dial().connect(), (_IDENTITY, _ID)).link
+    older.send(S2C, frame(b"", 8)).wait(2).send(C2S, frame(b"", 8, masked=True))
+    return in_time_order(older, greeted(dial(1).connect(), (_IDENTITY, _ID)))
 
 
 @twin("connection-id-reused")

@@ -1,5 +1,6 @@
-from tests.analyzer.diagnosis.props import dial, greeted, player
+from tests.analyzer.diagnosis.props import dial, exchange, greeted, player
 from tests.analyzer.diagnosis.staging import shows, twin
+from tests.support.conversation import http_response, upgrade_request
 from tests.support.packets import C2S, S2C, in_time_order
 
 _WITH_TOKEN = "/v1/database/pets/subscribe?token=*******1"
@@ -29,6 +30,16 @@ def back_after_a_close_frame(side, code):
 @shows("identity-lost")
 def two_bots_lose_theirs():
     return in_time_order(_dropped(), _dropped(1, 0.5), _visit(2, 6), _visit(3, 6.5))
+
+
+@shows("identity-lost")
+def only_the_later_of_two_is_back_in_time():
+    return in_time_order(_dropped(), _dropped(1, 1.5), _visit(2, 16))
+
+
+@shows("identity-lost")
+def back_at_the_second_try():
+    return in_time_order(_dropped(), exchange(upgrade_request(), http_response(503), dial(1, 6)), _visit(2, 7))
 
 
 @twin("identity-lost")

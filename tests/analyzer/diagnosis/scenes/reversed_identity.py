@@ -57,5 +57,11 @@ def nobodys():
 
 
 @twin("reversed-identity")
+def more_of_nobodys_than_are_searched_for():
+    calls = (pets.call(number, (bytes([number]) + _FRIEND[1:])[::-1], "gift") for number in range(60))
+    return playing().client(*calls), *_schema()
+
+
+@twin("reversed-identity")
 def in_an_array_of_bytes():
     return _gift(pets.sized(pets.IDENTITY[::-1])), NO_SCHEMA

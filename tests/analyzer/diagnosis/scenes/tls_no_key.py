@@ -1,4 +1,4 @@
-from tests.analyzer.diagnosis.props import dial, playing
+from tests.analyzer.diagnosis.props import ELSEWHERE, dial, playing
 from tests.analyzer.diagnosis.staging import File, shows, twin
 from tests.support.packets import S2C, in_time_order
 from tests.support.tls_records import CLIENT_RANDOM, SealedLink, opaque
@@ -57,3 +57,14 @@ def damaged_record():
 def beside_a_decoded_game(name, port):
     sealed = playing(SealedLink(dial(1, server=("127.0.0.1", port)).connect(), name=name))
     return in_time_order(playing(), sealed)
+
+
+@shows("tls-no-key", ("127.0.0.1", 443), ("192.0.2.9", 3000), ("192.0.2.9", 443))
+def nothing_but_its_address_to_go_by(*server):
+    return playing(SealedLink(dial(server=server).connect(), name=b"pets.example"))
+
+
+@shows("tls-no-key")
+def key_log_names_a_connection_elsewhere():
+    game = playing(SealedLink(dial(server=ELSEWHERE).connect(), name=b"pets.example"))
+    return game, *_keys(SealedLink.KEY_LOG.replace("0203", "ffff"))
