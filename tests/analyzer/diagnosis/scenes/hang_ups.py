@@ -40,6 +40,13 @@ def dropped_some_time_after_lag(seconds):
     return Game().lag().wait(seconds).hang_up(S2C)
 
 
+@shows("abrupt-close")
+def dropped_during_a_wait_with_no_cause():
+    game = Game()
+    game.call()
+    return game.wait(3).hang_up(S2C)
+
+
 @shows("abrupt-close", 0.5, 115, 125)
 def dropped_at_1_s_and_port_refuses_at(seconds):
     return in_time_order(dropped(), refused(retry(seconds)))
@@ -115,6 +122,6 @@ def nginx_cuts_and_another_gets_in(cut, back):
     return in_time_order(dropped(at=cut, proxy="nginx"), player(1, back, proxy="nginx").close())
 
 
-@shows("abrupt-close", (8, 7.3), (8, 6), (1, 7), (2, 7))
+@shows("abrupt-close", (8, 7.3), (8, 6), (0.5, 7), (1, 7), (2, 7))
 def second_cut_after_7_s_of_quiet(after, quiet):
     return in_time_order(dropped(at=7), dropped(1, quiet, after=after))

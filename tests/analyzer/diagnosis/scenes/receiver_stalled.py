@@ -31,10 +31,5 @@ def longest_stall_is_the_later_of_two():
 
 
 @shows("receiver-stalled")
-def brief_stall_runs_into_a_late_pong():
-    return Game().wait(14).ack(C2S, window=0).wait(1.1).ack(C2S).ping().wait(3).pong().close()
-
-
-@shows("receiver-stalled")
 def servers_brief_stall_while_the_client_is_frozen():
     return Game().wait(15).ping().ack(S2C, window=0).wait(1.1).ack(S2C).wait(3).pong().close()

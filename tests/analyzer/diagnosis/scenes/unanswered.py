@@ -86,6 +86,13 @@ def subscription_open_after_a_longer_download():
     return subscribing(Game().trickle(S2C, LARGE_UPDATE, 0.6).wait(2)).ticks(22, 0.5).close()
 
 
+@shows("unanswered-subscribe")
+def subscription_is_not_confirmed():
+    game = Game()
+    game.talk.client(pets.subscribe(2, "SELECT * FROM bowl"))
+    return game.until(11)
+
+
 @twin("unanswered-subscribe")
 def answer_may_be_behind_a_download():
     return subscribing().trickle(S2C, LARGE_UPDATE, 0.6).close()
