@@ -1,14 +1,20 @@
 """The summary's tables, which the text and HTML reports both show."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 
-from analyzer.report.document import Json
-from analyzer.report.summary.sentences import is_other_websocket, is_related, other_traffic, seconds_into, time_spent
+from analyzer.report.document import CLOSE_NOTIFY, Json
+from analyzer.report.summary.sentences import (
+    is_other_websocket,
+    is_related,
+    lead,
+    other_traffic,
+    seconds_into,
+    time_spent,
+)
 from analyzer.report.summary.table import Cell, Section, count_cell, id_cell, size_cell, time_cell
 from analyzer.report.units import spell_milliseconds
 from dissectors.base.wording import counted, shortened, spell_size
-from dissectors.core.connection import DIRECTIONS, SENDERS
+from dissectors.core.connection import DIRECTIONS, SENDERS, How
 
 FEW_CONNECTIONS = 6
 _WASTE, _MANY_UPDATES = 0.5, 20
@@ -20,7 +26,7 @@ def sections(report: Json) -> list[Section]:
         _other_websockets(report),
         _functions("Reducers", report["reducers"]),
         _functions("Procedures", report["procedures"]),
-        _tables(report["tables"]),
+        _tables(report["tables"], report["verdict"] if lead(report)[0] != "good" else None),
         _subscriptions(report),
         _slowest(report["slowest_calls"]),
         _message_types(report),
@@ -38,18 +44,20 @@ def _ending(report: Json, connection: Json) -> str:
 
 
 def _how_ended(ended: Json) -> str:
-    how = f"close {ended['code']}" if ended["code"] is not None else ended["how"]
+    if (ended["how"], ended["reason"]) == (How.TLS_ALERT, CLOSE_NOTIFY):
+        return f"{ended['by']} ({How.TLS_CLOSE})"
+    how = f"close {ended['code']}" if ended["code"] is not None else f"{ended['how']} {ended['error'] or ''}".strip()
     return f"{ended['by']} ({how}: {shortened(ended['reason'], 200)})" if ended["reason"] else f"{ended['by']} ({how})"
 
 
-def _who(connection: Json) -> Iterator[str]:
-    if connection["identity"]:
-        yield f"identity {connection['identity']}"
+def _who(connection: Json) -> list[tuple[str, str]]:
+    parts = [f"identity {connection['identity'][:16]}..."] if connection["identity"] else []
     if token := connection["token"]:
         expiry = f"expires {token['expires'][:19].replace('T', ' ')} UTC" if token["expires"] else "no expiry"
-        yield f"token from {token['issuer'] or 'an unnamed issuer'}, {expiry}"
-    elif connection["identity"] and connection["auth"] == "none":
-        yield "no token was sent, so that identity is new"
+        parts.append(f"token from {token['issuer'] or 'an unnamed issuer'}, {expiry}")
+    elif parts and connection["auth"] == "none":
+        parts.append("new, since no token was sent")
+    return [("dim", ", ".join(parts))] if parts else []
 
 
 def _path(tcp: Json | None) -> list[tuple[str, str]]:
@@ -94,7 +102,8 @@ def _connections(report: Json) -> Section:
         )
         names = (each["client"] or "-", each["server"] or "-", protocol, each["database"] or "-")
         remarks = [("dim", _ending(report, each)), *_path(each["tcp"])]
-        remarks += [("dim", line) for line in _who(each)]
+        if len(related) <= FEW_CONNECTIONS or each["token"] or each["id"] in troubled:
+            remarks += _who(each)
         if has_editions and each["schema"]:
             remarks.append(("dim", f"read with {each['schema']}"))
         if each["carried_by"] is not None:
@@ -136,18 +145,35 @@ def _error(error: Json) -> list[tuple[str, str]]:
 
 
 def _functions(title: str, functions: Json) -> Section:
-    headings = ["name", "calls", "ok", "failed", "no reply", "observed", "p50 ms", "p95 ms", "max ms", "bytes"]
-    section = Section(title, headings, "*>>>>>>>>>")
+    headings = [
+        "name",
+        "calls",
+        "ok",
+        "no rows",
+        "failed",
+        "no reply",
+        "observed",
+        "p50 ms",
+        "p95 ms",
+        "max ms",
+        "bytes",
+    ]
+    section = Section(title, headings, "*>>>>>>>>>>")
     for name, each in sorted(functions.items(), key=lambda item: -item[1]["calls"]):
-        counts = [count_cell(each[key]) for key in ("calls", "committed", "failed", "unanswered", "observed")]
+        counts = [
+            count_cell(each.get(key, 0))
+            for key in ("calls", "committed", "without_rows", "failed", "unanswered", "observed")
+        ]
         latencies = [time_cell(each["latency_ms"][key]) for key in ("p50", "p95", "max")]
         errors = [remark for error in each["errors"][:3] for remark in _error(error)]
         section.add([Cell(name), *counts, *latencies, size_cell(sum(each["bytes"].values()))], errors)
-    section.drop_if_zero("no reply", "observed")
+    section.drop_if_zero("no rows", "no reply", "observed")
+    if "no rows" in section.headings:
+        section.footer.append('"no rows" counts the commits that sent the caller no row change')
     return section
 
 
-def _tables(tables: Json) -> Section:
+def _tables(tables: Json, verdict: str | None) -> Section:
     keys = ["initial", "inserted", "updated", "deleted", "events", "dropped"]
     section = Section("Tables", ["name", *keys, "bytes"], "*>>>>>>>")
     for name, each in sorted(tables.items(), key=lambda item: -item[1]["bytes"]):
@@ -160,6 +186,8 @@ def _tables(tables: Json) -> Section:
     section.drop_if_zero("events", "dropped")
     if queried := sum(each["queried"] for each in tables.values()):
         section.footer.append(f"the bytes include {counted(queried, 'row')} in one-off query results")
+    if verdict:
+        section.footer.append(verdict)
     return section
 
 

@@ -44,7 +44,7 @@ def test_the_projects_own_corpus(cli):
 
 
 def test_a_baseline_of_format_1_still_opens(cli):
-    assert cli("check", DATA / "baseline-format-1").lines[-1] == "3 passed, 0 failed"
+    assert cli("check", DATA / "baseline-format-1").lines[-1] == "4 passed, 0 failed"
 
 
 def test_baselines_hold_no_token_or_absolute_path_and_move_with_their_folder(cli, corpus, tmp_path):
@@ -183,6 +183,17 @@ def test_the_bundled_baselines_know_every_code():
         for path in CAPTURES.rglob("*.baseline.json")
     }
     assert known == {" ".join(sorted(CODES))}, "run `analyze check captures --update`, and read the differences"
+
+
+@pytest.mark.parametrize(("knows_lag", "status"), [(False, 0), (True, 1)])
+def test_an_old_baseline_passes_without_its_false_alarm(cli, tmp_path, knows_lag, status):
+    folder = shutil.copytree(DATA / "baseline-format-1", tmp_path / "old")
+    path = folder / "first-publish.pcap.baseline.json"
+    baseline = json.loads(path.read_text("utf-8"))
+    assert baseline["expected"]["finding_counts"]["http-error"] == 1
+    baseline["expected"]["finding_codes_known"] += " lag" * knows_lag
+    path.write_text(json.dumps(baseline), "utf-8")
+    assert cli("check", folder / "first-publish.pcap").status == status
 
 
 @pytest.mark.parametrize(("name", "knows_lag"), [("two-rows-one-key.pcap", False), ("server-silent.pcap", True)])

@@ -49,6 +49,9 @@ class HttpCalls(Observer):
         if request in self._waiting:
             self._answer(self._waiting.pop(request), request, response)
 
+    def declined(self, request: HttpMessage) -> None:
+        self._waiting.pop(request, None)  # it surely did not run
+
     def close(self) -> None:
         self._scope.unanswered += self._waiting.values()
         self._waiting.clear()
