@@ -1,5 +1,7 @@
 """Which cause a wait is given when nothing was held up on the way, and by what sign."""
 
+from unittest.mock import Mock
+
 import pytest
 
 from analyzer.audit.calls import Calls
@@ -17,6 +19,10 @@ BUSY, STALLED = "database-busy", "server-stalled"
 AT_THE_SERVER = 0.0001  # seconds to it and back
 PING, ROWS = Witnesses(spoke=at(4)), Witnesses(spoke=at(4), sent_rows=at(4))
 SERVED = Witnesses(spoke=at(4), answered_later_call=at(4))
+
+
+def no_calls():
+    return Calls(tell=Mock(), subscribed=Mock())
 
 
 def reading(sent, delay):
@@ -161,14 +167,14 @@ CAUSES = [row for table in (READINGS, DELIVERIES, WITNESSES, PINGS, RUN_TIMES) f
 
 @pytest.mark.parametrize(("episodes", "outcome"), CAUSES)
 def test_the_cause_and_its_sign(episodes, outcome):
-    found, (cause, sign) = explain_answers(episodes, Calls(print)), outcome
+    found, (cause, sign) = explain_answers(episodes, no_calls()), outcome
     assert (found.why and found.why.name) == cause
     assert sign in text(found)
 
 
 @pytest.mark.parametrize(("quickest", "verdict"), [(0.9, "is quick at other times"), (1.1, "was never quick")])
 def test_the_first_call_in_line_is_a_suspect_unless_it_once_took_under_a_second(quickest, verdict):
-    calls = Calls(print)
+    calls = no_calls()
     for seconds in (quickest, 8):
         calls.figures[REDUCER]["sail"].latencies.add(span(seconds))
     said = text(explain_answers(waiting(call(1, read=0, name="chat"), call(read=0)), calls))
