@@ -5,7 +5,7 @@ from analyzer.audit.partings import Parting
 from analyzer.audit.relevance import is_counted
 from analyzer.diagnosis.rule import Rule
 from analyzer.diagnosis.why.causes import CLIENT_STALLED
-from dissectors.base.codes import WARNING, Code, Group, Trait
+from dissectors.base.codes import WARNING, Code, Evidence, Group, Trait
 from dissectors.base.words import Saying, Words
 from dissectors.core.connection import (
     C2S,
@@ -68,6 +68,8 @@ class IdleTimeout(Rule):
                     + (BECAUSE_OF_CLIENT if why is CLIENT_STALLED else BECAUSE)(did=_did(timeout))
                     + _seen(timeout)
                 )
+            elif Evidence.TCP in subject.connection.evidence:  # another recording would tell no more
+                finding.saying = cause + DROPPED(did=_did(timeout)) + _seen(timeout)
 
 
 def _did(timeout: Timeout) -> str:

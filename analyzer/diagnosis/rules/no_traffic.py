@@ -19,7 +19,7 @@ ONLY_A_PART = Words(
     Party.RECORDING,
 )
 NO_CONNECTION = Words(
-    seen="It has {packets:#packet}, and no connection to SpacetimeDB.",
+    seen="It has {packets:#packet}, and no connection that reads as SpacetimeDB's.",
     advice="Capture while the game runs, on the network interface and the port that it uses.",
 )
 BEGAN_LATE = Words(

@@ -39,5 +39,7 @@ class PeerUnreachable(Rule):
         if trouble := self.case.troubles.during(subject.connection, subject.dead.start[1], subject.dead.end):
             is_its_cause = subject.dead in trouble.explanation.holdups or not trouble.why
             trouble.claim(finding, is_effect=not is_its_cause)
+            if not is_its_cause and finding.party is not Party.NETWORK:  # a machine confirms data for a stalled program
+                finding.why = finding.blamed = None
             if trouble.why and is_its_cause:
                 finding.saying = trouble.explanation.saying + FOR_GOOD()

@@ -37,7 +37,8 @@ class ReversedIdentity(Rule):
 
     def __init__(self, case: Case) -> None:
         super().__init__(case)
-        self._in_rows: dict[str, bool] = {}
+        self._in_rows: set[str] = set()
+        self._searches = 0
 
     def on_fact(self, fact: PossiblyReversed, seen: Observation) -> Iterator[Finding]:
         identity, request = fact.identity, fact.request
@@ -47,12 +48,14 @@ class ReversedIdentity(Rule):
             yield self.about(seen, REVERSED(name=request.name, identity=identity))
 
     def _is_held(self, identity: str, connection: Connection) -> bool:
-        if identity not in self._in_rows and len(self._in_rows) < _MOST_SEARCHES:
+        if identity not in self._in_rows and self._searches < _MOST_SEARCHES:
+            self._searches += 1
             cache, as_bytes, as_text = (
                 self.case.audit.caches.get(connection),
                 bytes.fromhex(identity)[::-1],
                 identity.encode(),
             )
             rows = (row for table in (cache.tables.values() if cache else ()) for row in table.rows)
-            self._in_rows[identity] = any(as_bytes in row or as_text in row for row in rows)
-        return self._in_rows.get(identity, False)
+            if any(as_bytes in row or as_text in row for row in rows):
+                self._in_rows.add(identity)
+        return identity in self._in_rows

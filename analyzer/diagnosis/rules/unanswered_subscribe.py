@@ -17,9 +17,11 @@ _OVERDUE = 10 * NANOSECONDS
 NO_ROWS = Words(
     "A subscription got no answer, so the client never got its rows",
     "The subscription to `{sql}` in {source} had no answer in {waited:seconds}.",
-    "See the server's log, and try the query with `spacetime sql` to see how long it takes.",
-    Party.SERVER,
 )
+SEE_THE_SERVER = Words(
+    advice="See the server's log, and try the query with `spacetime sql` to see how long it takes.", party=Party.SERVER
+)
+PART_OF_A_WAIT = Words(advice="It was part of an episode of lag, so follow the advice for that.")
 
 
 class UnansweredSubscribe(Rule):
@@ -42,14 +44,15 @@ class UnansweredSubscribe(Rule):
             waited = end - request.stamp[1]
             is_overdue = waited - connection.frames.downloads.within(request.stamp[1], end) >= _OVERDUE
             if request.kind is SUBSCRIBE and is_overdue and not _was_not_listening(parting, request):
-                saying = NO_ROWS(sql=shortened("; ".join(request.queries), 120), waited=waited)
+                saying = NO_ROWS(sql=shortened("; ".join(request.queries), 120), waited=waited) + SEE_THE_SERVER()
                 yield self.at(connection, request.stamp, C2S, saying, request=request)
 
     def revise(self, finding: Finding, subject: Parting) -> None:
         if trouble := self.case.troubles.during(subject.connection, finding.time or 0, subject.end[1]):
-            trouble.claim(
-                finding, is_effect=trouble.why is not None or trouble.explanation.saying.party is not Party.SERVER
-            )
+            is_servers = trouble.explanation.saying.party is Party.SERVER
+            trouble.claim(finding, is_effect=trouble.why is not None or not is_servers)
+            if not is_servers:
+                finding.saying = finding.saying.without(SEE_THE_SERVER) + PART_OF_A_WAIT()
 
 
 def _was_not_listening(parting: Parting, request: Request) -> bool:

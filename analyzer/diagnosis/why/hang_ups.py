@@ -38,7 +38,7 @@ PROXY_NAMED = Words(seen="The connection ran through {proxy}.")
 CUT_ALIKE = Words(seen="The same quiet time came before the cut on {count:#connection}.")
 SESSION_TAKEN = Words(
     "Another connection took over this client's session",
-    "It claimed the same session at that moment (close 4000 in packet {packet}).",
+    "The other claimed the same session at that moment (close 4000 in packet {packet}).",
     "Give each connection a session id of its own.",
     Party.CLIENT,
 )
@@ -76,6 +76,7 @@ class _Server:
         self.heard: list[int] = []  # the latest that any socket up to this one heard from the server
         self.quiet: list[int] = []  # before each bare hang-up
         self.cut: list[int] = []  # when those were
+        self.cut_at: dict[int, Connection] = {}
 
     def sort(self) -> None:
         self.sockets.sort(key=lambda each: each.opened[1])
@@ -83,7 +84,7 @@ class _Server:
         self.opened = [each.opened[1] for each in self.sockets]
         self.heard = list(accumulate((each.frames.last_active[S2C] for each in self.sockets), max))
         cut = [(each, time) for each in self.sockets if (time := _bare_hang_up(each))]
-        self.cut = sorted(time for _, time in cut)
+        self.cut, self.cut_at = sorted(time for _, time in cut), {time: each for each, time in cut}
         # Clients that are dropped together have been quiet for equally long, which shows no timer.
         apart = {time // _TOGETHER: time - each.frames.last_active[S2C] for each, time in cut}
         self.quiet = sorted(quiet for second, quiet in apart.items() if second - 1 not in apart)
@@ -106,11 +107,11 @@ class HangUps:
     def __init__(self, audit: Audit, legs: Legs, troubles: Troubles) -> None:
         self._legs, self._troubles = legs, troubles
         self._servers: defaultdict[Endpoint, _Server] = defaultdict(_Server)
-        self._clashes: dict[tuple[Endpoint, str | None], Stamp] = {}
+        self._clashes: defaultdict[tuple[Endpoint, str | None], list[tuple[Stamp, str | None]]] = defaultdict(list)
         for each in filter(is_socket, audit.connections):
             self._servers[each.server].sockets.append(each)
             if each.ending and each.ending.code == SESSION_BUSY:
-                self._clashes[each.server, each.session.database] = each.ending.stamp
+                self._clashes[each.server, each.session.database].append((each.ending.stamp, each.session.identity))
         for each in audit.attempts.unopened:
             failure = each.link.failure
             if (each.ending and each.ending.direction == S2C) or (failure and failure.obstacle is Obstacle.REFUSED):
@@ -124,17 +125,18 @@ class HangUps:
         if (time := _bare_hang_up(connection)) is None:
             return None
         server, twin = self._servers[connection.server], self._legs.twins.get(connection)
-        clash, inner = self._clashes.get((connection.server, connection.session.database)), twin and twin.other.ending
-        if clash and abs(clash[1] - time) < _TOGETHER:
-            return ExplainedHangUp(Explanation(None, SESSION_TAKEN(packet=clash[0])))
-        trouble = self.trouble_before(connection, time)
-        had_stalled = trouble and trouble.explanation.why is causes.SERVER_STALLED
-        if not had_stalled and (refusal := self._refusal_after(server, time)):
+        inner, session = twin and twin.other.ending, connection.session
+        for clash, identity in self._clashes.get((connection.server, session.database), ()):
+            if abs(clash[1] - time) < _TOGETHER and (
+                identity == session.identity or not (identity and session.identity)
+            ):
+                return ExplainedHangUp(Explanation(None, SESSION_TAKEN(packet=clash[0])))
+        if not self._stall_before(connection, time) and (refusal := self._refusal_after(server, time)):
             saying = WENT_DOWN(
                 who="The server, or its proxy," if connection.route.front else "The server"
             ) + THEN_REFUSED(packet=refusal[0])
             return ExplainedHangUp(Explanation(causes.SERVER_DOWN, saying), Downtime(connection.server))
-        if trouble:
+        if trouble := self.trouble_before(connection, time):
             return ExplainedHangUp(trouble.explanation, trouble)
         if timeout := _proxy_timeout(connection, server, time):
             return ExplainedHangUp(timeout)
@@ -148,6 +150,10 @@ class HangUps:
         """One that lasted until about then."""
         return self._troubles.during(connection, time - _TOGETHER, time)
 
+    def _stall_before(self, connection: Connection, time: int) -> Trouble | None:
+        trouble = self.trouble_before(connection, time)
+        return trouble if trouble and trouble.explanation.why is causes.SERVER_STALLED else None
+
     def claim_for_downtime(self, finding: Finding, connection: Connection, time: int) -> bool:
         """Makes a finding an effect, if its server had gone down by that time and was still down."""
         server = self._servers[connection.server]
@@ -155,7 +161,8 @@ class HangUps:
         cut = server.cut[before - 1] if before else None
         if cut is None or not self._refusal_after(server, cut) or server.served_after(cut, time):
             return False
-        finding.story, finding.is_effect = Downtime(connection.server), True
+        finding.story = self._stall_before(server.cut_at[cut], cut) or Downtime(connection.server)
+        finding.is_effect = True
         finding.why, finding.blamed = causes.SERVER_DOWN.name, Party.SERVER
         return True
 

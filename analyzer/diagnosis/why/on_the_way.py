@@ -96,9 +96,30 @@ LONG_DOWNLOAD = Words(
     "Subscribe to fewer rows at a time, turn on compression, or use a server that is nearer.",
     Party.NETWORK,
 )
+STALLED_LATER = Words(
+    "The game waited for an answer, and then the client stopped responding too",
+    "The client stopped responding at packet {start}, but a request had already been open for {waited:seconds}.",
+    "See the server's log for the request, and the client's log for why it stopped.",
+)
 
 
 def explain_holdups(episode: Episode) -> Explanation | None:
+    found = _likeliest(episode)
+    if found and found.why is causes.CLIENT_STALLED and (waited := _wait_before(_began(found), episode)):
+        return Explanation(None, STALLED_LATER(waited=waited, start=min(each.start for each in found.holdups)[0]))
+    return found
+
+
+def _wait_before(time: int, episode: Episode) -> int | None:
+    """Of a request that had long been open by then, with nothing held up on the way."""
+    start = min(
+        (run.longest.start[1] for run in episode.runs if run.longest.start[1] + run.longest.length > time), default=time
+    )
+    waited = time - start
+    return waited if waited >= NOTICEABLE and covered(episode.holdups, start, time) * 2 < waited else None
+
+
+def _likeliest(episode: Episode) -> Explanation | None:
     """The first cause among those that account for much of the episode. None if little was held up."""
     start, end = episode.start[1], episode.end
     vague = [each for each in episode.holdups if isinstance(each, Stuck | Backlog) and each.within(start, end)]

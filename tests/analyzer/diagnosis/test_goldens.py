@@ -17,6 +17,7 @@ from tests.analyzer.diagnosis.staging import all_scenes, play
 
 GOLDEN = Path(__file__).with_name("golden")
 ONLY_WITH_TSHARK = (CUT_FOR_TSHARK, WIRESHARK_STOPPED)  # test_tshark.py has their text
+NO_FINDINGS = ("analyzer.diagnosis.leads", "analyzer.diagnosis.panics")  # test_trace.py has their text
 SCENES = [scene for scenes in all_scenes().values() for scene in scenes]
 
 
@@ -58,6 +59,7 @@ def test_every_sentence_is_in_a_golden():
         f"{module.name}: {template}"
         for package in (analyzer.diagnosis, dissectors.base, dissectors.core)
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+        if module.name not in NO_FINDINGS
         for words in declared_words(list(vars(import_module(module.name)).values()))
         if words not in ONLY_WITH_TSHARK
         for template in (words.title, words.seen, words.advice)

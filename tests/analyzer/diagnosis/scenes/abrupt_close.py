@@ -83,7 +83,9 @@ def proxy_hangs_up_on_both_sides():
 
 @shows("abrupt-close")
 def session_is_taken_over():
-    return in_time_order(Game().wait(1).hang_up(S2C), Game(1, after=1).talk.close(S2C, 4000))
+    return in_time_order(
+        Game().wait(1).hang_up(S2C), Game(1, after=1, who=(b"\1" * 32, b"\2" * 16)).talk.close(S2C, 4000)
+    )
 
 
 @shows("abrupt-close")

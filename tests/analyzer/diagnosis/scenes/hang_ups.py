@@ -88,7 +88,7 @@ def stalled_server_is_killed():
 @shows("abrupt-close", -1.5, 1.5)
 def session_clash_at_another_time(seconds):
     game = Game().ticks(30).hang_up(S2C)
-    return in_time_order(game, player(1, 3 + seconds).talk.close(S2C, 4000))
+    return in_time_order(game, player(1, 3 + seconds, who=(b"\1" * 32, b"\2" * 16)).talk.close(S2C, 4000))
 
 
 @shows("abrupt-close", (S2C, 0), (C2S, 1.5))
@@ -125,3 +125,12 @@ def nginx_cuts_and_another_gets_in(cut, back):
 @shows("abrupt-close", (8, 7.3), (8, 6), (0.5, 7), (1, 7), (2, 7))
 def second_cut_after_7_s_of_quiet(after, quiet):
     return in_time_order(dropped(at=7), dropped(1, quiet, after=after))
+
+
+@shows("abrupt-close", 0, 1)
+def first_of_two_session_clashes_is_of_player(number):
+    clashes = (
+        Game(each, after, who=(bytes([number + 1]) * 32, bytes([each + 1]) * 16)).talk.close(S2C, 4000)
+        for each, after in ((1, 3), (2, 21))
+    )
+    return in_time_order(Game().ticks(30).hang_up(S2C), *clashes)

@@ -85,3 +85,10 @@ def client_was_not_heard():
 @shows("idle-timeout")
 def client_wakes_and_closes():
     return paused(40).link.send(C2S, frame(b"\x03\xe8", 8, masked=True)).hang_up(S2C)
+
+
+@shows("idle-timeout")
+def call_was_open_long_before_the_client_froze():
+    game = Game()
+    game.call()
+    return game.wait(15).ping().wait(16).hang_up(S2C)

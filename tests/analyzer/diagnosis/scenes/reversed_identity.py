@@ -65,3 +65,9 @@ def more_of_nobodys_than_are_searched_for():
 @twin("reversed-identity")
 def in_an_array_of_bytes():
     return _gift(pets.sized(pets.IDENTITY[::-1])), NO_SCHEMA
+
+
+@shows("reversed-identity")
+def one_whose_row_comes_after_the_first_try():
+    talk = _gift(_FRIEND[::-1], playing()).server(pets.committed(5, pets.change("pet", [_FRIEND])))
+    return _gift(_FRIEND[::-1], talk), NO_SCHEMA
