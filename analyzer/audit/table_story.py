@@ -1,5 +1,6 @@
 """What each client asked for and got of one table."""
 
+import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -39,6 +40,7 @@ class Cover:
 class Coverage(Enum):
     ALL_ROWS = auto()
     SOME_ROWS = auto()
+    CHANGING = auto()  # a subscription was just beginning or ending
     NONE = auto()
     UNKNOWN = auto()
 
@@ -88,13 +90,15 @@ class Subscriber:
         return self.connection.is_whole(S2C) and self.connection.is_whole(C2S)
 
     def coverage_at(self, time: int) -> Coverage:
-        then = {
-            each.is_narrowed
+        spans = [
+            (each, each.applied[1], each.ended[1] if each.ended else math.inf)
             for each in (*self.live.values(), *self.covers)
-            if each.applied and each.asked[1] <= time <= (each.ended or (0, time))[1]
-        }
-        if then:
-            return Coverage.SOME_ROWS if all(then) else Coverage.ALL_ROWS
+            if each.applied
+        ]
+        if firm := [each for each, start, end in spans if start + _IN_FLIGHT <= time <= end - _IN_FLIGHT]:
+            return Coverage.SOME_ROWS if all(each.is_narrowed for each in firm) else Coverage.ALL_ROWS
+        if any(each.asked[1] - _IN_FLIGHT <= time <= end for each, _, end in spans):
+            return Coverage.CHANGING
         return Coverage.NONE if self.is_whole and not self.unlisted else Coverage.UNKNOWN
 
 

@@ -14,6 +14,7 @@ from dissectors.core.timing import NANOSECONDS, Stamp
 
 _HELD_FOR = 30 * NANOSECONDS  # a client that is further behind is dropped
 _MOST_HELD, _MOST_UNWANTED = 50_000, 5000
+_MOST_REPEATS = 64  # of one row, which may take a value again and again
 _IN_FLIGHT = NANOSECONDS // 2
 _EDITS = (Op.INSERT, Op.UPDATE, Op.DELETE)
 
@@ -62,7 +63,8 @@ class History:
     ) -> None:
         """`is_by_row` means that the test looks at the row alone, so one answer holds for every client."""
         self._story, self._capture, self._test, self._is_by_row = story, capture, test, is_by_row
-        self._present: set[Connection] = set()  # without those that had left before the last entry that is settled
+        self._present: set[Connection] = set()  # at the time of the last change that was settled
+        self._arriving: deque[tuple[int, Connection]] = deque()  # after that
         self._open: dict[Key, list[ToldChange]] = {}
         self._wanted: deque[ToldChange] = deque()
         self._unwanted: deque[ToldChange] = deque()  # a later copy may still pass the test
@@ -71,7 +73,7 @@ class History:
         wanted = self._wanted
         for event in events:
             if type(event) is WireMessage and event.stamp is event.connection.session.greeted:
-                self._present.add(event.connection)
+                self._arriving.append((event.stamp[1], event.connection))
             if (own := self._story.accept(event)) and isinstance(event, WireMessage):
                 for change in _rejoined(own):
                     self._add(event, change)
@@ -85,7 +87,7 @@ class History:
     def _add(self, message: WireMessage, change: RowChange) -> None:
         keys, number = _keys(change), message.connection.id
         entry = next(
-            (each for key in keys for each in self._open.get(key, ()) if self._is_same(each, message, change)), None
+            (each for key in keys for each in self._candidates(key) if self._is_same(each, message, change)), None
         )
         is_news = entry is None or (change.old is not None and entry.change.old is None)
         if entry is None:
@@ -103,6 +105,11 @@ class History:
             self._wanted.append(entry)
         if len(self._unwanted) > _MOST_UNWANTED and not (oldest := self._unwanted.popleft()).is_wanted:
             self._retire(oldest)
+
+    def _candidates(self, key: Key) -> list[ToldChange]:
+        """The oldest first, since a client that is behind gets them in order. First rows match only the latest."""
+        alike = self._open.get(key, [])
+        return alike[-1:] if key[0] in (Op.INITIAL, Op.DROPPED) else alike[-_MOST_REPEATS:]
 
     def _is_same(self, entry: ToldChange, message: WireMessage, change: RowChange) -> bool:
         known = entry.change
@@ -126,6 +133,8 @@ class History:
     def _settle(self, entry: ToldChange) -> ToldChange:
         if entry.change.op not in (Op.INITIAL, Op.DROPPED):
             time, readers = entry.stamp[1], self._story.readers
+            while self._arriving and self._arriving[0][0] < time:
+                self._present.add(self._arriving.popleft()[1])
             self._present -= {each for each in self._present if each.ending and each.ending.stamp[1] < time}
             others = (each for each in self._present if each.id not in entry.got and self._was_listening(each, time))
             missed = {each.id: readers[each].coverage_at(time) for each in others if each in readers}
@@ -137,5 +146,4 @@ class History:
         until = ending.stamp[1] if ending else self._capture.latest[1]
         if connection.link.hidden & Hidden.ENDINGS:
             until = max(connection.frames.last_active)
-        began = connection.session.greeted or connection.opened
-        return began[1] < time < until - _IN_FLIGHT and not connection.lossy(S2C)
+        return time < until - _IN_FLIGHT and not connection.lossy(S2C)

@@ -24,6 +24,7 @@ _KINDS = {
 _SUBSCRIBED = {
     Coverage.ALL_ROWS: "though subscribed",
     Coverage.SOME_ROWS: "subscribed to only some rows",
+    Coverage.CHANGING: "just then subscribing or unsubscribing",
     Coverage.NONE: "not subscribed",
     Coverage.UNKNOWN: "subscriptions not all known",
 }

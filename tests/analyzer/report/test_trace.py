@@ -223,6 +223,13 @@ def test_a_change_is_told_once_with_who_got_it(trace):
     assert "not to 4 (though subscribed); not to 5 (subscribed to only some rows); not to 6 (not subs" in story["text"]
 
 
+def test_a_client_whose_subscription_is_on_its_way_is_not_called_subscribed(trace):
+    joining = at(0.95, client(1)).client(pets.subscribe(1, ALL_PETS))
+    at(1.05, joining).server(pets.applied(1, pet=[pet(1, "Rex1")]))
+    story = trace(fed(client(0, ALL_PETS), [1]), at(5, joining).close(), where='op == "update"')
+    assert "not to 1 (just then subscribing or unsubscribing)" in story["text"]
+
+
 def test_the_same_change_twice_is_two_changes(trace):
     talks = [client(number, ALL_PETS) for number in (0, 1)]
     there, back = pets.update(renamed(1)), pets.update(change("pet", [REX], [pet(1, "Rex1")]))
