@@ -3,6 +3,7 @@
 import re
 from functools import lru_cache
 
+from dissectors.base.wording import shortened
 from dissectors.core.events import Request
 from dissectors.protocols.spacetimedb.schema.model import ModuleSchema
 
@@ -16,6 +17,11 @@ EVERY_TABLE = "*"
 
 def sql_of(request: Request) -> str:
     return "\n".join(query.strip() for query in request.queries)
+
+
+def without_its_sql(error: str) -> str:
+    """The server's error for a query ends by repeating it."""
+    return shortened(error.partition(", executing: ")[0], 300)
 
 
 def normalised(query: str) -> str:

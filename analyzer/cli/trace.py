@@ -1,4 +1,4 @@
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import chain
 from typing import Any
 
@@ -29,7 +29,7 @@ def command(name: str, display_filter: str | None, as_json: bool, **flags: Any) 
     session = CommandRun(flags)
     records, summary, test = session.records, session.analysis.summary, session.filter(display_filter)
     traced = Traced(name, summary)
-    history: Iterable[ToldChange]
+    history: Iterable[ToldChange] = ()
     if test:
         rows = History(
             traced.story,
@@ -39,18 +39,14 @@ def command(name: str, display_filter: str | None, as_json: bool, **flags: Any) 
         )
         history = rows.entries(session.analysis.events())
     else:
-        history = _only_the_story(session, traced)
+        with session.running():
+            for event in session.analysis.events():
+                traced.story.accept(event)
     if as_json:
         session.stream(trace_json(traced, history, records), end="")
         if traced.nearest:
             output.tell(records.shown(f"there is no table {name}; did you mean {traced.nearest}?"))
     else:
         text = TraceText(traced, records, Prose(output.painter(), output.text_width()))
-        session.stream(chain(text.history(history) if test else map(str, history), text.story()))
+        session.stream(chain(text.history(history) if test else (), text.story()))
     return session.status
-
-
-def _only_the_story(session: CommandRun, traced: Traced) -> Iterator[ToldChange]:
-    for event in session.analysis.events():
-        traced.story.accept(event)
-    yield from ()

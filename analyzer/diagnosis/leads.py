@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
-from analyzer.audit.queries import EVERY_TABLE
+from analyzer.audit.queries import EVERY_TABLE, without_its_sql
 from analyzer.audit.table_story import Streak, Subscriber, TableStory
 from analyzer.diagnosis.case import Case
 from dissectors.base.codes import Group, Trait
@@ -126,9 +126,8 @@ def find_leads(
 
 
 def _who(readers: Sequence[Subscriber]) -> str:
-    numbers = [str(each.connection.id) for each in readers[:_MOST_NAMED]]
-    numbers += [f"{len(readers) - _MOST_NAMED:,} more"] if len(readers) > _MOST_NAMED else []
-    return f"Connection{'s' if len(readers) > 1 else ''} {listed(numbers)}"
+    numbers = listed((each.connection.id for each in readers), _MOST_NAMED)
+    return f"Connection{'s' if len(readers) > 1 else ''} {numbers}"
 
 
 def _absences(story: TableStory, readers: Sequence[Subscriber], served: Sequence[Subscriber]) -> Iterator[Saying]:
@@ -168,7 +167,7 @@ def _refusals(readers: Sequence[Subscriber]) -> Iterator[Saying]:
         for cover in reader.covers:
             if cover.error is None or cover.ended is None or last_applied.get(cover.queries, cover.asked) > cover.asked:
                 continue
-            said = shortened(cover.error.partition(", executing: ")[0], 300)  # it repeats the SQL
+            said = without_its_sql(cover.error)
             if said not in told and len(told) < _MOST_NAMED:
                 told.add(said)
                 words = DROPPED if cover.applied else REFUSED

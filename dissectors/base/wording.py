@@ -39,8 +39,10 @@ def _bare(name: str) -> str:
     return name.lower().replace("_", "").replace("-", "")
 
 
-def listed(items: Iterable[object]) -> str:
-    *others, last = map(str, items)
+def listed(items: Iterable[object], most: int | None = None) -> str:
+    """Those after the first `most` are only counted."""
+    names = list(map(str, items))
+    *others, last = names if most is None or len(names) <= most else [*names[:most], f"{len(names) - most:,} more"]
     return f"{', '.join(others)} and {last}" if others else last
 
 

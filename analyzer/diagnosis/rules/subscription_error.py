@@ -2,6 +2,7 @@ import re
 from collections.abc import Iterator
 
 from analyzer.audit.facts import SubscriptionRefused
+from analyzer.audit.queries import without_its_sql
 from analyzer.diagnosis.rule import Rule
 from dissectors.base.codes import WARNING, Code, Group
 from dissectors.base.wording import shortened
@@ -52,7 +53,7 @@ class SubscriptionError(Rule):
 
     def on_fact(self, fact: SubscriptionRefused, seen: Observation) -> Iterator[Finding]:
         request = fact.request
-        said = shortened((request.error or "").partition(", executing: ")[0], 300)  # it repeats the SQL
+        said = without_its_sql(request.error or "")
         if fact.was_live or request.kind is Kind.UNSUBSCRIBE:
             yield self.about(seen, (ENDED if fact.was_live else NOT_UNSUBSCRIBED)(said=said))
             return

@@ -30,11 +30,6 @@ _SUBSCRIBED = {
 }
 
 
-def _some(items: Iterable[object]) -> str:
-    names = list(map(str, items))
-    return listed(names if len(names) <= _MOST_NAMES else [*names[:_MOST_NAMES], f"{len(names) - _MOST_NAMES:,} more"])
-
-
 class TraceText:
     def __init__(self, traced: Traced, records: Records, prose: Prose) -> None:
         self._traced, self._records, self._prose = traced, records, prose
@@ -53,10 +48,10 @@ class TraceText:
 
     def _fate(self, entry: ToldChange) -> str:
         parts = [f"made by {entry.reducer}"] if entry.reducer else []
-        parts.append(f"sent to connection{'s' if len(entry.got) > 1 else ''} {_some(sorted(entry.got))}")
+        parts.append(f"sent to connection{'s' if len(entry.got) > 1 else ''} {listed(sorted(entry.got), _MOST_NAMES)}")
         for coverage, remark in _SUBSCRIBED.items():
             if numbers := [number for number, each in (entry.missed or {}).items() if each is coverage]:
-                parts.append(f"not to {_some(numbers)} ({remark})")
+                parts.append(f"not to {listed(numbers, _MOST_NAMES)} ({remark})")
         return "; ".join(parts)
 
     def story(self) -> Iterator[str]:
@@ -118,7 +113,7 @@ class TraceText:
             if EVERY_TABLE in reader.other_tables:
                 yield "It subscribed to all tables, which leaves out private tables and event tables."
             else:
-                yield f"It subscribed only to {_some(others)}." if others else "It subscribed to nothing."
+                yield f"It subscribed only to {listed(others, _MOST_NAMES)}." if others else "It subscribed to nothing."
         yield from (self._cover(each, reader) for each in reader.covers[:_MOST_COVERS])
         if more := len(reader.covers[_MOST_COVERS:]) + reader.unlisted:
             yield f"It made {counted(more, 'more subscription')} to this table."
