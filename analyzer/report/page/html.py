@@ -4,15 +4,13 @@ import base64
 import hashlib
 import os
 from collections.abc import Sequence
-from importlib.resources import files
-from typing import Any
 
-from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from analyzer.report.document import Json
 from analyzer.report.hexdump import excerpt_lines
 from analyzer.report.page.charts import Timeline, latency_chart, table_chart, traffic_chart
+from analyzer.report.page.templating import asset, filled
 from analyzer.report.summary.sections import sections
 from analyzer.report.summary.sentences import (
     cause_place,
@@ -24,23 +22,11 @@ from analyzer.report.summary.sentences import (
     other_traffic,
     what_to_try,
 )
-from analyzer.report.terminal import Painter, plain
-from analyzer.version import VERSION
+from analyzer.report.terminal import Painter
 from dissectors.base.codes import SEVERITIES
 
 _FEW_ROWS, _FEW_PAYLOADS = 8, 3  # the rest are folded away
 _LONGEST_WORD = 22  # an IPv4 address and its port
-
-
-def _asset(name: str) -> str:
-    return (files("analyzer.report.page") / name).read_text("utf-8")
-
-
-def _tidy(value: Any) -> Any:
-    """Every value that the template prints passes through here, before it is escaped."""
-    if isinstance(value, float):
-        return f"{value:.10g}"
-    return plain(value) if type(value) is str else value
 
 
 def _cell_class(heading: str, side: str, text: str) -> str:
@@ -53,12 +39,10 @@ def _cell_class(heading: str, side: str, text: str) -> str:
 
 
 def html_page(report: Json, names: Sequence[str], timeline: Timeline) -> str:
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, finalize=_tidy, trim_blocks=True, lstrip_blocks=True
-    )
-    script = _asset("sort.js")
+    script = asset("sort.js")
     malformed, others = listed_causes(report)
-    return environment.from_string(_asset("report.html")).render(
+    return filled(
+        asset("report.html"),
         title=", ".join(os.path.basename(name) for name in names),
         extent=extent(report),
         lead=lead(report),
@@ -77,8 +61,6 @@ def html_page(report: Json, names: Sequence[str], timeline: Timeline) -> str:
         severities=SEVERITIES,
         place=cause_place,
         hex=lambda finding: list(excerpt_lines(finding, Painter(False))),
-        style=Markup(_asset("style.css")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        version=VERSION,
     )

@@ -1,0 +1,1 @@
+"""Two recordings' figures, side by side."""
