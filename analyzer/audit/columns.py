@@ -16,17 +16,20 @@ _LARGEST_SAMPLED = 1 << 16  # bytes in a row
 class Changes(NamedTuple):
     shares: dict[str, float]  # for each column, of the updates
     unchanged: float  # of the new rows' bytes
+    sizes: dict[str, float]  # each column's mean
+    distinct: int  # updates in the sample, without the copies that other clients got
 
 
 class UpdateSample:
     """A reservoir (Li's algorithm L), seeded so that one capture always gives one result."""
 
-    __slots__ = ("_chance", "_next", "_pairs", "_seen", "_weight")
+    __slots__ = ("_chance", "_changes", "_next", "_pairs", "_seen", "_weight")
 
     def __init__(self) -> None:
         self._pairs: list[tuple[Table, bytes, bytes]] = []
         self._seen = self._next = 0
         self._weight = 1.0
+        self._changes: Changes | None = None
         self._chance = random.Random(0)
 
     def add(self, change: TableChange, copies: int) -> None:
@@ -37,22 +40,28 @@ class UpdateSample:
             self._keep((change.table, *_pair_near(change, self._next - first)))
 
     def changes(self) -> Changes | None:
-        changed, count, total, same = Counter[str](), 0, 0, 0
+        self._changes = self._changes or self._compare()
+        return self._changes
+
+    def _compare(self) -> Changes | None:
+        changed, sizes, count, same = Counter[str](), Counter[str](), 0, 0
         for table, old, new in self._pairs:
             before, after = table.columns(old), table.columns(new)
             count += bool(before and after)
             for name, value in after.items() if before else ():
                 changed[name] += value != before[name]
-                total += len(value)
+                sizes[name] += len(value)
                 same += len(value) * (value == before[name])
         shares = {name: round(times / count, 3) for name, times in changed.items()}
-        return Changes(shares, round(same / total, 3)) if total else None
+        means = {name: size / count for name, size in sizes.items()}
+        distinct = len({pair[1:] for pair in self._pairs})
+        return Changes(shares, round(same / sizes.total(), 3), means, distinct) if sizes.total() else None
 
     def _keep(self, pair: tuple[Table, bytes, bytes]) -> None:
         if len(pair[2]) <= _LARGEST_SAMPLED or not self._pairs:
             place = len(self._pairs) if len(self._pairs) < _SAMPLE else self._chance.randrange(_SAMPLE)
             self._pairs[place : place + 1] = [pair]
-        self._next += 1
+        self._next, self._changes = self._next + 1, None
         if self._next >= _SAMPLE:
             self._weight *= (1 - self._chance.random()) ** (1 / _SAMPLE)
             self._next += int(math.log(1 - self._chance.random()) / math.log1p(-min(self._weight, 1 - 1e-12)))

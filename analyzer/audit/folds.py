@@ -13,6 +13,7 @@ from analyzer.audit.partings import Parting, parting_of
 from analyzer.audit.queries import tables_read_by
 from analyzer.audit.relevance import is_ours, is_socket
 from analyzer.audit.replies import odd_facts
+from analyzer.audit.sending.receivers import Receivers
 from analyzer.audit.traffic import Traffic
 from analyzer.audit.waits.ledger import Ledger
 from dissectors.base.limits import Limits
@@ -37,14 +38,16 @@ class Audit:
         self.duplicates = Duplicates()
         self.identities: set[str | None] = set()  # of the clients so far
         self.waits = Ledger(self.caches)
+        self.receivers = Receivers(self._queries_of)
         self._tell = tell
         self._broadcast: Content | None = None  # the last with rows; its copies follow one another
         self._move: Move | None = None
 
     def message(self, message: WireMessage) -> None:
         content, request, connection = message.content, message.request, message.connection
+        is_sent, held = message.direction == S2C, None
         self.traffic.accept(message)
-        if message.direction == S2C:
+        if is_sent:
             self.waits[connection].hear(message)
         if request is not None:
             if request.kind not in self.calls.figures:
@@ -62,7 +65,7 @@ class Audit:
                 cache.judge_probes(connection, message.stamp[1])
                 cache.divergence.touch(content.changes)
             if content.subscriptions:
-                self._change_sets(message, cache)
+                held = self._change_sets(message, cache)
             else:
                 if content is not self._broadcast:
                     self._broadcast, self._move = content, as_move(content.changes)
@@ -72,6 +75,9 @@ class Audit:
         elif message.stamp is connection.session.greeted and request is None:
             self.waits[connection].greeted(message.stamp)
             self.identities.add(connection.session.identity)
+            self.receivers.greeted(message)
+        if is_sent:
+            self.receivers.accept(message, held)
 
     def control(self, frame: ControlFrame) -> None:
         if frame.direction == S2C and frame.content.type == "Ping" and frame.connection.session.spacetimedb:
@@ -90,6 +96,7 @@ class Audit:
         self.traffic.forget(connection)
         self.duplicates.forget(connection)
         self.attempts.close(connection)
+        self.receivers.close(connection, parting.end)
         if any(connection.link.payload_bytes):
             self.connections.append(connection)
         is_waiting = connection in self.waits or connection.session.awaiting or closed.unanswered
@@ -107,14 +114,27 @@ class Audit:
             self.traffic.subscribing(message, request)
         elif message.content.type == "HttpSql":
             self.traffic.read_over_http.update(tables_read_by(request.queries[0]))
-        elif request.kind is Kind.QUERY and (cache := self.caches.get(message.connection)):
-            if message.direction == C2S:
+        elif request.kind is Kind.QUERY:
+            cache = self.caches.get(message.connection)
+            if message.direction == S2C:
+                self.receivers.refetches.accept(message)
+            if cache and message.direction == C2S:
                 cache.divergence.ask(request)
-            else:
+            elif cache:
                 cache.divergence.answer(message, request)
 
-    def _change_sets(self, message: WireMessage, cache: ClientCache) -> None:
+    def _change_sets(self, message: WireMessage, cache: ClientCache) -> dict[str, int]:
+        """Returns how many of each table's rows the client held already."""
         self.traffic.end_sets(message)
         self.duplicates.accept(message)
         self.waits[message.connection].changes_subscriptions()
+        tables = self.traffic.tables
+        before = {each.table.name: tables[each.table.name].repeated for each in message.content.changes}
         cache.apply_subscriptions(message)
+        return {name: tables[name].repeated - count for name, count in before.items()}
+
+    def _queries_of(self, connection: Connection) -> tuple[str, ...]:
+        cache = self.caches.get(connection)
+        return (
+            tuple(query for live in cache.divergence.live.values() for query in live.queries if query) if cache else ()
+        )

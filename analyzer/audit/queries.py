@@ -11,6 +11,7 @@ _SELECT = re.compile(r'select (?:"?(\w+)"?\.)?\* from "?([\w.*]+)', re.IGNORECAS
 _PART = re.compile(r"('(?:[^']|'')*'?)|\s+")
 _FROM = re.compile(r'\bfrom "?([\w.]+)', re.IGNORECASE)
 _NARROWING = re.compile(r" (?:where|join) ", re.IGNORECASE)
+_JOIN = re.compile(r" join ", re.IGNORECASE)
 _STATEMENT = re.compile(r"(?:'[^']*'?|[^;'])+")
 EVERY_TABLE = "*"
 
@@ -57,6 +58,10 @@ def is_everything(query: str) -> bool:
 @lru_cache(maxsize=256)
 def is_narrowed(query: str) -> bool:
     return _NARROWING.search(normalised(query)) is not None
+
+
+def is_join(query: str) -> bool:
+    return _JOIN.search(normalised(query)) is not None
 
 
 def tables_read_by(sql: str) -> list[str]:

@@ -7,10 +7,12 @@ from analyzer.audit.calls import CallFigures
 from analyzer.audit.columns import UpdateSample
 from analyzer.audit.latency import SlowCall, queued_behind
 from analyzer.audit.quantiles import Latencies
+from analyzer.audit.sending.receivers import Receiver
 from analyzer.audit.traffic import BigMessage, Subscription, TableFigures, Traffic
 from analyzer.diagnosis.panics import hint_for
 from analyzer.diagnosis.summary import Summary
 from analyzer.diagnosis.why.slow_calls import explain_call
+from analyzer.report.savings import savings_of
 from analyzer.report.units import milliseconds, rfc3339
 from analyzer.sources.source import CaptureFacts
 from dissectors.core.connection import C2S, DIRECTIONS, S2C, SENDERS, Connection, Endpoint, Hidden, How
@@ -54,6 +56,7 @@ def report_document(summary: Summary, show_secrets: bool) -> Json:
         "slowest_calls": [_slow_call(call, why, [each.call for each in slowest]) for call, why in slowest],
         "verdict": summary.verdicts.overall,
         "finding_counts": dict(sorted(summary.log.counts.items())),
+        "savings": savings_of(summary.audit),
     }
     shown: Json = document if show_secrets else redact(document)
     causes = summary.log.causes()
@@ -117,6 +120,7 @@ def _address(endpoint: Endpoint) -> str | None:
 
 def _connection(connection: Connection, summary: Summary) -> Json:
     ending, session, twin = connection.ending, connection.session, summary.legs.twins.get(connection)
+    receiver = summary.audit.receivers.by_connection.get(connection)
     hides_control = (
         connection.route.protocol in (None, "http", "http/2") or connection.link.hidden & Hidden.CONTROL_FRAMES
     )
@@ -170,6 +174,18 @@ def _connection(connection: Connection, summary: Summary) -> Json:
         if hides_control
         else dict(zip(("ping", "pong", "close"), connection.frames.control, strict=True)),
         "tcp": connection.link.tcp and _tcp(connection.link.tcp, connection.link.seen),
+        "compression": receiver and receiver.compression,
+        "data_rate": receiver and _data_rate(receiver),
+    }
+
+
+def _data_rate(receiver: Receiver) -> Json | None:
+    if (rate := receiver.rate) is None:
+        return None
+    return {
+        "bytes_per_second": round(rate, 1),
+        "bytes_per_hour": round(rate * 3600),
+        "snapshot_bytes": receiver.snapshot_bytes,
     }
 
 

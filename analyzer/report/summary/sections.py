@@ -18,6 +18,13 @@ from dissectors.core.connection import DIRECTIONS, SENDERS, How
 
 FEW_CONNECTIONS = 6
 _WASTE, _MANY_UPDATES = 0.5, 20
+_HOW_TO_SAVE = {
+    "overlap": "Send each row of {} once",
+    "unchanged-columns": "Split the table {}",
+    "compression": "Turn compression on",
+    "resubscribe": "Fetch the same rows only once",
+}
+_COMPRESSION = {"brotli": "Brotli", "none": "off"}
 
 
 def sections(report: Json) -> list[Section]:
@@ -28,9 +35,10 @@ def sections(report: Json) -> list[Section]:
         _functions("Procedures", report["procedures"]),
         _tables(report["tables"], report["verdict"] if lead(report)[0] != "good" else None),
         _subscriptions(report),
+        _savings(report["savings"]),
         _slowest(report["slowest_calls"]),
         _message_types(report),
-        _largest(report["traffic"]),
+        _largest(report),
     ]
     return [section for section in built if section.rows]
 
@@ -73,6 +81,14 @@ def _path(tcp: Json | None) -> list[tuple[str, str]]:
     return [("dim", ", ".join(parts))] if parts else []
 
 
+def _data_rate(connection: Json) -> list[tuple[str, str]]:
+    if not (rate := connection["data_rate"]) or rate["bytes_per_second"] < 1:
+        return []
+    second, hour, first = (spell_size(rate[key]) for key in ("bytes_per_second", "bytes_per_hour", "snapshot_bytes"))
+    beside = f", plus {first} of initial rows" if rate["snapshot_bytes"] else ""
+    return [("dim", f"receives {second} a second, or {hour} an hour of play{beside}")]
+
+
 def _is_stored_schema(connection: Json) -> bool:
     """`record` and `scrub` keep a schema as an exchange from port 0, which no client has."""
     return (
@@ -101,7 +117,7 @@ def _connections(report: Json) -> Section:
             " (TLS)" if each["tls"] else ""
         )
         names = (each["client"] or "-", each["server"] or "-", protocol, each["database"] or "-")
-        remarks = [("dim", _ending(report, each)), *_path(each["tcp"])]
+        remarks = [("dim", _ending(report, each)), *_path(each["tcp"]), *_data_rate(each)]
         if len(related) <= FEW_CONNECTIONS or each["token"] or each["id"] in troubled:
             remarks += _who(each)
         if has_editions and each["schema"]:
@@ -239,6 +255,19 @@ def _cadence(subscription: Json) -> list[tuple[str, str]]:
     return [("dim", f"{count}, every {median} ms (p95 {high}, max {longest})")]
 
 
+def _savings(savings: list[Json]) -> Section:
+    section = Section("Ways to send less", ["would save", "share", "how"], ">>*", shortens_remarks=False)
+    for each in savings:
+        how = _HOW_TO_SAVE[each["kind"]].format(each["name"])
+        section.add(
+            [size_cell(each["bytes"]), Cell(f"{each['share']:.0%}", each["share"]), Cell(how)], [("", each["advice"])]
+        )
+    section.footer.append("A share is of all that the server sent here.")
+    if len(savings) > 1:
+        section.footer[0] += " These savings overlap, so do not add them up."
+    return section
+
+
 def _slowest(calls: list[Json]) -> Section:
     section = Section("Slowest calls", ["packet", "conn", "ms", "outcome", "name", "where the time went"], ">>><<*")
     for each in calls:
@@ -258,7 +287,8 @@ def _message_types(report: Json) -> Section:
     return section
 
 
-def _largest(traffic: Json) -> Section:
+def _largest(report: Json) -> Section:
+    traffic = report["traffic"]
     section = Section("Largest messages", ["packet", "conn", "inflated", "on the wire", "type"], ">>>>*")
     listed = traffic["largest"][:3]
     for each in listed + [each for each in traffic["largest_on_wire"][:3] if each not in listed]:
@@ -278,4 +308,19 @@ def _largest(traffic: Json) -> Section:
         else "nothing gained by compression"
     )
     section.footer.append(f"all messages: {wire} on the wire, {inflated}")
+    section.footer += _compression(report["connections"])
     return section
+
+
+def _compression(connections: list[Json]) -> list[str]:
+    methods = Counter(
+        _COMPRESSION.get(each["compression"], each["compression"]) for each in connections if each["compression"]
+    )
+    if len(methods) > 1:
+        return [
+            "compression: " + ", ".join(f"{name} on {counted(count, 'connection')}" for name, count in methods.items())
+        ]
+    if methods:
+        return [f"compression: {next(iter(methods))}"]
+    is_small = any(each["dialect"] in ("v1", "v2", "v3") for each in connections)
+    return ["compression: not known, since no whole message was large enough for it"] if is_small else []

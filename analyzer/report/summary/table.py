@@ -20,6 +20,7 @@ class Section:
     rows: list[list[Cell]] = field(default_factory=list)
     remarks: list[list[tuple[str, str]]] = field(default_factory=list)  # under each row: a style and a text
     footer: list[str] = field(default_factory=list)
+    shortens_remarks: bool = True  # in the terminal
 
     def add(self, cells: list[Cell], remarks: list[tuple[str, str]] | None = None) -> None:
         self.rows.append(cells)

@@ -90,7 +90,8 @@ class TextReport:
             else:
                 yield from line.split("\n")
             for style, remark in remarks:
-                yield from self._wrapped(shortened(remark, 3 * self._width), " " * 5, style, hanging="  ")
+                shown = shortened(remark, 3 * self._width) if section.shortens_remarks else remark
+                yield from self._wrapped(shown, " " * 5, style, hanging="  ")
         if (left_out := len(section.rows) - len(rows)) and section.title != "Slowest calls":
             yield self._paint(f"  and {left_out:,} more; --json lists them", "dim")
         for line in section.footer:

@@ -1,0 +1,1 @@
+"""What the server sends each client, and how much less would do."""
