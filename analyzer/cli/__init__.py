@@ -28,6 +28,7 @@ _COMMANDS = {
     "rows": "One line a row change.",
     "state": "What each client's cache holds.",
     "trace": "Say why a table's rows may not have reached a client.",
+    "compare": "Say what got worse or better between two recordings.",
     "view": "Browse a capture in three panes.",
     "html": "Write the summary as one page, with charts.",
     "annotate": "Copy a capture, with comments for Wireshark.",

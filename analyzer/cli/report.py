@@ -6,6 +6,7 @@ from analyzer.cli import output
 from analyzer.cli.printing import output_option
 from analyzer.cli.session import CommandRun
 from analyzer.cli.shared import capture_options, csv_option, json_option
+from analyzer.diagnosis.two_runs import are_two_runs
 from analyzer.report.csv_lines import FIGURE_COLUMNS, csv_lines, figures
 from analyzer.report.summary.text import TextReport
 from analyzer.report.terminal import json_pieces
@@ -30,4 +31,9 @@ def command(as_json: bool, as_csv: bool, **flags: Any) -> int:
         output.write_lines(csv_lines(FIGURE_COLUMNS, figures(report)))
     else:
         output.write_lines(TextReport(report, output.painter(), output.text_width()).lines(session.names))
+    if len(session.names) == 2 and are_two_runs(session.analysis.summary):
+        output.tell(
+            "these look like two separate recordings, and were read as one; "
+            f"to see what changed, run `analyze compare {' '.join(session.names)}`"
+        )
     return session.status

@@ -96,6 +96,14 @@ filter_option = click.option(
     "-Y", "--filter", "display_filter", metavar="FILTER", help="A display filter; see `analyze fields`."
 )
 table_option = click.option("--table", "tables", multiple=True, metavar="NAME", help="Only this table. Repeatable.")
+connection_option = click.option(
+    "--connection",
+    "connections",
+    multiple=True,
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="Only this connection. Repeatable.",
+)
 
 fail_on_option = stacked(
     click.option(
@@ -131,14 +139,7 @@ capture_options = stacked(
         help="A capture, as in tshark. - is standard input.",
     ),
     click.option("-c", "last_packet", type=click.IntRange(min=1), metavar="N", help="Stop after N packets."),
-    click.option(
-        "--connection",
-        "connections",
-        multiple=True,
-        type=click.IntRange(min=0),
-        metavar="N",
-        help="Only this connection. Repeatable.",
-    ),
+    connection_option,
     click.option("-n", is_flag=True, expose_value=False, help="As in tshark. Names are never looked up anyway."),
     reading_options,
     fail_on_option,

@@ -169,7 +169,7 @@ def _connection(connection: Connection, summary: Summary) -> Json:
             "issued": rfc3339(session.claims.issued),
             "expires": rfc3339(session.claims.expires),
         },
-        "connect_ms": milliseconds(_connect_time(connection)),
+        "connect_ms": milliseconds(connect_time(connection)),
         "control_frames": None
         if hides_control
         else dict(zip(("ping", "pong", "close"), connection.frames.control, strict=True)),
@@ -189,7 +189,7 @@ def _data_rate(receiver: Receiver) -> Json | None:
     }
 
 
-def _connect_time(connection: Connection) -> int | None:
+def connect_time(connection: Connection) -> int | None:
     greeted = None if connection.link.hidden & Hidden.TIMES else connection.session.greeted
     return max(0, greeted[1] - connection.opened[1]) if greeted and connection.link.from_start else None
 

@@ -65,11 +65,11 @@ def _overlap(overlap: Overlap) -> str:
 
 def _idle_columns(idle: IdleColumns) -> str:
     names, are_many = listed(idle.columns, 8), len(idle.columns) > 1
+    move = "them to a table of their" if are_many else "it to a table of its"
     how_often = f"at most {math.ceil(round(100 * idle.changed, 6))}%" if idle.changed else "none"
     return (
         f"Each update of {idle.table} sends the whole row, old and new, but {names} changed in {how_often} of the "
-        f"updates that were sampled. Move {'them' if are_many else 'it'} to a table of {'their' if are_many else 'its'} own, "
-        f"with {idle.key} as its key."
+        f"updates that were sampled. Move {move} own, with {idle.key} as its key."
     )
 
 

@@ -36,7 +36,7 @@ def identify(paths: Sequence[str], engine: str | None) -> tuple[type[Source], li
         if other is not kind:
             raise InputError(
                 f"{display_name(first)} is {kind.title} and {display_name(path)} is {other.title}; "
-                "only files of one kind make one recording, so analyze them apart"
+                "only files of one kind make one recording, so analyze them apart, or use `analyze compare`"
             )
     return kind, [path for _, path in found]
 

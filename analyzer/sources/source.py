@@ -37,6 +37,7 @@ class CaptureFacts:
     hidden: Hidden = Hidden.NOTHING  # by that kind
     late_start: bool = False  # some connection began before the capture did
     first_time: int | None = None
+    file_starts: list[int] = field(default_factory=list)  # where several packet captures are read as one
     latest: Stamp = (0, 0)
     other: Counter[str] = field(default_factory=Counter)  # packets that are not TCP, by protocol
     unread: Counter[str] = field(default_factory=Counter)  # packets that may be, by why we cannot tell

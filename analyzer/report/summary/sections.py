@@ -84,9 +84,9 @@ def _path(tcp: Json | None) -> list[tuple[str, str]]:
 def _data_rate(connection: Json) -> list[tuple[str, str]]:
     if not (rate := connection["data_rate"]) or rate["bytes_per_second"] < 1:
         return []
-    second, hour, first = (spell_size(rate[key]) for key in ("bytes_per_second", "bytes_per_hour", "snapshot_bytes"))
-    beside = f", plus {first} of initial rows" if rate["snapshot_bytes"] else ""
-    return [("dim", f"receives {second} a second, or {hour} an hour of play{beside}")]
+    second, hour = spell_size(rate["bytes_per_second"]), spell_size(rate["bytes_per_hour"])
+    beside = ", beside its initial rows" if rate["snapshot_bytes"] else ""
+    return [("dim", f"receives {second}/s, or {hour} an hour of play{beside}")]
 
 
 def _is_stored_schema(connection: Json) -> bool:

@@ -54,6 +54,7 @@ class Recording:
         for order, path in enumerate(self._paths):
             file = CaptureFile(path) if is_rereadable(path) else self._open(path)
             first = next(file.packets, None)
+            self._facts.file_starts += first[:1] if first else ()
             if is_rereadable(path):
                 file.stream.close()
                 waiting.append((first[0] if first else 0, order, None, path))
