@@ -26,6 +26,7 @@ class CallFigures:
     failed: int = 0
     observed: int = 0
     without_rows: int = 0
+    quiet: int = 0  # asked for no reply, and got none
     first_commit: int = 0  # its packet
     has_panicked: bool = False
     subscribed_at_panic: Sequence[tuple[int, str]] = ()  # at the first: each query, and the packet that applied it
@@ -64,6 +65,8 @@ class Calls:
         figures.bytes[message.direction] += message.wire_size
         if message.direction == C2S:
             figures.calls += 1
+            if not request.expects_reply:
+                figures.quiet += 1
             if request.args and len(request.args.data) >= IDENTITY_SIZE:
                 for identity in reversed_in(request.args):
                     self._tell(seen_in(message, PossiblyReversed(request, identity)))
@@ -71,6 +74,8 @@ class Calls:
             figures.observed += 1
             self._check_broadcast(message, request)
         else:
+            if not request.expects_reply:
+                figures.quiet -= 1
             latency = request.latency_ns or 0
             figures.latencies.add(latency)
             if latency > self.slowest.threshold:

@@ -30,7 +30,7 @@ _COMMANDS = {
     "trace": "Say why a table's rows may not have reached a client.",
     "compare": "Say what got worse or better between two recordings.",
     "view": "Browse a capture in three panes.",
-    "html": "Write the summary as one page, with charts.",
+    "html": "Write one page with a timeline, for a bug report.",
     "annotate": "Copy a capture, with comments for Wireshark.",
     "record": "Relay a client to its server, and record what passes.",
     "scrub": "Copy the decoded connections, with no secrets.",
@@ -44,11 +44,12 @@ _MESSAGE_FLAGS = ("-Y", "-V", "-x", "-e", "-T", "--raw", "--filter")
 _BARE_FLAGS = ("-", "-n", "-V", "-x", "--json", "--csv", "--raw", "--control", "--observed", "--show-secrets")
 _EXAMPLES = """\b
 Examples:
-  analyze capture.pcap --schema schema.json
-  analyze calls capture.pcap -Y 'outcome == "failed"'
-  analyze rows capture.pcap --schema schema.json --table player
-  analyze capture.pcap --keylog keys.log --fail-on warning
   analyze record --to http://localhost:3000 -w game.pcapng
+  analyze game.pcapng
+  analyze devtools.har --schema src/module_bindings
+  analyze calls game.pcapng -Y 'outcome == "failed"'
+  analyze compare before.pcapng after.pcapng
+  analyze capture.pcap --keylog keys.log --fail-on warning
 
 `analyze COMMAND --help` lists a command's options."""
 
@@ -58,10 +59,9 @@ class _Commands(click.Group):
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        command: click.Command | None = (
-            import_module(f"analyzer.cli.{cmd_name}").command if cmd_name in _COMMANDS else None
-        )
-        return command
+        from analyzer.cli.help import GroupedCommand
+
+        return GroupedCommand(import_module(f"analyzer.cli.{cmd_name}").command) if cmd_name in _COMMANDS else None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -104,7 +104,11 @@ def _with_command(args: list[str], completing: bool) -> list[str]:
 )
 @click.version_option(VERSION, "-v", "--version", message="analyze %(version)s")
 def _analyze() -> None:
-    """Read SpacetimeDB traffic in a packet capture: reducer calls, table deltas and malformed payloads."""
+    """Say what a SpacetimeDB client and server sent each other, and what went wrong.
+
+    A CAPTURE is a packet capture, a browser's HAR file, a Chromium NetLog or mitmproxy flows. If you have none,
+    `analyze record` makes one.
+    """
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -8,9 +8,10 @@ from analyzer.cli.session import CommandRun
 from analyzer.cli.shared import capture_options, csv_option, filter_option, json_option
 from analyzer.filters.fields import Subject
 from analyzer.report.csv_lines import CALL_COLUMNS, csv_lines
-from analyzer.report.listings.lines import CALL_HEADING, call_line, place_text
-from analyzer.report.listings.records import finished_calls
-from analyzer.report.terminal import to_json
+from analyzer.report.listings.lines import CALL_HEADING, call_line, outcome_word, place_text
+from analyzer.report.listings.records import Records, finished_calls
+from analyzer.report.terminal import Painter, to_json
+from dissectors.core.events import WireMessage
 
 _STYLES = {"failed": "warning", "unanswered": "note"}
 
@@ -38,7 +39,12 @@ def command(
         rows = (records.call(each.message) for each in calls)
         session.stream(map(to_json, rows) if as_json else csv_lines(CALL_COLUMNS, rows))
     else:
-        pairs = ((place_text(each.message, records.start), records.call(each.message)) for each in calls)
-        lines = (paint(call_line(place, call), _STYLES.get(call["outcome"])) for place, call in pairs)
+        lines = (_line(each.message, records, paint) for each in calls)
         session.stream(output.headed(CALL_HEADING, lines))
     return session.status
+
+
+def _line(message: WireMessage, records: Records, paint: Painter) -> str:
+    assert message.request
+    outcome = outcome_word(message.request)
+    return paint(call_line(place_text(message, records.start), records.call(message), outcome), _STYLES.get(outcome))

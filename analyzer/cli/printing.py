@@ -61,7 +61,7 @@ def field_options(command: Command) -> Command:
         "-e", "fields", multiple=True, metavar="FIELD", help="Print only this field, tab-separated. Repeatable."
     )
     @click.option(
-        "-T", "form", type=click.Choice(["fields", "json", "text"]), help="As in tshark; fields goes with -e."
+        "-T", "form", type=click.Choice(["fields", "json", "text"]), help="The form of the output; fields goes with -e."
     )
     @functools.wraps(command)
     def checked(form: str | None, **flags: Any) -> int:

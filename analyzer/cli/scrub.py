@@ -8,7 +8,7 @@ import click
 from analyzer.cli import output
 from analyzer.cli.printing import check_target
 from analyzer.cli.session import CommandRun
-from analyzer.cli.shared import FILE, capture_options
+from analyzer.cli.shared import FILE, secretless_capture_options
 from analyzer.cli.status import INTERRUPTED
 from analyzer.export.pcapng import is_written_by
 from analyzer.export.scrub.collector import Collector
@@ -26,7 +26,8 @@ _OWN_COPY = OwnOutput(partial(is_written_by, APPLICATION), is_marked=True)
 
 @click.command("scrub")
 @click.option("-w", "target", required=True, type=FILE, metavar="FILE", help="The pcapng to write.")
-@capture_options
+@click.option("--show-secrets", is_flag=True, hidden=True)  # known only so that it can be refused
+@secretless_capture_options
 def command(target: str, **flags: Any) -> int:
     """Write the decoded connections as a plain pcapng, with no tokens, cookies, keys or TLS.
 

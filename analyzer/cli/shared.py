@@ -53,7 +53,10 @@ class _DecodeAsOption(click.Option):
             [name for each in PROTOCOLS if each.takes_types is wanted for name in each.names]
             for wanted in (False, True)
         )
-        self.help = f"{', '.join(plain)}, or FORMAT:TYPE[,TYPE] with {', '.join(typed[:-1])} or {typed[-1]}."
+        self.help = (
+            f"What a port speaks, if that is not detected: {', '.join(plain)}, "
+            f"or FORMAT:TYPE[,TYPE] with {', '.join(typed[:-1])} or {typed[-1]}."
+        )
         return super().get_help_record(ctx)
 
 
@@ -69,12 +72,7 @@ def stacked(*decorators: Decorator) -> Decorator:
 def limit_options(*names: str) -> Decorator:
     """Flags for the named limits, or for all."""
     fields = [field for field in dataclasses.fields(Limits) if field.name in names or not names]
-    return stacked(
-        *(
-            click.option(flag_of(each.name), type=_Amount(), metavar="N", help=f"Most {each.metadata['meaning']}.")
-            for each in fields
-        )
-    )
+    return stacked(*(click.option(flag_of(each.name), type=_Amount(), metavar="N") for each in fields))
 
 
 def limits_from(flags: dict[str, Any]) -> dict[str, int]:
@@ -87,7 +85,8 @@ schema_option = click.option(
     multiple=True,
     type=FILE,
     metavar="[DATABASE=]FILE",
-    help="Module schema JSON, a folder of bindings, a database's URL, .sbs or .lt. Repeatable.",
+    help="The module's types: a folder of generated bindings, a database's URL or schema JSON. "
+    "Also an .sbs or .lt file. Repeatable.",
 )
 secrets_option = click.option("--show-secrets", is_flag=True, help="Print tokens instead of <redacted>.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -117,7 +116,12 @@ fail_on_option = stacked(
 )
 reading_options = stacked(
     schema_option,
-    click.option("--keylog", type=FILE, metavar="FILE", help="TLS key log. Default: $SSLKEYLOGFILE."),
+    click.option(
+        "--keylog",
+        type=FILE,
+        metavar="FILE",
+        help="The client's TLS keys, for wss:// in a packet capture. Default: $SSLKEYLOGFILE.",
+    ),
     click.option(
         "-d",
         "--decode-as",
@@ -125,10 +129,12 @@ reading_options = stacked(
         metavar="PORT=PROTOCOL",
         cls=_DecodeAsOption,
     ),
-    click.option("--engine", type=click.Choice(["scapy", "tshark"]), help="Who reads the file. Default: scapy."),
+    click.option(
+        "--engine", type=click.Choice(["scapy", "tshark"]), help="Who reads a packet capture. Default: scapy."
+    ),
 )
 
-capture_options = stacked(
+secretless_capture_options = stacked(
     click.argument("captures", nargs=-1, type=FILE, metavar="CAPTURE..."),
     click.option(
         "-r",
@@ -136,13 +142,13 @@ capture_options = stacked(
         multiple=True,
         type=FILE,
         metavar="FILE",
-        help="A capture, as in tshark. - is standard input.",
+        help="Another way to name a recording.",
     ),
     click.option("-c", "last_packet", type=click.IntRange(min=1), metavar="N", help="Stop after N packets."),
     connection_option,
-    click.option("-n", is_flag=True, expose_value=False, help="As in tshark. Names are never looked up anyway."),
+    click.option("-n", is_flag=True, expose_value=False, help="Does nothing, since names are never looked up."),
     reading_options,
     fail_on_option,
-    secrets_option,
     limit_options(),
 )
+capture_options = stacked(secretless_capture_options, secrets_option)

@@ -41,7 +41,8 @@ def report_document(summary: Summary, show_secrets: bool) -> Json:
         "connections": [_connection(each, summary) for each in connections],
         "messages": {name: count for name, count in sorted(traffic.messages.items(), key=str) if name},
         "reducers": {
-            name: _calls(figures, is_timed, summary) | {"without_rows": figures.without_rows}
+            name: _calls(figures, is_timed, summary)
+            | {"without_rows": figures.without_rows, "no_reply_wanted": figures.quiet}
             for name, figures in sorted(calls.figures[Kind.REDUCER].items())
         },
         "procedures": {

@@ -7,7 +7,7 @@ from analyzer.audit.sending.specimens import Specimen
 
 _MOST_MESSAGES, _MOST_BYTES = 600, 2 << 20
 _LARGEST_KEPT = 1 << 14  # a larger message is measured at once, and let go
-_THINNING = 1.25
+_THINNING = 1.4
 
 
 class ByteSample:
@@ -19,14 +19,15 @@ class ByteSample:
         self._bytes = 0
         self._chance = random.Random(0)
 
-    def gap(self) -> float:
-        return self._chance.expovariate(1 / self._spacing)
+    def gap(self) -> int:
+        """How many bytes pass before the next that has a point."""
+        return int(self._chance.expovariate(1 / self._spacing))
 
-    def add(self, specimen: Specimen, offset: float) -> None:
+    def add(self, specimen: Specimen, offset: int) -> None:
         """`offset` is where in the message its first point fell."""
         if specimen.inflated > _LARGEST_KEPT:
             specimen.measure()
-        self._drawn.append((self._spacing * specimen.size / max(offset, 1e-9), specimen))
+        self._drawn.append((self._spacing * specimen.size / (offset + 0.5), specimen))
         self._bytes += min(specimen.inflated, _LARGEST_KEPT)
         while len(self._drawn) > _MOST_MESSAGES or self._bytes > _MOST_BYTES:
             self._spacing *= _THINNING

@@ -13,6 +13,7 @@ from dissectors.core.events import RawMessage, Request, WireMessage
 from dissectors.core.states import CHANGE, FAILED, Op
 from dissectors.core.timing import NANOSECONDS
 
+SENT = "sent"
 _LONGEST_DECODED = 1 << 16  # a line has no room for more, and a snapshot would take long
 
 
@@ -94,12 +95,17 @@ def _changes(message: WireMessage) -> Iterator[str]:
         yield " ".join([name, *([form.format(count) for form, count in counts.items() if count] or ["no rows"])])
 
 
-def call_line(place: str, call: Json) -> str:
+def outcome_word(request: Request) -> str:
+    return request.outcome if request.expects_reply or request.answered else SENT
+
+
+def call_line(place: str, call: Json, outcome: str) -> str:
     error = f": {spell_value(call['error'])}" if call["error"] is not None else ""
     error += "  (no rows)" if call["without_rows"] else ""
+    error += "  (it asked for no reply)" if outcome == SENT else ""
     latency = "observed" if call["observed"] else spell_milliseconds(call["latency_ms"])
     made = f"{plain(call['reducer'])}({spell_members(call['args'])}){error}"
-    return f"{place}  {call['outcome']:<10} {latency:>8}  {made}"
+    return f"{place}  {outcome:<10} {latency:>8}  {made}"
 
 
 CALL_HEADING = f"{PLACE_HEADING}  {'outcome':<10} {'ms':>8}  call"

@@ -24,6 +24,15 @@ _HOW_TO_SAVE = {
     "compression": "Turn compression on",
     "resubscribe": "Fetch the same rows only once",
 }
+_MEANINGS = {
+    "no rows": "counts the calls that were ok, and sent the caller no row change",
+    "by others": "counts other clients' calls, which the server told these of",
+    "p95 ms": "means that 95% of the calls were this quick, and p50 that half were",
+    "let go": "counts the rows that a client gave up when it unsubscribed",
+    "wait ms": "is the longest that a client waited for the initial rows",
+}
+_NAMED_QUERIES = 4
+_SLOW_MS, _SLOW_AT_THE_SERVER_MS = 500, 100
 _COMPRESSION = {"brotli": "Brotli", "none": "off"}
 
 
@@ -40,7 +49,10 @@ def sections(report: Json) -> list[Section]:
         _message_types(report),
         _largest(report),
     ]
-    return [section for section in built if section.rows]
+    shown, unexplained = [section for section in built if section.rows], dict(_MEANINGS)
+    for section in shown:
+        section.footer[:0] = [f'"{each}" {unexplained.pop(each)}' for each in section.headings if each in unexplained]
+    return shown
 
 
 def _ending(report: Json, connection: Json) -> str:
@@ -168,7 +180,7 @@ def _functions(title: str, functions: Json) -> Section:
         "no rows",
         "failed",
         "no reply",
-        "observed",
+        "by others",
         "p50 ms",
         "p95 ms",
         "max ms",
@@ -176,22 +188,23 @@ def _functions(title: str, functions: Json) -> Section:
     ]
     section = Section(title, headings, "*>>>>>>>>>>")
     for name, each in sorted(functions.items(), key=lambda item: -item[1]["calls"]):
-        counts = [
-            count_cell(each.get(key, 0))
-            for key in ("calls", "committed", "without_rows", "failed", "unanswered", "observed")
-        ]
+        quiet = each.get("no_reply_wanted", 0)
+        counts = (
+            *(each.get(key, 0) for key in ("calls", "committed", "without_rows", "failed")),
+            each["unanswered"] - quiet,
+            each["observed"],
+        )
         latencies = [time_cell(each["latency_ms"][key]) for key in ("p50", "p95", "max")]
-        errors = [remark for error in each["errors"][:3] for remark in _error(error)]
-        section.add([Cell(name), *counts, *latencies, size_cell(sum(each["bytes"].values()))], errors)
-    section.drop_if_zero("no rows", "no reply", "observed")
-    if "no rows" in section.headings:
-        section.footer.append('"no rows" counts the commits that sent the caller no row change')
+        remarks = [remark for error in each["errors"][:3] for remark in _error(error)]
+        remarks += [("dim", f"{counted(quiet, 'call')} asked for no reply, and got none")] if quiet else []
+        section.add([Cell(name), *map(count_cell, counts), *latencies, size_cell(sum(each["bytes"].values()))], remarks)
+    section.drop_if_zero("no rows", "no reply", "by others")
     return section
 
 
 def _tables(tables: Json, verdict: str | None) -> Section:
     keys = ["initial", "inserted", "updated", "deleted", "events", "dropped"]
-    section = Section("Tables", ["name", *keys, "bytes"], "*>>>>>>>")
+    section = Section("Tables", ["name", *keys[:-1], "let go", "bytes"], "*>>>>>>>")
     for name, each in sorted(tables.items(), key=lambda item: -item[1]["bytes"]):
         remarks = []
         if each["repeated"]:
@@ -199,7 +212,7 @@ def _tables(tables: Json, verdict: str | None) -> Section:
         if each["changed_columns"] and each["updated"] >= _MANY_UPDATES:
             remarks.append(("dim", _changed_columns(each)))
         section.add([Cell(name), *(count_cell(each[key]) for key in keys), size_cell(each["bytes"])], remarks)
-    section.drop_if_zero("events", "dropped")
+    section.drop_if_zero("events", "let go")
     if queried := sum(each["queried"] for each in tables.values()):
         section.footer.append(f"the bytes include {counted(queried, 'row')} in one-off query results")
     if verdict:
@@ -220,11 +233,11 @@ def _changed_columns(table: Json) -> str:
 
 def _subscriptions(report: Json) -> Section:
     """One row for each SQL text and outcome, with the slowest time to apply and the summed sizes."""
-    section = Section("Subscriptions", ["times", "apply ms", "rows", "initial", "updates", "SQL"], ">>>>>*")
-    alike: defaultdict[tuple[str, str], list[Json]] = defaultdict(list)
+    section = Section("Subscriptions", ["requests", "wait ms", "rows", "initial", "updates", "SQL"], ">>>>>*")
+    alike: defaultdict[tuple[tuple[str, ...], str], list[Json]] = defaultdict(list)
     for each in report["subscriptions"]:
         queries = sorted(each["queries"], key=lambda sql: "where" not in sql.lower())  # a long list is cut at its end
-        alike["; ".join(queries), each["outcome"]].append(each)
+        alike[tuple(queries), each["outcome"]].append(each)
     totals = {
         key: [sum(each[name] or 0 for each in group) for name in ("rows", "bytes", "update_bytes")]
         for key, group in alike.items()
@@ -239,12 +252,20 @@ def _subscriptions(report: Json) -> Section:
             count_cell(rows),
             size_cell(initial),
             size_cell(updates or None),
-            Cell(sql),
+            Cell(sql[0] if len(sql) == 1 else f"{len(sql):,} queries"),
         ]
-        section.add(cells, _cadence(max(group, key=lambda each: each["updates"] or 0)))
+        section.add(cells, [*_listed_queries(sql), *_cadence(max(group, key=lambda each: each["updates"] or 0))])
     if report["subscriptions_unlisted"]:
         section.footer.append(f"{counted(report['subscriptions_unlisted'], 'later subscription')} not listed")
     return section
+
+
+def _listed_queries(queries: tuple[str, ...]) -> list[tuple[str, str]]:
+    if len(queries) < 2:
+        return []
+    named = queries if len(queries) <= _NAMED_QUERIES + 1 else queries[:_NAMED_QUERIES]
+    more = [("dim", f"and {len(queries) - len(named):,} more; --json lists them")] if len(named) < len(queries) else []
+    return [("", " ".join(query.split())) for query in named] + more
 
 
 def _cadence(subscription: Json) -> list[tuple[str, str]]:
@@ -268,9 +289,16 @@ def _savings(savings: list[Json]) -> Section:
     return section
 
 
+def _is_slow(call: Json) -> bool:
+    """Every call to a distant server takes a while, and that alone is not worth a list."""
+    return bool(
+        call["latency_ms"] >= _SLOW_MS or call["latency_ms"] - (call["network_ms"] or 0) >= _SLOW_AT_THE_SERVER_MS
+    )
+
+
 def _slowest(calls: list[Json]) -> Section:
     section = Section("Slowest calls", ["packet", "conn", "ms", "outcome", "name", "where the time went"], ">>><<*")
-    for each in calls:
+    for each in filter(_is_slow, calls):
         place = [id_cell(each["packet"]), id_cell(each["connection"]), time_cell(each["latency_ms"])]
         where, _, behind = time_spent(each).partition(", behind ")
         remarks = [("dim", f"queued behind {behind}, which had no reply yet")] if behind else []
@@ -289,7 +317,7 @@ def _message_types(report: Json) -> Section:
 
 def _largest(report: Json) -> Section:
     traffic = report["traffic"]
-    section = Section("Largest messages", ["packet", "conn", "inflated", "on the wire", "type"], ">>>>*")
+    section = Section("Largest messages", ["packet", "conn", "unpacked", "as sent", "type"], ">>>>*")
     listed = traffic["largest"][:3]
     for each in listed + [each for each in traffic["largest_on_wire"][:3] if each not in listed]:
         section.add(
@@ -303,11 +331,11 @@ def _largest(report: Json) -> Section:
         )
     wire, ratio = spell_size(traffic["wire_bytes"]), traffic["compression_ratio"] or 0
     inflated = (
-        f"{spell_size(traffic['inflated_bytes'])} inflated, a ratio of {ratio:.2f}"
+        f"{spell_size(traffic['inflated_bytes'])} unpacked, a ratio of {ratio:.2f}"
         if ratio > 1
         else "nothing gained by compression"
     )
-    section.footer.append(f"all messages: {wire} on the wire, {inflated}")
+    section.footer.append(f"all messages: {wire} as sent, {inflated}")
     section.footer += _compression(report["connections"])
     return section
 

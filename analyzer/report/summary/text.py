@@ -95,7 +95,7 @@ class TextReport:
         if (left_out := len(section.rows) - len(rows)) and section.title != "Slowest calls":
             yield self._paint(f"  and {left_out:,} more; --json lists them", "dim")
         for line in section.footer:
-            yield from self._wrapped(line, "  ", hanging="  ")
+            yield from self._wrapped(line, "  ", "dim" if line.startswith('"') else None, hanging="  ")
 
     def _spelled_out(self, headings: list[str], row: list[Cell]) -> Iterator[str]:
         """Lines break between cells, not inside them."""
