@@ -97,6 +97,7 @@ class Figures:
     examples: dict[str, str] = field(default_factory=dict)  # a query of each shape
     compression: set[str] = field(default_factory=set)
     findings: dict[str, Finding] = field(default_factory=dict)  # the first of each code, if worse than a note
+    noted: set[str] = field(default_factory=set)  # the codes of its notes
     schemas: dict[str | None, ModuleSchema] = field(default_factory=dict)  # by database
 
     def flows_of(self, table: str) -> dict[Shapes, Flow]:

@@ -31,10 +31,12 @@ def findings(before: Figures, after: Figures, judge_time: bool) -> Iterator[Chan
 
 def _could_show(lacks: Figures, has: Figures, finding: Finding) -> bool:
     unshown = lacks.hidden & ~has.hidden
+    if lacks.hidden != has.hidden and finding.code in lacks.noted:  # it was graded by other evidence
+        return False
     if finding.group is Group.MALFORMED and Trait.ABOUT_VALUES in finding.kind.traits and not lacks.schemas:
         return False
     if unshown & Hidden.TCP and Trait.NEEDS_THE_WIRE in finding.kind.traits:
-        return finding.why is not None and finding.party is Party.SERVER and not unshown & Hidden.TIMES
+        return Trait.IS_A_WAIT in finding.kind.traits and finding.party is Party.SERVER and not unshown & Hidden.TIMES
     if unshown & Hidden.TIMES and finding.lasted:
         return False
     is_an_ending = finding.story is not None or Trait.SEES_ENDINGS in finding.kind.traits

@@ -84,7 +84,9 @@ class Measurer:
         receivers = summary.audit.receivers.by_connection.values()
         figures.compression = {each.compression for each in receivers if each.compression}
         for fold in summary.log.causes():
-            if fold.first.gravity and not summary.log.is_aside(fold):
+            if not fold.first.gravity:
+                figures.noted.add(fold.first.code)
+            elif not summary.log.is_aside(fold):
                 figures.findings.setdefault(fold.first.code, fold.first)
         return figures
 

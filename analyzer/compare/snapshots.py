@@ -38,8 +38,9 @@ def snapshot_sizes(before: Figures, after: Figures, tolerance: float) -> Iterato
         )
         yield _judged(new.sql, f"initial rows of {quoted(new.sql)}", sizes, message, tolerance)
     paired = {id(new) for _, new in pairs}
-    if before.snapshots and (added := _largest(each for each in after.snapshots.values() if id(each) not in paired)):
-        yield from _with_new_subscriptions(before, after, added, tolerance)
+    added = [each for each in after.snapshots.values() if id(each) not in paired]
+    if before.snapshots and sum(each.bytes / each.count for each in added) >= _FLOOR and (largest := _largest(added)):
+        yield from _with_new_subscriptions(before, after, largest, tolerance)
 
 
 def _with_new_subscriptions(before: Figures, after: Figures, added: Snapshots, tolerance: float) -> Iterator[Change]:

@@ -114,7 +114,10 @@ def _judged(timed: Timed, knows_the_way: bool, detour: float, shift: float, tole
         views.append((before.whole.counts, _shifted(after.whole.counts, (detour + shift) * trips)))
     share, what = 0.5, timed.subject
     verdict = _agreed([_by_median(*view, floor, tolerance) for view in views])
-    if verdict is Verdict.SAME and min(before.count, after.count) >= _SAMPLES_FOR_A_TAIL:
+    is_moved = abs(min(views[0][1]) - min(views[0][0])) >= floor * 1000
+    if verdict is not Verdict.SAME and floor > timed.floor and not is_moved:  # jitter leaves the quickest alone
+        verdict = Verdict.UNSURE
+    elif verdict is Verdict.SAME and min(before.count, after.count) >= _SAMPLES_FOR_A_TAIL:
         verdict = _agreed([_by_tail(*view, max(floor, _WAIT_FLOOR), tolerance) for view in views])
         share = 0.5 if verdict is Verdict.SAME else 0.95
     old, new = (each.whole.quantile(share) / 1000 for each in (before, after))
@@ -127,7 +130,7 @@ def _judged(timed: Timed, knows_the_way: bool, detour: float, shift: float, tole
         message += f". Apart from what all requests share, that is {_spell(abs(gap))} {'more' if gap > 0 else 'less'}"
     else:
         message += how_much(old, new, "longer", "less", "long")
-    message += f" ({after.count:,} and {before.count:,} {timed.noun})."
+    message += f" ({after.count:,} {timed.noun}, and {before.count:,} before)."
     weight = factor(old, max(old + own_new - own_old, 0.01))
     return Change(Subject.LATENCY, timed.name, old, new, verdict, message, Measure.MILLISECONDS, timed.label, weight)
 

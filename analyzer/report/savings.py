@@ -76,8 +76,8 @@ def _idle_columns(idle: IdleColumns) -> str:
 def _compression(estimate: Uncompressed) -> str:
     beside = " This is measured without the rows that are sent twice." if estimate.beside_overlap else ""
     return (
-        "Large messages are sent uncompressed. Turn compression on where the client builds its connection; Brotli and "
-        f"gzip save about the same.{beside}"
+        "Large messages are sent uncompressed. Turn compression on where the client builds its connection. The "
+        f"figure is for Brotli, the server's default.{beside}"
     )
 
 

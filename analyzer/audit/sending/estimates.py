@@ -15,7 +15,7 @@ from analyzer.audit.sending.specimens import Specimen, TablePart, shrinkage
 
 _RARELY = 0.05  # of the updates
 _LEAST_UPDATES = 20
-_TRIALS = 8  # messages that are compressed with and without a table's idle columns
+_TRIALS = 6  # messages that are compressed with and without a table's idle columns
 _MOST_QUERIES = 100  # of one client on one table, which are all held against one another
 
 _Parts = list[tuple[float, Specimen, TablePart]]
@@ -96,9 +96,12 @@ def _idle_columns(name: str, parts: _Parts, sample: UpdateSample) -> Iterator[Id
 
     @cache
     def packed_share() -> float:
-        excerpts = [part.excerpt for _, specimen, part in parts if specimen.is_packed and part.excerpt][:_TRIALS]
-        slim = [[_without(table.columns(row), idle) for row in rows] for rows in excerpts]
-        return sum(map(shrinkage, excerpts, slim)) / len(excerpts) if excerpts else 0
+        packed = [(part.excerpt, each.method) for _, each, part in parts if each.is_packed and part.excerpt]
+        shares = [
+            shrinkage(rows, [_without(table.columns(row), idle) for row in rows], method)
+            for rows, method in packed[:: len(packed) // _TRIALS + 1]
+        ]
+        return sum(shares) / len(shares) if shares else 0
 
     saved, row_width = 0.0, sum(changes.sizes.values())
     for weight, specimen, part in parts:

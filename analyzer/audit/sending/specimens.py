@@ -1,5 +1,6 @@
 """One sampled message, and how much smaller it could have been."""
 
+import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain, islice
@@ -13,7 +14,8 @@ from dissectors.protocols.spacetimedb.dialects.catalog import BY_NAME
 THRESHOLD = 1024  # a server compresses only what is larger
 NO_COMPRESSION, DEFLATE = "none", "permessage-deflate"
 _MOST_COMPRESSED = 1 << 17  # bytes; the rest of a message is taken to be like these
-_EXCERPT = 100  # rows of a list
+_BLOCK = 4096
+_EXCERPT = 400  # rows of a list
 
 
 class TablePart(NamedTuple):
@@ -35,17 +37,21 @@ def compression_of(message: WireMessage) -> str | None:
     return DEFLATE if message.wire_size < 0.98 * len(content.data) else NO_COMPRESSION
 
 
-def compressed_size(data: bytes) -> float:
-    """As a server does by default."""
+def compressed_size(data: bytes, method: str | None = None) -> float:
+    """As a server does it: at level 1, and with Brotli, its default, one block at a time."""
     import brotli
 
     start = data[:_MOST_COMPRESSED]
-    return len(brotli.compress(start, quality=1)) * len(data) / max(1, len(start))
+    if method in ("gzip", DEFLATE):
+        size = len(zlib.compress(start, 1))
+    else:
+        size = sum(len(brotli.compress(start[at : at + _BLOCK], quality=1)) for at in range(0, len(start), _BLOCK))
+    return size * len(data) / max(1, len(start))
 
 
-def shrinkage(whole: Iterable[bytes], part: Iterable[bytes]) -> float:
+def shrinkage(whole: Iterable[bytes], part: Iterable[bytes], method: str | None) -> float:
     """The share by which these rows would be smaller when compressed, if only a part of them was sent."""
-    before, after = (compressed_size(b"".join(map(_as_sent, rows))) for rows in (whole, part))
+    before, after = (compressed_size(b"".join(map(_as_sent, rows)), method) for rows in (whole, part))
     return 1 - after / before if before else 0
 
 
@@ -54,7 +60,17 @@ def _as_sent(row: bytes) -> bytes:
 
 
 class Specimen:
-    __slots__ = ("_content", "_held", "_may_compress", "_queries", "compressible", "inflated", "parts", "size")
+    __slots__ = (
+        "_content",
+        "_held",
+        "_may_compress",
+        "_queries",
+        "compressible",
+        "inflated",
+        "method",
+        "parts",
+        "size",
+    )
 
     def __init__(self, message: WireMessage, queries: tuple[str, ...], held: Mapping[str, int] | None) -> None:
         content, dialect = message.content, BY_NAME.get(message.connection.session.dialect or "")
@@ -64,7 +80,8 @@ class Specimen:
         self.compressible = 0.0  # bytes, of what is left when no row is sent twice
         self._content: Content | None = content
         self._queries, self._held = queries, held
-        self._may_compress = bool(dialect and dialect.enveloped) and compression_of(message) == NO_COMPRESSION
+        self.method = compression_of(message)
+        self._may_compress = bool(dialect and dialect.enveloped) and self.method == NO_COMPRESSION
 
     @property
     def is_packed(self) -> bool:
@@ -104,7 +121,9 @@ class Specimen:
         elif is_shared:
             kept = _distinct(changes)
             every = chain.from_iterable(chain(change.inserts, change.deletes) for change in changes)
-            twice = self.without(size * (1 - len(kept) / rows), lambda: shrinkage(every, kept) * size / self.inflated)
+            twice = self.without(
+                size * (1 - len(kept) / rows), lambda: shrinkage(every, kept, self.method) * size / self.inflated
+            )
         updated, most = sum(change.updated for change in changes), max(changes, key=lambda change: change.updated)
         excerpt = [*islice(most.deletes, _EXCERPT), *islice(most.inserts, _EXCERPT)] if updated else ()
         return TablePart(table, queries, twice, updated, rows - 2 * updated, excerpt)

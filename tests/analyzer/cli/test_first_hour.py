@@ -16,7 +16,8 @@ import pytest
 import analyzer
 from analyzer.cli import output, system
 from tests.support import pets
-from tests.support.conversation import http_response, upgrade_request
+from tests.support.conversation import Conversation, http_response, upgrade_request
+from tests.support.game import Game
 from tests.support.packets import C2S, S2C, Tcp, pcap, pcap_header
 from tests.support.paths import CAPTURES, HARBOR, PETS, REAL_GAME, ROOT
 from tests.support.pets import bowl, pet
@@ -267,3 +268,32 @@ def test_a_windows_console_gets_colour_only_in_vt_mode(monkeypatch, accepted):
     monkeypatch.setenv("TERM", "")
     console = types.SimpleNamespace(isatty=lambda: True, fileno=lambda: 1)
     assert (output.is_interactive(console), modes) == (bool(accepted), [4])
+
+
+def test_help_is_grouped_and_keeps_the_limits_apart(cli):
+    text, limits = cli("rows", "--help").out, cli("rows", "--help-limits").out
+    assert "\nOutput:\n" in text and "HAR" in text and "--max-depth" not in text
+    assert limits.count("Default:") == 12 and "5,000,000" in limits
+    assert "HAR" in cli("--help").out and "--show-secrets" not in cli("scrub", "--help").out
+
+
+def test_a_call_that_asked_for_no_reply_is_not_shown_as_unanswered(cli, save):
+    talk = Conversation(pets.V1).server(pets.v1_greeting()).client(pets.v1_call(pets.pet(1), quiet=True))
+    path = save(talk.close())
+    text = cli(path).out
+    assert "1 call asked for no reply" in text and text.count("no reply") == 1
+    assert cli("calls", path).lines[0].split()[3] == "sent"
+
+
+def test_a_long_list_of_queries_leaves_the_table_whole(cli, save):
+    queries = [f"SELECT * FROM pet WHERE id = {number}" for number in range(200)]
+    talk = Conversation().server(pets.greeting()).client(pets.subscribe(1, *queries)).server(pets.applied(1, pet=[]))
+    lines = cli(save(talk)).lines
+    table = lines[lines.index("Subscriptions") + 2 :]
+    assert table[0].endswith("  200 queries") and table[5].strip() == "and 196 more; --json lists them"
+
+
+@pytest.mark.parametrize(("seconds", "is_listed"), [(0.02, False), (0.3, True)])
+def test_the_slowest_calls_are_listed_only_if_one_was_slow(cli, save, seconds, is_listed):
+    game = Game()
+    assert ("Slowest calls" in cli(save(game.answer(*game.calls(1, seconds)))).out) is is_listed
