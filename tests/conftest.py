@@ -65,10 +65,10 @@ def save(tmp_path):
 
 
 def pytest_runtest_setup(item):
-    """A test that needs another program is skipped without it, except in CI."""
+    """A test that needs another program is skipped without it, except under .ci/run, which installs them all."""
     for mark in item.iter_markers("needs"):
         if shutil.which(mark.args[0]) is None:
-            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{mark.args[0]} is not installed")
+            (pytest.fail if os.environ.get("NO_SKIPPED_TESTS") else pytest.skip)(f"{mark.args[0]} is not installed")
 
 
 def pytest_addoption(parser):

@@ -95,6 +95,7 @@ class Figures:
     unevenness: defaultdict[str, Unevenness] = field(default_factory=lambda: defaultdict(Unevenness))
     tables: dict[str, str] = field(default_factory=dict)  # each one's name, by its plain name
     examples: dict[str, str] = field(default_factory=dict)  # a query of each shape
+    dialects: set[str] = field(default_factory=set)
     compression: set[str] = field(default_factory=set)
     findings: dict[str, Finding] = field(default_factory=dict)  # the first of each code, if worse than a note
     noted: set[str] = field(default_factory=set)  # the codes of its notes

@@ -120,6 +120,7 @@ class Measurer:
         if connection.session.dialect == "http":
             return
         figures.clients += 1
+        figures.dialects.add((connection.session.dialect or "").replace("v3", "v2"))  # their messages are the same
         client.nanoseconds[CONNECTED] = max(0, end - client.start)
         audience.seconds.update({target: time / NANOSECONDS for target, time in client.nanoseconds.items()})
         audience.bytes.update(client.bytes)

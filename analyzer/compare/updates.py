@@ -46,7 +46,7 @@ def _table(before: Figures, after: Figures, table: str, name: str, tolerance: fl
     else:
         verdict = Verdict.WORSE if new > old else Verdict.BETTER
         message += f" The difference in calls explains only {_spell(bar)}." if _differs(old, bar, tolerance) else ""
-    message = " ".join([message, *(() if alike else _queries(before, after, olds, news)), *_compression(before, after)])
+    message = " ".join([message, *(() if alike else _queries(before, after, olds, news)), *_encoding(before, after)])
     weight = factor(max(old, _FLOOR), max(new, _FLOOR))
     return Change(Subject.BYTES, name, old, new, verdict, message, Measure.BYTE_RATE, f"updates of {name}", weight)
 
@@ -100,7 +100,9 @@ def _queries(before: Figures, after: Figures, olds: Iterable[Shapes], news: Iter
         yield f"{'They' if added else 'Clients'} no longer subscribe to {names}."
 
 
-def _compression(before: Figures, after: Figures) -> Iterator[str]:
+def _encoding(before: Figures, after: Figures) -> Iterator[str]:
+    if before.dialects and after.dialects and before.dialects.isdisjoint(after.dialects):
+        yield f"The protocol is now {listed(sorted(after.dialects))}, and was {listed(sorted(before.dialects))}."
     was_on, is_on = (bool(each.compression & {"brotli", "gzip"}) for each in (before, after))
     if before.compression and after.compression and was_on != is_on:
         yield "Compression is now on." if is_on else "Compression is now off."
