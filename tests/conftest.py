@@ -1,6 +1,8 @@
+import gc
 import json
 import os
 import shutil
+import sys
 from dataclasses import dataclass
 from itertools import count
 
@@ -14,6 +16,10 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# Hundreds of tests start the program anew, and without bytecode each would compile all of it.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 
 @dataclass
@@ -69,6 +75,18 @@ def pytest_runtest_setup(item):
     for mark in item.iter_markers("needs"):
         if shutil.which(mark.args[0]) is None:
             (pytest.fail if os.environ.get("NO_SKIPPED_TESTS") else pytest.skip)(f"{mark.args[0]} is not installed")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers(config):
+    """One more than there are cores, since some tests mostly wait. A few tests are quicker in one process."""
+    return min(8, (os.cpu_count() or 1) + 1) if config.args_source is not config.ArgsSource.ARGS else 0
+
+
+def pytest_collection_finish():
+    """As the command does. What has been collected stays to the end, and need not be searched for garbage."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
 
 
 def pytest_addoption(parser):

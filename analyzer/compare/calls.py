@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from analyzer.audit.calls import CallFigures
-from analyzer.compare.changes import Change, Measure, Subject, Verdict, factor
+from analyzer.compare.changes import Change, ChangeKind, Measure, Verdict, factor
 from analyzer.compare.figures import Figures
 from analyzer.compare.noise import is_likelier
 from dissectors.base.wording import counted, shortened
@@ -34,7 +34,7 @@ def call_rates(before: Figures, after: Figures, tolerance: float) -> Iterator[Ch
         else:
             message = f"{name} is called {often[1]}, against {rates[0]:.3g} before."
         verdict = Verdict.DIFFERENT if differs else Verdict.SAME
-        yield Change(Subject.CALLS, name, *rates, verdict, message, Measure.CALL_RATE, f"calls to {name}", score)
+        yield Change(ChangeKind.CALLS, name, *rates, verdict, message, Measure.CALL_RATE, f"calls to {name}", score)
 
 
 def failures(before: Figures, after: Figures, tolerance: float) -> Iterator[Change]:
@@ -62,4 +62,4 @@ def _failures(name: str, old: CallFigures, new: CallFigures, tolerance: float) -
         error = max(new.errors, key=lambda each: new.errors[each] / new.calls - old.errors[each] / old.calls)
         message += f' The error that grew most is "{shortened(error.strip().partition(chr(10))[0], 200)}".'
     weight = abs(shares[1] - (shares[0] or 0))
-    return Change(Subject.FAILURES, name, *shares, verdict, message, Measure.SHARE, f"failures of {name}", weight)
+    return Change(ChangeKind.FAILURES, name, *shares, verdict, message, Measure.SHARE, f"failures of {name}", weight)

@@ -7,7 +7,7 @@ from analyzer.report.units import spell_milliseconds
 from dissectors.base.wording import shortened, spell_size
 
 
-class Subject(StrEnum):
+class ChangeKind(StrEnum):
     """The `kind` of a change."""
 
     OUTCOME = "outcome"
@@ -52,7 +52,7 @@ class Measure(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Change:
-    kind: Subject
+    kind: ChangeKind
     name: str
     before: float | str | None
     after: float | str | None

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from analyzer.compare.calls import call_rates, failures
-from analyzer.compare.changes import Change, Subject, Verdict
+from analyzer.compare.changes import Change, ChangeKind, Verdict
 from analyzer.compare.figures import Figures
 from analyzer.compare.findings import findings, schemas
 from analyzer.compare.snapshots import snapshot_sizes
@@ -14,7 +14,9 @@ from analyzer.compare.updates import update_rates
 DEFAULT_TOLERANCE = 0.25
 
 _VERDICTS = list(Verdict)
-_RANKS = {kind: rank for rank, kind in enumerate(Subject)} | {Subject.BYTES: list(Subject).index(Subject.LATENCY)}
+_RANKS = {kind: rank for rank, kind in enumerate(ChangeKind)} | {
+    ChangeKind.BYTES: list(ChangeKind).index(ChangeKind.LATENCY)
+}
 
 
 @dataclass(slots=True)

@@ -69,7 +69,7 @@ class Audience:
         return subscribed or (self.seconds[CONNECTED] if self.bytes[table] else 0)
 
 
-class Flow(NamedTuple):
+class Inflow(NamedTuple):
     bytes: float = 0
     seconds: float = 0  # summed over the clients
 
@@ -101,21 +101,21 @@ class Figures:
     noted: set[str] = field(default_factory=set)  # the codes of its notes
     schemas: dict[str | None, ModuleSchema] = field(default_factory=dict)  # by database
 
-    def flows_of(self, table: str) -> dict[Shapes, Flow]:
+    def flows_of(self, table: str) -> dict[Shapes, Inflow]:
         """By the queries through which clients got it."""
-        flows: dict[Shapes, Flow] = {}
+        flows: dict[Shapes, Inflow] = {}
         for queries, audience in self.audiences.items():
             if seconds := audience.seconds_on(table):
                 shapes = frozenset(shape for target, shape in queries if target in (table, EVERY_TABLE))
-                known = flows.get(shapes, Flow())
-                flows[shapes] = Flow(known.bytes + audience.bytes[table], known.seconds + seconds)
+                known = flows.get(shapes, Inflow())
+                flows[shapes] = Inflow(known.bytes + audience.bytes[table], known.seconds + seconds)
         return flows
 
     @property
-    def flow(self) -> Flow:
+    def flow(self) -> Inflow:
         """Of all tables."""
         audiences = self.audiences.values()
-        return Flow(sum(each.bytes.total() for each in audiences), sum(each.seconds[CONNECTED] for each in audiences))
+        return Inflow(sum(each.bytes.total() for each in audiences), sum(each.seconds[CONNECTED] for each in audiences))
 
     def call_rate(self, name: str) -> float:
         return self.calls[name].calls / self.seconds if name in self.calls and self.seconds else 0

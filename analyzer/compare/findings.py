@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from analyzer.compare.changes import Change, Subject, Verdict
+from analyzer.compare.changes import Change, ChangeKind, Verdict
 from analyzer.compare.figures import Figures
 from dissectors.base.codes import Group, Trait
 from dissectors.base.words import Party
@@ -51,7 +51,7 @@ def _finding(finding: Finding, came: bool, is_sure: bool) -> Change:
         lead, verdict = f"Only the {which} recording shows this, but the {other} may be unable to", Verdict.UNSURE
     old, new = (None, finding.severity.value) if came else (finding.severity.value, None)
     message = f"{lead}: {finding.title[:-1]} ({where})."
-    return Change(Subject.FINDING, finding.code, old, new, verdict, message, weight=finding.gravity)
+    return Change(ChangeKind.FINDING, finding.code, old, new, verdict, message, weight=finding.gravity)
 
 
 def schemas(before: Figures, after: Figures) -> Iterator[Change]:
@@ -68,7 +68,7 @@ def schemas(before: Figures, after: Figures) -> Iterator[Change]:
                 effect = " A client that was built before would break." if each.breaking else ""
                 message = f"The schema differs in {each.message}.{effect}"
                 verdict = Verdict.WORSE if each.breaking else Verdict.DIFFERENT
-                yield Change(Subject.SCHEMA, each.name, old.source, new.source, verdict, message)
+                yield Change(ChangeKind.SCHEMA, each.name, old.source, new.source, verdict, message)
 
 
 def _editions(before: Figures, after: Figures) -> list[tuple[ModuleSchema, ModuleSchema]]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from analyzer.compare.changes import Change, Subject, Verdict, factor
+from analyzer.compare.changes import Change, ChangeKind, Verdict, factor
 from analyzer.compare.comparison import Comparison
 from analyzer.compare.figures import Figures
 from analyzer.compare.findings import is_of_the_recording
@@ -28,7 +28,7 @@ def extent(figures: Figures) -> str:
 
 def passages(comparison: Comparison) -> Iterator[Passage]:
     worse, different, better = map(comparison.having, (Verdict.WORSE, Verdict.DIFFERENT, Verdict.BETTER))
-    if play := [each for each in different if each.kind is Subject.CALLS]:
+    if play := [each for each in different if each.kind is ChangeKind.CALLS]:
         title = "The two were played differently, which may explain other differences."
         yield Passage(title, "note", _messages(play, _MOST_OF_THE_PLAY))
     if worse:
@@ -37,7 +37,7 @@ def passages(comparison: Comparison) -> Iterator[Passage]:
         yield Passage("Nothing got worse, as far as these recordings show.", "good", [])
     if better:
         yield Passage(f"{counted(len(better), 'thing')} got better.", "good", _messages(better))
-    if others := [each for each in different if each.kind is not Subject.CALLS]:
+    if others := [each for each in different if each.kind is not ChangeKind.CALLS]:
         yield Passage("This is different, and neither worse nor better.", "note", _messages(others))
     if doubts := [*_doubts(comparison), *_gaps(comparison.before), *_gaps(comparison.after)]:
         yield Passage("This could not be judged.", "warning", list(dict.fromkeys(doubts)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from analyzer.compare.changes import Change, Measure, Subject, Verdict, factor, how_much, quoted
+from analyzer.compare.changes import Change, ChangeKind, Measure, Verdict, factor, how_much, quoted
 from analyzer.compare.figures import Figures, Snapshots
 from dissectors.base.wording import counted, spell_size
 
@@ -62,4 +62,4 @@ def _judged(name: str, label: str, sizes: tuple[float, float], message: str, tol
     if abs(sizes[1] - sizes[0]) < _FLOOR or factor(*sizes) <= 1 + tolerance:
         verdict = Verdict.SAME
     weight = factor(*(max(each, _FLOOR / 4) for each in sizes))
-    return Change(Subject.BYTES, name, *sizes, verdict, message, Measure.BYTES, label, weight)
+    return Change(ChangeKind.BYTES, name, *sizes, verdict, message, Measure.BYTES, label, weight)

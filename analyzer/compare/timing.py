@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from analyzer.audit.quantiles import Latencies
-from analyzer.compare.changes import Change, Measure, Subject, Verdict, factor, how_much, quoted
+from analyzer.compare.changes import Change, ChangeKind, Measure, Verdict, factor, how_much, quoted
 from analyzer.compare.figures import Figures, Timing
 from analyzer.compare.measurer import CONNECTING_TRIPS, trips_for
 from analyzer.compare.noise import SURE, is_likelier, rank_score
@@ -71,7 +71,7 @@ def _round_trip(before: Latencies, after: Latencies, tolerance: float) -> Change
         f"{_spell(old)} before. Every request waits for that, so it is held against no reducer."
     )
     verdict = Verdict.DIFFERENT if differs else Verdict.SAME
-    return Change(Subject.LATENCY, "round trip", old, new, verdict, message, Measure.MILLISECONDS, "round trip")
+    return Change(ChangeKind.LATENCY, "round trip", old, new, verdict, message, Measure.MILLISECONDS, "round trip")
 
 
 def _even_shift(pairs: Sequence[Timed], is_net: bool, tolerance: float) -> float:
@@ -101,7 +101,9 @@ def _every_request(pairs: Sequence[Timed], shift: float, knows_the_way: bool) ->
         name, verdict = "round trip", Verdict.DIFFERENT
         message += " A different network looks like this, but only two packet captures could show that for sure."
     weight = factor(old, new)
-    return Change(Subject.LATENCY, name, old, new, verdict, message, Measure.MILLISECONDS, "quickest request", weight)
+    return Change(
+        ChangeKind.LATENCY, name, old, new, verdict, message, Measure.MILLISECONDS, "quickest request", weight
+    )
 
 
 def _judged(timed: Timed, knows_the_way: bool, detour: float, shift: float, tolerance: float) -> Change:
@@ -132,7 +134,7 @@ def _judged(timed: Timed, knows_the_way: bool, detour: float, shift: float, tole
         message += how_much(old, new, "longer", "less", "long")
     message += f" ({after.count:,} {timed.noun}, and {before.count:,} before)."
     weight = factor(old, max(old + own_new - own_old, 0.01))
-    return Change(Subject.LATENCY, timed.name, old, new, verdict, message, Measure.MILLISECONDS, timed.label, weight)
+    return Change(ChangeKind.LATENCY, timed.name, old, new, verdict, message, Measure.MILLISECONDS, timed.label, weight)
 
 
 def _shifted(counts: Counter[int], milliseconds: float) -> Counter[int]:

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from analyzer.compare.changes import Change, Measure, Subject, Verdict, factor, how_much, quoted
-from analyzer.compare.figures import Figures, Flow, Shapes
+from analyzer.compare.changes import Change, ChangeKind, Measure, Verdict, factor, how_much, quoted
+from analyzer.compare.figures import Figures, Inflow, Shapes
 from analyzer.compare.noise import SURE
 from dissectors.base.wording import listed
 
@@ -18,8 +18,8 @@ def update_rates(before: Figures, after: Figures, tolerance: float) -> Iterator[
         yield _table(before, after, table, name, tolerance)
 
 
-def _summed(flows: Iterable[Flow]) -> Flow:
-    return Flow(*map(sum, zip(*flows, strict=True)))
+def _summed(flows: Iterable[Inflow]) -> Inflow:
+    return Inflow(*map(sum, zip(*flows, strict=True)))
 
 
 def _table(before: Figures, after: Figures, table: str, name: str, tolerance: float) -> Change:
@@ -48,7 +48,7 @@ def _table(before: Figures, after: Figures, table: str, name: str, tolerance: fl
         message += f" The difference in calls explains only {_spell(bar)}." if _differs(old, bar, tolerance) else ""
     message = " ".join([message, *(() if alike else _queries(before, after, olds, news)), *_encoding(before, after)])
     weight = factor(max(old, _FLOOR), max(new, _FLOOR))
-    return Change(Subject.BYTES, name, old, new, verdict, message, Measure.BYTE_RATE, f"updates of {name}", weight)
+    return Change(ChangeKind.BYTES, name, old, new, verdict, message, Measure.BYTE_RATE, f"updates of {name}", weight)
 
 
 def _differs(old: float, new: float, tolerance: float) -> bool:

@@ -7,7 +7,7 @@ from analyzer.audit.calls import CallFigures
 from analyzer.audit.columns import UpdateSample
 from analyzer.audit.latency import SlowCall, queued_behind
 from analyzer.audit.quantiles import Latencies
-from analyzer.audit.sending.receivers import Receiver
+from analyzer.audit.sending.receivers import Recipient
 from analyzer.audit.traffic import BigMessage, Subscription, TableFigures, Traffic
 from analyzer.diagnosis.panics import hint_for
 from analyzer.diagnosis.summary import Summary
@@ -180,7 +180,7 @@ def _connection(connection: Connection, summary: Summary) -> Json:
     }
 
 
-def _data_rate(receiver: Receiver) -> Json | None:
+def _data_rate(receiver: Recipient) -> Json | None:
     if (rate := receiver.rate) is None:
         return None
     return {

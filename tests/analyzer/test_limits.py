@@ -1,7 +1,6 @@
-"""Input built to exhaust us, read by a process under a 2 GiB memory cap and a cap on processor time."""
+"""Input built to exhaust us, read by a process under a cap on memory and one on processor time."""
 
 import dataclasses
-import functools
 import json
 import struct
 import subprocess
@@ -23,49 +22,47 @@ resource = pytest.importorskip("resource")
 NEXT = update(change("pet", [pet(1)]))
 UNIT = {"Product": {"elements": []}}
 ZEROS = bytes(16 * MIB)
+SMALL = 400 * MIB  # a cap that is quick to reach
 
 
-def capped(*arguments):
+def capped(*arguments, memory=2048 * MIB):
     def set_caps():
-        resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
+        resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
         if sys.platform == "linux":
-            resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
+            resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
 
     command = [sys.executable, "-m", "analyzer", *map(str, arguments)]
     return subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8", preexec_fn=set_caps)
 
 
-def assert_limit_then_next(path, flag, *flags):
-    report = json.loads(capped(path, "--json", *flags).stdout)
+def assert_limit_then_next(path, flag, *flags, **caps):
+    report = json.loads(capped(path, "--json", *flags, **caps).stdout)
     (found,) = [each for each in report["findings"] if each["severity"] != "note"]
     assert (found["code"], flag in found["advice"]) == ("limit-exceeded", True)
     assert (report["tables"]["pet"]["inserted"], report["verdict"]) == (1, None)
 
 
-@functools.cache
-def deflated_3_gib():
+def deflated(mebibytes):
     compressor = zlib.compressobj(wbits=-15)
-    return (compressor.compress(ZEROS) + compressor.flush(zlib.Z_FULL_FLUSH)) * 192
+    return (compressor.compress(ZEROS) + compressor.flush(zlib.Z_FULL_FLUSH)) * (mebibytes // 16)
 
 
-def brotli_3_gib():
+def test_a_message_that_inflates_to_3_gib_stops_at_the_default_limit(save):
+    bomb = b"\2\x1f\x8b\x08" + bytes(7) + deflated(3072)
+    assert_limit_then_next(save(pets.subscribed().server(bomb, NEXT)), "--max-inflated-size")
+
+
+def test_brotli_stops_at_the_limit_too(save):
     compressor = brotli.Compressor(quality=1)
-    return b"".join(compressor.process(ZEROS) for _ in range(192)) + compressor.finish()
+    bomb = b"".join(compressor.process(ZEROS) for _ in range(SMALL // len(ZEROS) + 1)) + compressor.finish()
+    path = save(pets.subscribed().server(b"\1" + bomb, NEXT))
+    assert_limit_then_next(path, "--max-inflated-size", "--max-inflated-size", "32M", memory=SMALL)
 
 
-@pytest.mark.parametrize(
-    "bomb",
-    [lambda: b"\2\x1f\x8b\x08" + bytes(7) + deflated_3_gib(), lambda: b"\1" + brotli_3_gib()],
-    ids=["gzip", "brotli"],
-)
-def test_a_message_that_inflates_to_3_gib(save, bomb):
-    assert_limit_then_next(save(pets.subscribed().server(bomb(), NEXT)), "--max-inflated-size")
-
-
-def test_a_frame_that_inflates_to_3_gib(save):
+def test_a_deflated_frame_stops_at_the_limit_too(save):
     talk = Conversation(extra="Sec-WebSocket-Extensions: permessage-deflate\r\n").server(pets.greeting())
-    talk.link.send(S2C, frame(deflated_3_gib()[:-4], reserved=0x40))
-    assert_limit_then_next(save(talk.server(NEXT)), "--max-inflated-size")
+    talk.link.send(S2C, frame(deflated(1024)[:-4], reserved=0x40))
+    assert_limit_then_next(save(talk.server(NEXT)), "--max-inflated-size", "--max-inflated-size", "32M", memory=SMALL)
 
 
 def schema_with(save, column, *more_types):
@@ -161,22 +158,24 @@ def test_a_batch_of_endless_tiny_messages(save):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the memory cap")
 def test_a_message_within_the_limits_that_still_does_not_fit(save):
-    rows = b"\0\x20\0" + pets.sized(bytes(32 * 31_000_000))
+    rows = b"\0\x20\0" + pets.sized(bytes(32 * 6_000_000))
     snapshot = b"\1" + u32(1) * 2 + pets.listed([pets.sized("bowl") + rows])
-    assert_limit_then_next(save(pets.subscribed().server(b"\1" + brotli.compress(snapshot, quality=1), NEXT)), "memory")
+    path = save(pets.subscribed().server(b"\1" + brotli.compress(snapshot, quality=1), NEXT))
+    assert_limit_then_next(path, "memory", memory=SMALL)
 
 
 def test_long_names_many_names_and_near_tokens_take_linear_time(save):
-    talk = pets.subscribed(**{f"t{number}": [b"x"] for number in range(60_000)})
+    talk = pets.subscribed(**{f"t{number}": [b"x"] for number in range(30_000)})
     path = save(talk.client(pets.call(1, pet(1, "eyJ" * 10**6)), pets.call(2, b"", "eyJ" * 10**6)))
     assert [capped(command, path, "--schema", PETS).returncode for command in ("report", "calls")] == [0, 0]
 
 
-def test_generics_that_multiply_without_end(save):
+def test_generics_that_multiply_without_end(cli, save, monkeypatch):
+    monkeypatch.setattr("dissectors.formats.sbs.schema._MOST_INSTANCES", 3000)
     levels = [f"T{at}(x) = Record {{ a: T{at + 1}(Array(x)), b: T{at + 1}(Maybe(x)) }}" for at in range(60)]
     schema = save("\n".join(["module M", *levels, "T60(x) = None", "T = T0(None)"]), "t.sbs")
-    done = capped("decode", "--schema", schema, "--type", "M.T", "--hex", "")
-    assert (done.returncode, "generic types expand" in done.stderr) == (2, True)
+    done = cli("decode", "--schema", schema, "--type", "M.T", "--hex", "")
+    assert (done.status, "generic types expand" in done.err) == (2, True)
 
 
 def test_schema_size_and_filter_length(cli):

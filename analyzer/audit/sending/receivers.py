@@ -16,7 +16,7 @@ _LEAST_PLAY = 2 * NANOSECONDS
 
 
 @dataclass(slots=True)
-class Receiver:
+class Recipient:
     bytes: int = 0
     greeting_bytes: int = 0
     snapshot_bytes: int = 0
@@ -32,7 +32,7 @@ class Receiver:
 
 class Receivers:
     def __init__(self, queries_of: Callable[[Connection], tuple[str, ...]]) -> None:
-        self.by_connection: defaultdict[Connection, Receiver] = defaultdict(Receiver)
+        self.by_connection: defaultdict[Connection, Recipient] = defaultdict(Recipient)
         self.sample = ByteSample()
         self.refetches = Refetches()
         self._queries_of = queries_of

@@ -1,5 +1,7 @@
 """Decodes for every connection with one dialect and schema, so that a broadcast is decoded once."""
 
+from functools import lru_cache
+
 from dissectors.base.limits import Limits
 from dissectors.core.connection import S2C
 from dissectors.core.events import Content
@@ -16,8 +18,12 @@ LARGEST_REMEMBERED = 32 * 1024
 
 
 def splitter_for(settings: Settings, dialect: Dialect) -> Splitter:
-    splitter: Splitter = settings.once(dialect, lambda: Splitter(dialect, settings.limits))
+    splitter: Splitter = settings.once(dialect, lambda: _splitter(dialect, settings.limits))
     return splitter
+
+
+# A splitter keeps nothing of a capture, and generating its code takes longer than reading a small one.
+_splitter = lru_cache(maxsize=16)(Splitter)
 
 
 class Decoder:

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from dissectors.protocols.spacetimedb.schema.model import FunctionSchema, ModuleSchema, Origin, TableKind, TableSchema
 from dissectors.protocols.spacetimedb.schema.query_comparison import query_changes
-from dissectors.protocols.spacetimedb.schema.type_comparison import Change, TypeChange, WrittenBy, compare_types
+from dissectors.protocols.spacetimedb.schema.type_comparison import Alteration, TypeChange, WrittenBy, compare_types
 
 _Item = TypeVar("_Item", TableSchema, FunctionSchema)
 
@@ -27,14 +27,14 @@ class Difference:
     kind: Compared
     name: str
     path: str | None  # inside the row or the arguments, or under `return`; None for the whole
-    change: Change
+    change: Alteration
     breaking: bool
     message: str
 
     @property
     def is_risky(self) -> bool:
         """Whether it breaks depends on the client's queries, which no schema shows."""
-        return self.change is Change.INDEX_REMOVED
+        return self.change is Alteration.INDEX_REMOVED
 
 
 def compare_schemas(old: ModuleSchema, new: ModuleSchema) -> list[Difference]:
@@ -67,9 +67,9 @@ class _Comparison:
         elif isinstance(old, FunctionSchema) and isinstance(new, FunctionSchema):
             yield from self._function_changes(old, new)
         elif old and not _leaves_out(self._new, old):
-            yield TypeChange(Change.REMOVED, "", True, "it was removed")
+            yield TypeChange(Alteration.REMOVED, "", True, "it was removed")
         elif new and not _leaves_out(self._old, new):
-            yield TypeChange(Change.ADDED, "", False, "it was added")
+            yield TypeChange(Alteration.ADDED, "", False, "it was added")
 
     def _both(self, *origins: Origin) -> bool:
         return self._old.origin in origins and self._new.origin in origins
@@ -79,13 +79,13 @@ class _Comparison:
         yield from query_changes(self._old, self._new, old.name)
         was_event, is_event = old.kind is TableKind.EVENT, new.kind is TableKind.EVENT
         if was_event != is_event and self._both(*_MARKS_EVENTS):
-            yield TypeChange(Change.EVENT, "", True, f"it is {'now' if is_event else 'no longer'} an event table")
+            yield TypeChange(Alteration.EVENT, "", True, f"it is {'now' if is_event else 'no longer'} an event table")
         if old.private != new.private and self._both(*_SERVED):
-            yield TypeChange(Change.ACCESS, "", True, f"it is now {'private' if new.private else 'public'}")
+            yield TypeChange(Alteration.ACCESS, "", True, f"it is now {'private' if new.private else 'public'}")
         if old.primary_key != new.primary_key and not (was_event or is_event) and self._shows_keys(old, new):
             # A client that knows no key sees an update as a delete and an insert, which is still right.
             text = f"the primary key changed from {_key_name(old)} to {_key_name(new)}"
-            yield TypeChange(Change.PRIMARY_KEY, "", old.primary_key is not None, text)
+            yield TypeChange(Alteration.PRIMARY_KEY, "", old.primary_key is not None, text)
 
     def _shows_keys(self, old: TableSchema, new: TableSchema) -> bool:
         """Whether having no key is a fact, and not something that the form left out."""
@@ -105,7 +105,7 @@ class _Comparison:
         else:
             was_refused, is_refused = old.lifecycle, new.lifecycle
         if was_refused != is_refused and self._both(*_SERVED):
-            yield TypeChange(Change.ACCESS, "", True, f"clients can {'no longer' if is_refused else 'now'} call it")
+            yield TypeChange(Alteration.ACCESS, "", True, f"clients can {'no longer' if is_refused else 'now'} call it")
 
 
 def _is_open(item: TableSchema | FunctionSchema) -> bool:

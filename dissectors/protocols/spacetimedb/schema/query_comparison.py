@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dissectors.formats import sats
 from dissectors.protocols.spacetimedb.schema.model import Index, IndexesShown, ModuleSchema, TableKind, TableSchema
 from dissectors.protocols.spacetimedb.schema.names import snake_case
-from dissectors.protocols.spacetimedb.schema.type_comparison import Change, TypeChange, partners_of
+from dissectors.protocols.spacetimedb.schema.type_comparison import Alteration, TypeChange, partners_of
 
 
 def query_changes(old: ModuleSchema, new: ModuleSchema, name: str) -> Iterator[TypeChange]:
@@ -15,7 +15,7 @@ def query_changes(old: ModuleSchema, new: ModuleSchema, name: str) -> Iterator[T
         old_name, new_name = before.row.members[position][0], now.row.members[partner][0]
         if old_name and new_name and _is_renamed(old_name, new_name, old.origin is new.origin):
             text = f"column {old_name} was renamed to {new_name}, so a query that names it fails"
-            yield TypeChange(Change.RENAMED, new_name, True, text)
+            yield TypeChange(Alteration.RENAMED, new_name, True, text)
     if before.private or not before.indexes or _real_tables_behind(old, new, name) != {name}:
         return
     kept = {index.columns for index in now.indexes} | {(now.primary_key,)}  # a key always has an index
@@ -23,7 +23,7 @@ def query_changes(old: ModuleSchema, new: ModuleSchema, name: str) -> Iterator[T
         if all(column in partners for column in columns) and tuple(map(partners.get, columns)) not in kept:
             names = [before.row.members[column][0] or str(column) for column in columns]
             text = f"the index on {', '.join(names)} was removed, so a subscription that joins on {names[-1]} can fail"
-            yield TypeChange(Change.INDEX_REMOVED, names[-1], False, text)
+            yield TypeChange(Alteration.INDEX_REMOVED, names[-1], False, text)
 
 
 def _is_renamed(old: str, new: str, in_one_form: bool) -> bool:

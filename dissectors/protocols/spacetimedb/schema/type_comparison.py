@@ -8,7 +8,7 @@ from dissectors.base.wording import shortened
 from dissectors.formats import sats
 
 
-class Change(StrEnum):
+class Alteration(StrEnum):
     ADDED = "added"
     REMOVED = "removed"
     MOVED = "moved"
@@ -28,7 +28,7 @@ class WrittenBy(Enum):
 
 
 class TypeChange(NamedTuple):
-    change: Change
+    change: Alteration
     path: str
     breaking: bool
     text: str
@@ -53,7 +53,7 @@ def compare_types(old: sats.Type, new: sats.Type, writer: WrittenBy, noun: str, 
         before, now = sats.resolve(item.old), sats.resolve(item.new)
         if not _have_one_shape(before, now):
             text = f"{item.path} changed from {_spell(item.old)} to {_spell(item.new)}"
-            changes.append(TypeChange(Change.TYPE, item.path, True, text))
+            changes.append(TypeChange(Alteration.TYPE, item.path, True, text))
         elif (id(before), id(now)) not in seen:
             seen.add((id(before), id(now)))
             pending += reversed(list(_inside(before, now, item.path, writer, "field" if item.path else noun)))
@@ -96,11 +96,11 @@ def _members(
         inner = path_to(new.members[partner][0], partner)
         # A field that only made way for another is explained by that one. A variant's position is its tag.
         if index != partner and (is_sum or partner != kept[rank]):
-            yield TypeChange(Change.MOVED, inner, True, f"{noun} {inner} moved from position {index} to {partner}")
+            yield TypeChange(Alteration.MOVED, inner, True, f"{noun} {inner} moved from position {index} to {partner}")
         yield _Pair(old.members[index][1], new.members[partner][1], inner)
     for change, side, known, harmed_by in (
-        (Change.REMOVED, old, partners.keys(), WrittenBy.CLIENT),
-        (Change.ADDED, new, paired, WrittenBy.SERVER),
+        (Alteration.REMOVED, old, partners.keys(), WrittenBy.CLIENT),
+        (Alteration.ADDED, new, paired, WrittenBy.SERVER),
     ):
         for index, (name, kind) in enumerate(side.members):
             if index not in known:
