@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from decimal import Decimal
+from functools import cache
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
@@ -131,6 +132,7 @@ class TsharkSource(PacketSource):
             return None
 
 
+@cache
 def _claimants() -> list[str]:
     """The dissectors that can take a decrypted record by its looks or by ALPN, which then leaves no plain data."""
     listing = subprocess.run(["tshark", "-G", "heuristic-decodes"], capture_output=True, text=True).stdout

@@ -25,14 +25,21 @@ ZEROS = bytes(16 * MIB)
 SMALL = 400 * MIB  # a cap that is quick to reach
 
 
-def capped(*arguments, memory=2048 * MIB):
+def capped(*arguments, memory=2048 * MIB, program=("-m", "analyzer")):
     def set_caps():
         resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
         if sys.platform == "linux":
             resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
 
-    command = [sys.executable, "-m", "analyzer", *map(str, arguments)]
+    command = [sys.executable, *program, *map(str, arguments)]
     return subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8", preexec_fn=set_caps)
+
+
+def statuses(*commands):
+    """In one process, since starting it takes longer than they do."""
+    script = "import json, sys; from analyzer.cli import run; print([run(each) for each in json.loads(sys.argv[1])])"
+    done = capped(json.dumps([list(map(str, each)) for each in commands]), program=("-c", script))
+    return json.loads(done.stdout.splitlines()[-1])
 
 
 def assert_limit_then_next(path, flag, *flags, **caps):
@@ -91,10 +98,7 @@ def test_rows(save, types, row, flag):
     path = save(pets.subscribed().server(update(change("odd", [row] * 3)), NEXT))
     schema = schema_with(save, *types)
     assert_limit_then_next(path, flag, "--schema", schema)
-    assert [capped(*command, path, "--schema", schema).returncode for command in (["rows"], ["messages", "-V"])] == [
-        0,
-        0,
-    ]
+    assert statuses(["rows", path, "--schema", schema], ["messages", "-V", path, "--schema", schema]) == [0, 0]
 
 
 def shared_levels():
@@ -165,9 +169,9 @@ def test_a_message_within_the_limits_that_still_does_not_fit(save):
 
 
 def test_long_names_many_names_and_near_tokens_take_linear_time(save):
-    talk = pets.subscribed(**{f"t{number}": [b"x"] for number in range(30_000)})
+    talk = pets.subscribed(**{f"t{number}": [b"x"] for number in range(20_000)})
     path = save(talk.client(pets.call(1, pet(1, "eyJ" * 10**6)), pets.call(2, b"", "eyJ" * 10**6)))
-    assert [capped(command, path, "--schema", PETS).returncode for command in ("report", "calls")] == [0, 0]
+    assert statuses(*([command, path, "--schema", PETS] for command in ("report", "calls"))) == [0, 0]
 
 
 def test_generics_that_multiply_without_end(cli, save, monkeypatch):

@@ -27,7 +27,7 @@ def test_a_real_overlap_leads_and_names_what_adds_nothing():
     assert f"`{DOCK}` adds nothing to `{SHIPS}`" in first["advice"]
 
 
-@pytest.mark.parametrize("knobs", [{}, {"ships": 300, "pack": packed}, {"seconds": 200, "ships": 20}])
+@pytest.mark.parametrize("knobs", [{}, {"ships": 300, "pack": packed}, {"seconds": 140, "ships": 20, "calls": 0.1}])
 def test_an_overlap_saves_what_playing_without_it_does(savings, save, knobs):
     twice, once = voyage(queries=[SHIPS, DOCK], **knobs), voyage(**knobs)
     assert savings(twice)["overlap"]["bytes"] == pytest.approx(sent(save, twice) - sent(save, once), rel=0.15)

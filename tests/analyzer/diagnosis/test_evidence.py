@@ -21,6 +21,7 @@ def place(found):
     return found["packet"], found["direction"]
 
 
+@pytest.mark.xdist_group("scenes")
 @pytest.mark.parametrize("topic", all_scenes())
 def test_in_every_scene_the_direction_is_that_of_the_packet(topic):
     for scene in (each for each in all_scenes()[topic] if not each.is_twin):

@@ -15,6 +15,8 @@ from dissectors.core.codes.capture_cut import CUT_FOR_TSHARK
 from dissectors.core.codes.tls_no_key import WIRESHARK_STOPPED
 from tests.analyzer.diagnosis.staging import all_scenes, play
 
+pytestmark = pytest.mark.xdist_group("scenes")  # in one process, so that each is played once
+
 GOLDEN = Path(__file__).with_name("golden")
 ONLY_WITH_TSHARK = (CUT_FOR_TSHARK, WIRESHARK_STOPPED)  # test_tshark.py has their text
 NO_FINDINGS = ("analyzer.diagnosis.leads", "analyzer.diagnosis.panics")  # test_trace.py has their text

@@ -2,17 +2,36 @@
 
 import json
 from collections import defaultdict
+from itertools import starmap
 
+from analyzer.cli import report
+from analyzer.cli.session import CommandRun
+from analyzer.report.listings.changes import counted_rows
+from analyzer.report.listings.records import finished_calls
+from dissectors.core.events import WireMessage
 from tests.support.paths import PETS
 
 OTHER_JWT = "eyJhbGciOiJIUzI1NiJ9.eyJzdWIiOiJib2IifQ.c2lnbmVkLWJ5LWJvYg"
 MAY_DIFFER = {"packet", "connection", "wire_size", "answers", "acked_ms", "findings", "time_relative"}
 
 
-def listing(cli, command, *arguments):
+def read(*arguments):
+    """What `messages`, `calls` and `rows` list, and the codes of the findings, from one pass."""
+    run = CommandRun(report.command.make_context("report", list(map(str, arguments))).params)
+    events, records = list(run.analysis.events()), run.records
+    messages = [each for each in events if type(each) is WireMessage]
+    listings = (
+        map(records.message, messages),
+        map(records.call, finished_calls(events, observed=False)),
+        starmap(records.row, counted_rows(messages)),
+    )
+    return list(map(by_stream, listings)), set(run.analysis.summary.log.counts)
+
+
+def by_stream(lines):
     """The lines of each connection and direction."""
     streams = defaultdict(list)
-    for line in cli(command, *arguments, "--json").records:
+    for line in lines:
         kept = {key: value for key, value in line.items() if key not in MAY_DIFFER}
         kept["faults"] = [
             (each["code"], each["path"], each["offset"])
@@ -33,6 +52,8 @@ def everything_in(cli, path):
     return path.read_bytes() + shown.encode()
 
 
-def assert_reads_alike(cli, original, copy, *flags):
-    for command in ("messages", "calls", "rows"):
-        assert listing(cli, command, copy, *flags) == listing(cli, command, original, *flags)
+def assert_reads_alike(original, copy, *flags):
+    """Returns the codes of each."""
+    (listed, found), (copied, found_in_copy) = read(original, *flags), read(copy, *flags)
+    assert copied == listed
+    return found, found_in_copy

@@ -24,7 +24,7 @@ CORPUS = sorted(path.relative_to(CAPTURES).as_posix() for path in CAPTURES.rglob
 
 
 @pytest.mark.parametrize("baseline", CORPUS)
-def test_the_corpus_reads_alike_and_gains_no_finding(cli, scrub, monkeypatch, baseline):
+def test_the_corpus_reads_alike_and_gains_no_finding(scrub, monkeypatch, baseline):
     monkeypatch.chdir((CAPTURES / baseline).parent)
     capture = CAPTURES / baseline.removesuffix(".baseline.json")
     options = json.loads((CAPTURES / baseline).read_text("utf-8"))["options"]
@@ -32,19 +32,19 @@ def test_the_corpus_reads_alike_and_gains_no_finding(cli, scrub, monkeypatch, ba
     flags += [f"-d{each}" for each in options.get("decode_as", ())]
     flags += [f"--keylog={options['keylog']}"] if options.get("keylog") else []
     copy, said = scrub(capture, *flags)
-    assert_reads_alike(cli, capture, copy, *flags)
+    found, found_in_copy = assert_reads_alike(capture, copy, *flags)
     admitted = {"no-traffic", "capture-gap"} if "unreadable bytes" in said else {"no-traffic"}
-    assert codes(cli, copy, *flags) <= codes(cli, capture, *flags) - {"plaintext-token"} | admitted
+    assert found_in_copy <= found - {"plaintext-token"} | admitted
     assert b"eyJ" not in copy.read_bytes()
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_lost_packets_stay_damage_to_the_capture(cli, save, scrub, seed):
+def test_lost_packets_stay_damage_to_the_capture(save, scrub, seed):
     segments, dice = pets.busy(Tcp(mss=90).connect()).close().segments, random.Random(seed)
     capture = save([each for each in segments[dice.choice([0, 0, 5, 20]) :] if dice.random() > 0.06])
     copy, _ = scrub(capture)
-    assert_reads_alike(cli, capture, copy, "--schema", PETS)
-    assert codes(cli, copy, "--schema", PETS) <= codes(cli, capture, "--schema", PETS) | {"capture-gap"}
+    found, found_in_copy = assert_reads_alike(capture, copy, "--schema", PETS)
+    assert found_in_copy <= found | {"capture-gap"}
 
 
 @pytest.mark.parametrize("name", LEAKS)
@@ -163,7 +163,7 @@ def test_what_will_not_inflate_is_blanked_and_counted(cli, save, scrub, packed):
     copy, said = scrub(capture)
     assert packed[-12:] not in copy.read_bytes()
     assert "1 message body that would not inflate" in said
-    assert_reads_alike(cli, capture, copy)
+    assert_reads_alike(capture, copy)
 
 
 def test_an_unknown_protocol_is_left_out_and_counted(cli, save, scrub):
@@ -179,7 +179,7 @@ def test_tls_and_its_keys_go(cli, save, scrub, tmp_path):
     capture = save(pcapng(talk.segments) + secrets(peers.keylog.read_bytes()))
     copy, _ = scrub(capture)
     assert peers.keylog.read_bytes().split()[-1] not in copy.read_bytes()
-    assert_reads_alike(cli, capture, copy, "--schema", PETS)
+    assert_reads_alike(capture, copy, "--schema", PETS)
     (connection,) = cli(copy, "--json").document["connections"]
     assert (connection["server"], connection["tls"], connection["tcp"]) == ("10.0.0.1:443", None, None)
     assert codes(cli, copy, "--schema", PETS) == set()
@@ -215,7 +215,7 @@ def test_what_a_har_cannot_show_stays_unknown(cli, save, scrub):
 
     har = save(json.dumps({"log": {"version": "1.2", "entries": [socket(1), socket(50)]}}), "game.har")
     copy, _ = scrub(har)
-    assert_reads_alike(cli, har, copy, "--schema", PETS)
+    assert_reads_alike(har, copy, "--schema", PETS)
     facts = ("client", "server", "ended", "hides", "control_frames", "tcp", "auth")
     before, after = (
         [[each[fact] for fact in facts] for each in cli(path, "--json").document["connections"]] for path in (har, copy)
@@ -250,7 +250,7 @@ def test_a_pipe_gives_the_same_bytes_and_scrubbing_twice_loses_nothing(cli, scru
     assert subprocess.run(command, input=GAME.read_bytes(), capture_output=True, check=True).stdout == copy.read_bytes()
     again = cli("scrub", copy, "-w", tmp_path / "again.pcapng")
     assert "found no tokens" in again.err
-    assert_reads_alike(cli, GAME, tmp_path / "again.pcapng")
+    assert_reads_alike(GAME, tmp_path / "again.pcapng")
 
 
 def test_only_an_earlier_copy_is_replaced(cli, save, scrub):

@@ -24,7 +24,7 @@ def test_a_frame_of_each_length_form_reads_alike(cli, save, scrub, size):
     capture = save(pets.subscribed(Tcp(mss=60_000).connect()).server(update))
     copy, _ = scrub(capture)
     assert frame(update)[:40] in copy.read_bytes()
-    assert_reads_alike(cli, capture, copy)
+    assert_reads_alike(capture, copy)
 
 
 def test_length_prefixes():
@@ -60,7 +60,7 @@ def test_a_message_that_a_reset_cut_short_stays_so(cli, save, scrub, side):
     link.send(side, frame(UPDATE, masked=side == C2S)[:30]).emit(side, RST | ACK)
     capture = save(link)
     copy, _ = scrub(capture)
-    assert_reads_alike(cli, capture, copy)
+    assert_reads_alike(capture, copy)
     assert codes(cli, copy) == codes(cli, capture) - {"plaintext-token"} >= {"partial-message"}
 
 
@@ -73,7 +73,7 @@ def test_a_slow_download_does_not_become_a_silence(cli, save, scrub):
     copy, _ = scrub(capture)
     packets = [data[40:] for _, _, data, _ in CaptureFile(str(copy)).packets]
     assert packets[-4:] == [frame(b"", fin=False), frame(UPDATE, 0), frame(b"", 9), frame(UPDATE)]
-    assert_reads_alike(cli, capture, copy)
+    assert_reads_alike(capture, copy)
 
 
 def test_a_hole_that_may_hold_the_close_frame_raises_no_alarm(cli, save, scrub):
@@ -90,7 +90,7 @@ def test_a_capture_that_starts_with_the_servers_answer_keeps_its_protocol(cli, s
     copy, _ = scrub(capture)
     assert facts(cli, copy, "protocol") == facts(cli, capture, "protocol") == [[protocol]]
     assert copy.read_bytes().count(b"HTTP/1.1 101 ") == 1
-    assert_reads_alike(cli, capture, copy, "--schema", PETS)
+    assert_reads_alike(capture, copy, "--schema", PETS)
 
 
 def test_nothing_of_a_connection_that_was_not_chosen_is_kept(save, scrub):
