@@ -1,3 +1,4 @@
+from contextlib import closing
 from typing import Any
 
 import click
@@ -6,7 +7,7 @@ from analyzer.cli.printing import check_target
 from analyzer.cli.session import CommandRun
 from analyzer.cli.shared import FILE, capture_options
 from analyzer.report.outfiles import replacing
-from analyzer.report.page.charts import Timeline
+from analyzer.report.page.collector import PageCollector
 from analyzer.report.page.html import html_page
 
 
@@ -14,16 +15,11 @@ from analyzer.report.page.html import html_page
 @click.option("--output", "target", required=True, type=FILE, metavar="FILE", help="The page to write.")
 @capture_options
 def command(target: str, **flags: Any) -> int:
-    """Write the summary as one self-contained page, with charts."""
+    """Write one self-contained page, with a timeline and the messages."""
     check_target(target, flags)
-    session, timeline = CommandRun(flags), Timeline()
-    with replacing(target) as file:
+    session = CommandRun(flags)
+    with replacing(target) as file, closing(PageCollector(session.analysis, session.records)) as collector:
         with session.running():
-            for message in (each for each in session.analysis.messages() if each.connection.same_as is None):
-                timeline.add(
-                    message.stamp[1] - (session.analysis.source.facts.first_time or 0),
-                    message.direction,
-                    message.wire_size,
-                )
-        file.write(html_page(session.document(), session.names, timeline).encode())
+            collector.run()
+        file.write(html_page(session.document(), session.names, collector))
     return session.status

@@ -1,1 +1,1 @@
-"""The summary as one HTML page."""
+"""One HTML page: the summary, a timeline and the messages."""

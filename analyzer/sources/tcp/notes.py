@@ -19,6 +19,7 @@ class SocketNotes:
         self._arriving = arriving
         self._dammed: Stamp | None = None  # since when bytes have waited to be sent
         self._before = SocketState(*[0] * len(SocketState._fields))._replace(resent=first.resent)
+        self.retransmissions = 0  # by the relay; the kernel does not count the server's
         self.path = PathWatch(facts, self._waiting_since)
         facts.watched_from = stamp[1]
         began = stamp[0], stamp[1] - max(0, first.connect_us) * 1000
@@ -34,6 +35,7 @@ class SocketNotes:
     def add(self, stamp: Stamp, state: SocketState) -> None:
         growth = SocketState(*(max(0, now - before) for now, before in zip(state, self._before, strict=True)))
         self._before = state
+        self.retransmissions += growth.resent
         self.path.look(stamp[1])
         self._upwards(stamp, state, growth)
         self._downwards(stamp, state, growth)

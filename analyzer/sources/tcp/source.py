@@ -4,6 +4,7 @@ from collections.abc import Generator, Iterator, Sized
 
 from analyzer.sources.chain import Chain
 from analyzer.sources.source import Level, Source
+from analyzer.sources.tcp.arrivals import ArrivalTap
 from analyzer.sources.tcp.connections import Connections
 from analyzer.sources.tcp.segments import Segment
 from dissectors.core.connection import Connection, Hidden
@@ -16,6 +17,7 @@ _PAUSE_EVERY = 1024  # packets
 class PacketSource(Source):
     kind, title = "pcap", "a packet capture"
     level = Level.PACKETS
+    tap: ArrivalTap | None = None  # set before the run, by an output that wants to know of every packet
 
     def segments(self) -> Iterator[tuple[int, Segment | None]]:
         """Each packet's time, and its TCP segment if it has one."""
@@ -34,6 +36,8 @@ class PacketSource(Source):
 
     def _chain(self, connection: Connection) -> Chain:
         self.facts.late_start |= not connection.link.from_start
+        if self.tap:
+            self.tap.opened(connection)
         return Chain(connection, self.settings, self.emit)
 
     def run(self, outbox: Sized) -> Generator[None, None, None]:
@@ -41,7 +45,8 @@ class PacketSource(Source):
         connections = Connections(self._chain, settings.limits.reassembly, Numbering.of(settings), self.hidden_now)
         flows, waiting = connections.flows, connections.waiting
         try:
-            for number, (time, segment) in enumerate(self.segments(), 1):
+            segments = self.tap.watching(self.segments(), flows) if self.tap else self.segments()
+            for number, (time, segment) in enumerate(segments, 1):
                 stamp = facts.latest = (number, time)
                 if facts.first_time is None:
                     facts.first_time = time
@@ -59,6 +64,8 @@ class PacketSource(Source):
                     break
         finally:
             self.close()
+        if self.tap:
+            self.tap.settle()
         self.report_faults()
         for stream in connections.still_open():
             stream.close(facts.latest)
