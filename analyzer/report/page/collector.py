@@ -90,8 +90,12 @@ class PageCollector:
         connection = closed.connection
         if connection.link.hidden & Hidden.ENDINGS or is_unopened(connection):
             self.last_seen[connection.id] = closed.stamp
-        # Otherwise the answers may be among what the recording lacks.
-        if Evidence.SERVER_BYTES in connection.evidence or connection.frames.lacks_only_the_end:
-            for request in closed.unanswered:
-                if request.expects_reply:
-                    self._request(connection, request)
+        for request in closed.unanswered:
+            if request.expects_reply and (request.kind is not SUBSCRIBE or _shows_every_answer(connection)):
+                self._request(connection, request)
+
+
+def _shows_every_answer(connection: Connection) -> bool:
+    """Otherwise a subscription may have been answered in bytes that the recording lacks."""
+    is_whole = Evidence.SERVER_BYTES in connection.evidence
+    return is_whole or connection.frames.lacks_only_the_end or connection.link.never_arrived

@@ -23,6 +23,10 @@ class Mark(NamedTuple):
         return self.finding.gravity if self.finding else 0
 
     @property
+    def party(self) -> str:
+        return self.finding.party.value if self.finding and self.finding.party else "unknown"
+
+    @property
     def is_side_effect(self) -> bool:
         """Such as a call that got no answer during a wait, which has a caption already."""
         finding = self.finding

@@ -15,7 +15,7 @@ from dissectors.base.codes import Group
 from dissectors.base.wording import shortened
 from dissectors.core.events import Content, WireMessage
 
-_BLOCK_BYTES, _LEAST_WEIGHT = 1 << 15, 1 << 8  # so a block has 128 messages, or fewer large ones
+_BLOCK_MESSAGES, _BLOCK_BYTES = 256, 1 << 15  # a block is kept or left out as a whole
 _LARGEST_SHELVED = 1 << 20
 _LONGEST_INFO = 300
 _LESSER = 8  # a lesser place gets one block around it for this many around a finding
@@ -27,9 +27,11 @@ _Row = tuple[int, int, int, int, int, str, _Meaning]  # packet, time, connection
 
 class MessageList:
     def __init__(self, spool: Spool, records: Records) -> None:
-        self.shelf = Shelf[_Row](spool, _BLOCK_BYTES)
+        self.shelf = Shelf[_Row](spool, _BLOCK_MESSAGES)
         self._records = records
         self._shared_meaning = Recent(self._meaning)
+        self._latest: _Meaning | None = None
+        self._bytes = 0
 
     def add(self, message: WireMessage) -> None:
         size, severity = len(message.content.data), ""
@@ -39,8 +41,12 @@ class MessageList:
             severity = max(grave, key=lambda each: each.gravity).severity.value if grave else ""
         else:
             meaning = self._shared_meaning(message)
-        row = (*message.stamp, message.connection.id, message.direction, size, severity, meaning)
-        self.shelf.add(row, max(size, _LEAST_WEIGHT))
+        if meaning is not self._latest:  # else it is another copy of a broadcast, which takes no room
+            if self._bytes >= _BLOCK_BYTES:
+                self.shelf.close_block()
+                self._bytes = 0
+            self._latest, self._bytes = meaning, self._bytes + size
+        self.shelf.add((*message.stamp, message.connection.id, message.direction, size, severity, meaning))
 
     def _meaning(self, message: WireMessage) -> _Meaning:
         """Spelling rows is slow, so that waits until the message is known to be kept."""

@@ -19,12 +19,10 @@ class Shelf(Generic[Row]):
         self._places, self._counts_before, self._packets = array("q"), array("q"), array("q")
         self._times = array("d")  # a damaged file can claim a time that fits no integer
         self._open: list[Row] = []
-        self._weight = 0
 
-    def add(self, row: Row, weight: int = 1) -> None:
+    def add(self, row: Row) -> None:
         self._open.append(row)
-        self._weight += weight
-        if self._weight >= self._block_size:
+        if len(self._open) >= self._block_size:
             self.close_block()
 
     def close_block(self) -> None:
@@ -34,7 +32,7 @@ class Shelf(Generic[Row]):
             self._packets.append(rows[0][0])
             self._times.append(rows[0][1])
             self.count += len(rows)
-            self._open, self._weight = [], 0
+            self._open = []
 
     @property
     def blocks(self) -> range:

@@ -32,7 +32,7 @@ class MessageList {
     const isOnLane = (row) => this.connection === null || row.connection === this.connection;
     this.shown = this.rows.filter((row) => (row.kind === "gap" ? !words.length : isOnLane(row) && words.every((word) => has(row, word))));
     const count = this.shown.filter((row) => row.kind === "sent").length;
-    const whose = this.connection === null ? "" : `, on connection ${this.connection}`;
+    const whose = this.connection === null ? ", counting pings and closes" : `, on connection ${this.connection}`;
     byId("match-count").textContent = `${count < this.keptCount ? `${spellNumber(count)} of ` : ""}${counted(this.keptCount, "message")}${whose}`;
     this.box.firstChild.style.height = `${this.shown.length * ROW_HEIGHT}px`;
     this.centre(this.shown.indexOf(this.chosen));

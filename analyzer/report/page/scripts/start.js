@@ -7,7 +7,11 @@ function start(data) {
     explorer.draw();
     addEventListener("resize", () => explorer.draw());
   }
-  if (explorer.list) bindList(explorer.list);
+  if (explorer.list) {
+    bindList(explorer.list);
+    const { packet, connection } = document.querySelector(".headline b a")?.dataset ?? {};
+    if (packet) explorer.list.centre(data.rows.indexOf(explorer.list.nearest("packet", +packet, +connection)));
+  }
   document.addEventListener("click", (event) => {
     const link = event.target.closest("a[data-packet]");
     if (!link || event.defaultPrevented) return;

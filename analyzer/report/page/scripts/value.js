@@ -1,6 +1,6 @@
 // Shows the chosen row's value. JSON is laid out as text, since parsing it would round large integers.
 const JSON_TOKEN = /"(?:[^"\\]|\\.)*"?|[[\]{},]|[^"[\]{},]+/g;
-const LONGEST_LINE = 52;
+const LONGEST_LINE = 36;
 
 function layOut(json) {
   const open = [{ items: [""] }];
