@@ -9,7 +9,7 @@ from analyzer.report.listings.broadcasts import Recent
 from analyzer.report.listings.lines import message_info
 from analyzer.report.listings.records import Records
 from analyzer.report.page.shelf import Shelf
-from analyzer.report.page.values import value_text
+from analyzer.report.page.values import ValueTexts
 from analyzer.report.terminal import plain
 from dissectors.base.codes import Group
 from dissectors.base.wording import shortened
@@ -28,7 +28,7 @@ _Row = tuple[int, int, int, int, int, str, _Meaning]  # packet, time, connection
 class MessageList:
     def __init__(self, spool: Spool, records: Records) -> None:
         self.shelf = Shelf[_Row](spool, _BLOCK_MESSAGES)
-        self._records = records
+        self._records, self._values = records, ValueTexts(records)
         self._shared_meaning = Recent(self._meaning)
         self._latest: _Meaning | None = None
         self._bytes = 0
@@ -52,7 +52,7 @@ class MessageList:
         """Spelling rows is slow, so that waits until the message is known to be kept."""
         content, records = message.content, self._records
         can_wait = not content.damage and len(content.data) <= _LARGEST_SHELVED and records.is_shown_whole(content)
-        value = (content.reread, content.data) if content.reread and can_wait else value_text(content, records)
+        value = (content.reread, content.data) if content.reread and can_wait else self._values.of(content)
         info = shortened(message_info(message, records), _LONGEST_INFO)
         return shortened(plain(content.type or "?"), _LONGEST_INFO), info, value
 
@@ -82,4 +82,4 @@ class MessageList:
 
     def _text(self, value: _Value) -> tuple[Any, ...]:
         first, second = value
-        return value_text(first(second), self._records) if callable(first) and isinstance(second, bytes) else value
+        return self._values.of(first(second)) if callable(first) and isinstance(second, bytes) else value
