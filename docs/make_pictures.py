@@ -7,11 +7,12 @@ from pathlib import Path
 
 from analyzer.cli import run
 from tests.analyzer.view.driving import browse, settle
-from tests.support.chromium import chromium
-from tests.support.paths import HARBOR, REAL_GAME, ROOT
+from tests.support.chromium import browser_tab, chromium
+from tests.support.paths import CAPTURES, HARBOR, REAL_GAME, ROOT
 
 IMAGES = ROOT / "docs" / "images"
 WIDTH = 1300
+OUTAGE = CAPTURES / "lag" / "relay-outage.pcapng.gz"
 
 
 async def browser_svg():
@@ -37,8 +38,9 @@ def main():
         width, height = map(float, re.search(r'viewBox="0 0 ([\d.]+) ([\d.]+)"', svg).groups())
         screen.write_text(f'<meta charset="utf-8"><body style="margin:0">{svg}', "utf-8")
         photograph(screen, "view.png", WIDTH, round(WIDTH * height / width))
-        run(["html", str(REAL_GAME), "--schema", str(HARBOR), "--output", str(page)])
-        photograph(page, "html.png", 1140, 1205)
+        run(["html", str(OUTAGE), "--output", str(page)])
+        with browser_tab() as tab:
+            tab.open(page, width=1120).picture(IMAGES / "html.png", ".headline", "#plot", scale=1.5)
 
 
 if __name__ == "__main__":

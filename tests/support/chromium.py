@@ -15,6 +15,7 @@ _QUIET = (
     "--disable-component-update --disable-sync"
 )
 _PATIENCE = 120  # seconds
+_MARGIN = 3  # pixels around a picture
 _KEY_CODES = {"Tab": 9, "Enter": 13, "Escape": 27, "End": 35, "Home": 36}
 
 
@@ -152,8 +153,11 @@ class Tab:
                     "Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=_KEY_CODES.get(key, 0), **text
                 )
 
-    def picture(self, path, height=None):
-        """Of the window, or of so much of the page from its top."""
-        area = {"x": 0, "y": 0, "width": self.value("innerWidth"), "height": height, "scale": 1}
-        options = {"clip": area, "captureBeyondViewport": True} if height else {}
-        path.write_bytes(base64.b64decode(self.send("Page.captureScreenshot", **options)["data"]))
+    def picture(self, path, first, last, scale=1):
+        """The page from the top of one element to the bottom of another."""
+        top, bottom = (self.each(each, "it.getBoundingClientRect().toJSON()")[0] for each in (first, last))
+        start = max(0, top["top"] + self.value("scrollY") - _MARGIN)
+        height = bottom["bottom"] - top["top"] + 2 * _MARGIN
+        clip = {"x": 0, "y": start, "width": self.value("innerWidth"), "height": height, "scale": scale}
+        shot = self.send("Page.captureScreenshot", clip=clip, captureBeyondViewport=True)
+        path.write_bytes(base64.b64decode(shot["data"]))

@@ -28,8 +28,10 @@ def _of_bytes(connections: Sequence[Connection], direction: int, has_packets: bo
         return BlindSpot("The recording has no packets in this direction.")
     if any(each.link.hidden & Hidden.TIMES for each in connections):
         return BlindSpot("Some connections have no times, so all their data stands at their start.", False)
+    if not has_packets:
+        return BlindSpot("Only whole messages count here, so a slow download is a gap and then a spike.", False)
     if not any(each.link.path for each in connections):
-        return BlindSpot("With no real packets recorded, a slow download can look like a gap and a spike.", False)
+        return BlindSpot("These are not the real packets, so a slow download may be a gap and then a spike.", False)
     return None
 
 

@@ -1,10 +1,10 @@
 """Follows one run, and keeps what the page needs beyond the summary."""
 
 from collections import defaultdict
+from math import inf
 
 from analyzer.analysis import Analysis
 from analyzer.audit.attempts import is_unopened
-from analyzer.diagnosis.rules.lag import Lag
 from analyzer.inputs.spool import Spool
 from analyzer.report.listings.records import Records
 from analyzer.report.page.message_list import MessageList
@@ -22,7 +22,7 @@ from dissectors.core.timing import Stamp
 TimedCall = tuple[int, int, int, str, int | None, bool]
 
 _CALLS = (REDUCER, Kind.PROCEDURE)
-_KEPT_OF_A_CODE, _KEPT_SUBSCRIPTIONS = 20, 50  # for each connection
+_KEPT_OF_A_CODE, _KEPT_SUBSCRIPTIONS = 20, 100  # for each connection; of subscriptions, the slowest
 
 
 class PageCollector:
@@ -72,8 +72,11 @@ class PageCollector:
             return
         if request.kind in _CALLS:
             self.calls.add((*request.stamp, connection.id, request.name, request.latency_ns, request.outcome is FAILED))
-        elif request.kind is SUBSCRIBE and len(spans := self.subscribing[connection.id]) < _KEPT_SUBSCRIPTIONS:
+        elif request.kind is SUBSCRIBE:
+            spans = self.subscribing[connection.id]
             spans.append((request.stamp[1], request.answered and request.answered[1]))
+            if len(spans) > _KEPT_SUBSCRIPTIONS:
+                spans.remove(min(spans, key=lambda span: inf if span[1] is None else span[1] - span[0]))
 
     def _finding(self, finding: Finding) -> None:
         """The very object is kept, since its rule may yet revise it. An exposed token is no event in the game."""
@@ -81,7 +84,7 @@ class PageCollector:
             return
         if finding.gravity or finding.is_provisional or finding.lasted:
             kept = self.findings[finding.connection]
-            if finding.kind is Lag.code or sum(each.kind is finding.kind for each in kept) < _KEPT_OF_A_CODE:
+            if finding.lasted or sum(each.kind is finding.kind for each in kept) < _KEPT_OF_A_CODE:
                 kept.append(finding)
             elif finding.gravity:
                 self.unkept_findings[finding.connection] += 1

@@ -6,6 +6,7 @@ from typing import Any
 
 from analyzer.report.page.blind_spots import blind_spots
 from analyzer.report.page.collector import PageCollector, TimedCall
+from analyzer.report.page.places import Places
 from analyzer.report.terminal import plain
 from dissectors.base.wording import shortened
 from dissectors.core.connection import Connection
@@ -41,14 +42,16 @@ class _Bins:
         return {"binMs": self._width // _MILLISECOND, "bins": [(at, *sums) for at, sums in sorted(self._sums.items())]}
 
 
-def graphs_of(collected: PageCollector, connections: Sequence[Connection], drawn: Collection[int]) -> dict[str, Any]:
+def graphs_of(
+    collected: PageCollector, connections: Sequence[Connection], drawn: Collection[int], places: Places
+) -> dict[str, Any]:
     """`drawn` are the ids of those that have a lane on the page. The totals cover the others too."""
-    by_id, start = {each.id: each for each in connections}, collected.records.start
+    by_id = {each.id: each for each in connections}
     counted = [each for each in connections if each.same_as is None]
     total, own = _Bins(_BINS_OF_ALL), {number: _Bins(_BINS_OF_LANES // len(drawn)) for number in drawn}
     for _, time, number, side, size, repeats in collected.arrivals:
         if (size or repeats) and (connection := by_id.get(number)):
-            figures = max(0, time - start), side ^ connection.route.swapped, size, repeats
+            figures = places.offset(time), side ^ connection.route.swapped, size, repeats
             if connection.same_as is None:
                 total.add(*figures)
             if number in own:
@@ -56,7 +59,7 @@ def graphs_of(collected: PageCollector, connections: Sequence[Connection], drawn
     group = ceil(collected.calls.count / _MOST_DOTS) or 1
     calls = _slowest_of_each(group, (each for each in collected.calls if each[2] in by_id), drawn)
     names = list(dict.fromkeys(each[3] for each in calls))[:_MOST_NAMES]
-    places = {name: place for place, name in enumerate(names)}
+    numbered = {name: number for number, name in enumerate(names)}
     return {
         "all": total.as_json() | {"notes": blind_spots(counted, collected.has_packets)},
         "lanes": {
@@ -67,7 +70,7 @@ def graphs_of(collected: PageCollector, connections: Sequence[Connection], drawn
         "callsInADot": group,
         "callNames": [shortened(plain(collected.records.shown(name)), _LONGEST_NAME) for name in names],
         "calls": [
-            (packet, (time - start) // 1000, number, places.get(name), latency and latency // 1000, int(failed))
+            (packet, places.offset(time) // 1000, number, numbered.get(name), latency and latency // 1000, int(failed))
             for packet, time, number, name, latency, failed in calls
         ],
     }

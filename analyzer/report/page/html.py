@@ -14,7 +14,7 @@ from analyzer.report.page.bundle import Bundle
 from analyzer.report.page.charts import latency_chart, table_chart
 from analyzer.report.page.collector import PageCollector
 from analyzer.report.page.graphs import graphs_of
-from analyzer.report.page.lanes import Lane, lanes_of
+from analyzer.report.page.lanes import FEW_LANES, Lane, lanes_of
 from analyzer.report.page.places import Places
 from analyzer.report.page.templating import asset, filled
 from analyzer.report.summary.sections import sections
@@ -61,7 +61,7 @@ def html_page(report: Json, names: Sequence[str], collected: PageCollector) -> b
             break
     bundle, messages = Bundle(LARGEST_PAGE - len(page)), collected.messages
     drawn = dict.fromkeys(lane.connection.id for lane in lanes[: room.rows])
-    graphs = graphs_of(collected, [lane.connection for lane in lanes], drawn) if lanes else None
+    graphs = graphs_of(collected, [lane.connection for lane in lanes], drawn, places) if lanes else None
     bundle.add({"graphs": graphs, "messageCount": messages.shelf.count})
     bundle.add({"findings": _finding_rows(report, room)})
     for block in messages.nearest_first(*_wanted_blocks(report, collected, lanes[: room.rows], places)):
@@ -134,6 +134,7 @@ def _summary(
         unlisted=sum(report["finding_counts"].values()) - sum(each["count"] for each in report["causes"]),
         places=places,
         most=room.rows,
+        few_lanes=FEW_LANES,
         few_rows=_FEW_ROWS,
         few_payloads=_FEW_PAYLOADS,
         severities=SEVERITIES,

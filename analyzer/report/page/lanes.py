@@ -14,7 +14,7 @@ from analyzer.report.page.marks import Mark, marks_of
 from dissectors.core.connection import S2C, Connection, Hidden
 from dissectors.core.timing import Stamp
 
-_FEW_LANES = 4  # all in sight at once, so they keep the order of time
+FEW_LANES = 4  # all in sight at once, so they keep the order of time
 
 
 class Phase(NamedTuple):
@@ -58,7 +58,7 @@ def lanes_of(collected: PageCollector, leading: int | None) -> list[Lane]:
             marks.sort(key=lambda each: each.importance, reverse=True)
             phases = list(_phases(connection, end[1], collected))
             lanes.append(Lane(connection, phases, marks, collected.unkept_findings.get(connection.id, 0)))
-    if len(lanes) > _FEW_LANES:
+    if len(lanes) > FEW_LANES:
         lanes.sort(key=lambda lane: _claim_to_the_top(lane, leading), reverse=True)
     return lanes
 

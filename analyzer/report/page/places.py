@@ -10,7 +10,7 @@ from analyzer.report.page.lanes import Lane
 from analyzer.report.terminal import plain
 from dissectors.core.timing import NANOSECONDS
 
-_PACKET_NUMBER = re.compile(r"(\b[Pp]ackets? [0-9]{1,15}\b|(?<=[0-9] to )[0-9]{1,15}(?=, connection|$))")
+_PACKETS = re.compile(r"\b([Pp]acket [0-9]{1,15})\b|\b(packets [0-9]{1,15})( to )([0-9]{1,15})\b")
 _SHORTEST_SPAN = NANOSECONDS // 1000
 
 
@@ -18,13 +18,20 @@ class Places:
     def __init__(self, collected: PageCollector, lanes: list[Lane]) -> None:
         self.linked: dict[int, None] = {}  # the packets, in the order of the page
         self._start, self._arrivals = collected.records.start, collected.arrivals
+        has_places = lanes or collected.messages.shelf.count
+        self._last_packet = collected.summary.capture.packets if has_places else 0
         self._block = lru_cache(maxsize=4)(self._read_block)
         self._known = {each.packet: (each.time, each.connection) for each in collected.summary.log.kept if each.time}
         ends = [collected.summary.capture.latest[1], *(mark.end for lane in lanes for mark in lane.marks)]
-        self.span = max(_SHORTEST_SPAN, max(ends) - self._start) / NANOSECONDS
+        self._length = max(_SHORTEST_SPAN, max(ends) - self._start)
+        self.span = round(self._length / NANOSECONDS, 6)
+
+    def offset(self, time: int) -> int:
+        """Nanoseconds into the timeline. What a clock that jumped puts outside of it stands at its edge."""
+        return min(self._length, max(0, time - self._start))
 
     def seconds(self, time: int) -> float:
-        return round(min(self.span, max(0, time - self._start) / NANOSECONDS), 6)
+        return round(self.offset(time) / NANOSECONDS, 6)
 
     def percent(self, time: int) -> float:
         return round(100 * self.seconds(time) / self.span, 3)
@@ -34,22 +41,25 @@ class Places:
 
     def link(self, packet: int, text: str) -> Markup:
         """Without a known time, the script takes that of the nearest message."""
+        if packet > self._last_packet:
+            return escape(plain(text))
         self.linked[packet] = None
         time, connection = self._find(packet)
         known = {"packet": packet, "from": None if time is None else self.seconds(time), "connection": connection}
         attributes = "".join(f' data-{name}="{value}"' for name, value in known.items() if value is not None)
-        return Markup(f'<a href="#timeline"{attributes}>{escape(text)}</a>')
+        return Markup(f'<a href="#timeline"{attributes}>{escape(plain(text))}</a>')
 
     def with_links(self, text: str) -> Markup:
-        pieces = _PACKET_NUMBER.split(plain(text))
+        pieces = enumerate(_PACKETS.split(plain(text)))  # each match gives its four groups, and then the text after it
         return Markup().join(
-            self.link(int(piece.split()[-1]), piece) if index % 2 else piece for index, piece in enumerate(pieces)
+            piece if index % 5 in (0, 3) else self.link(int(piece.split()[-1]), piece)
+            for index, piece in pieces
+            if piece
         )
 
     def _find(self, packet: int) -> tuple[int | None, int | None]:
         found = self._block(self._arrivals.block_of_packet(packet)).get(packet) if self._arrivals.count else None
-        time, connection = self._known.get(packet) or found or (None, None)
-        return time, connection
+        return found or self._known.get(packet) or (None, None)
 
     def _read_block(self, number: int) -> dict[int, tuple[int, int]]:
         return {packet: (time, connection) for packet, time, connection, *_ in self._arrivals.block(number)}

@@ -1,9 +1,10 @@
 """Fills in a page's template. Whatever a capture held stays text."""
 
+from functools import lru_cache
 from importlib.resources import files
 from typing import Any
 
-from jinja2 import Environment, FunctionLoader, StrictUndefined
+from jinja2 import Environment, FunctionLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from analyzer.report.terminal import plain
@@ -21,7 +22,8 @@ def _tidy(value: Any) -> Any:
     return plain(value) if type(value) is str else value
 
 
-def filled(template: str, **values: Any) -> str:
+@lru_cache(maxsize=4)
+def _compiled(template: str) -> Template:
     environment = Environment(
         loader=FunctionLoader(asset),
         autoescape=True,
@@ -30,4 +32,8 @@ def filled(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.from_string(template).render(style=Markup(asset("style.css")), version=VERSION, **values)
+    return environment.from_string(template)
+
+
+def filled(template: str, **values: Any) -> str:
+    return _compiled(template).render(style=Markup(asset("style.css")), version=VERSION, **values)

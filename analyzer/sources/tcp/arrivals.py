@@ -1,6 +1,5 @@
 """Tells what each packet brought. It wraps the stream of segments, so a run that does not ask pays nothing."""
 
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from weakref import WeakKeyDictionary
 
@@ -23,22 +22,20 @@ class _Tally:
 
     def __init__(self, connection: int) -> None:
         self.connection = connection
-        self.highest: int | None = None
-        self.holes: deque[tuple[int, int]] | tuple[()] = ()
+        self.highest = 0  # so all before the first segment is a hole, which a late one may fill
+        self.holes: list[tuple[int, int]] = []
         self.retransmissions = 0
 
     def new_bytes(self, start: int, end: int) -> int:
-        highest = start if self.highest is None else self.highest
-        self.highest = max(highest, end)
+        highest, self.highest = self.highest, max(self.highest, end)
         if start > highest:
-            self.holes = self.holes or deque(maxlen=_KEPT_HOLES)
-            self.holes.append((highest, start))
+            self.holes = [*self.holes[-_KEPT_HOLES:], (highest, start)]
         if start >= highest:
             return end - start
         filled = sum(max(0, min(end, high) - max(start, low)) for low, high in self.holes)
         if filled:
             rests = (rest for low, high in self.holes for rest in ((low, min(high, start)), (max(low, end), high)))
-            self.holes = deque(((low, high) for low, high in rests if low < high), _KEPT_HOLES)
+            self.holes = [(low, high) for low, high in rests if low < high][-_KEPT_HOLES:]
         return filled + max(0, end - highest)
 
     def newly_repeated(self, total: int) -> int:

@@ -57,10 +57,11 @@ function drawAxis(view) {
   const axis = byId("axis");
   const step = roundUp(view.length / Math.max(2, axis.clientWidth / 70));
   const ticks = [];
-  for (let index = Math.ceil(view.from / step); index * step <= view.to && ticks.length < 50; index++) {
-    const tick = element("span", "", view.spell(index * step, step));
-    view.place(tick, index * step);
-    if ((1 - view.share(index * step)) * axis.clientWidth > 7 * tick.textContent.length) ticks.push(tick);
+  for (let index = 0; index <= view.length / step; index++) {
+    const time = (Math.ceil(view.from / step) + index) * step;
+    const tick = element("span", "", view.spell(time, step));
+    view.place(tick, time);
+    if ((1 - view.share(time)) * axis.clientWidth > 7 * tick.textContent.length) ticks.push(tick);
   }
   axis.replaceChildren(...ticks);
   Object.assign(byId("overlay").style, { left: `${axis.offsetLeft}px`, width: `${axis.clientWidth}px` });

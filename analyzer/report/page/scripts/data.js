@@ -3,7 +3,10 @@ async function readData() {
   const text = atob(byId("data").textContent);
   const bytes = new Uint8Array(text.length).map((_, index) => text.charCodeAt(index));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
-  const lines = (await new Response(stream).text()).split("\n").slice(0, -1).map((line) => JSON.parse(line));
+  const lines = (await new Response(stream).text())
+    .split("\n")
+    .slice(0, -1)
+    .map((line) => JSON.parse(line));
   const { graphs, messageCount } = lines[0];
   const blocks = lines.filter((line) => line.rows).sort((a, b) => a.first - b.first);
   const findings = lines.find((line) => line.findings)?.findings ?? [];
@@ -25,7 +28,16 @@ function messageRows(blocks, messageCount) {
     const meanings = block.meanings.map(([type, info, value, isWhole]) => ({ type, info, value, isWhole }));
     for (const [packet, micros, connection, direction, size, severity, meaning] of block.rows) {
       const sender = direction ? "server" : "client";
-      rows.push({ kind: "sent", packet, time: micros / 1e6, connection, sender, size, severity, meaning: meanings[meaning] });
+      rows.push({
+        kind: "sent",
+        packet,
+        time: micros / 1e6,
+        connection,
+        sender,
+        size,
+        severity,
+        meaning: meanings[meaning],
+      });
     }
     next = block.first + block.rows.length;
   }
@@ -38,7 +50,11 @@ function withFindings(messages, findings) {
   let next = 0;
   for (const { code, title, message, advice, ...place } of findings) {
     while (next < messages.length && messages[next].packet <= place.packet) rows.push(messages[next++]);
-    rows.push({ kind: "finding", ...place, meaning: { type: code, info: title, value: `${message}\n\n${advice}`, isWhole: true } });
+    rows.push({
+      kind: "finding",
+      ...place,
+      meaning: { type: code, info: title, value: `${message}\n\n${advice}`, isWhole: true },
+    });
   }
   return rows.concat(messages.slice(next));
 }

@@ -1,5 +1,6 @@
 // Draws the graphs under the lanes, and says what they hold at a moment.
 const HEADROOM = 15; // pixels above a graph, for its scale
+const FEW_FAILURES = 50;
 const COLUMNS = { c2s: 1, s2c: 2, repeatedByClient: 3, repeatedByServer: 4 };
 
 class Graphs {
@@ -69,7 +70,9 @@ class Graphs {
     const bytes = (sums) => sums[COLUMNS[name]];
     const top = this.most(bytes);
     const scale = `${spellSize(top / this.barLength)} a second`;
-    this.fill(name, top ? scale : "", "No data passed in this time.", (height) => ({ [style]: this.barPath(bytes, top, height) }));
+    this.fill(name, top ? scale : "", "No data was recorded in this stretch.", (height) => ({
+      [style]: this.barPath(bytes, top, height),
+    }));
   }
 
   drawRepeats() {
@@ -78,7 +81,7 @@ class Graphs {
     const both = (sums) => byClient(sums) + byServer(sums);
     const top = Math.max(4, this.most(both)); // one lost packet is ordinary, and should not fill the graph
     const scale = this.most(both) ? `${counted(top, "packet")} in ${spellDuration(this.barLength)}` : "";
-    this.fill("repeats", scale, "None was seen in this time.", (height) => ({
+    this.fill("repeats", scale, "None was seen in this stretch.", (height) => ({
       first: this.barPath((sums) => byServer(sums) && both(sums), top, height),
       second: this.barPath(byClient, top, height),
     }));
@@ -88,14 +91,19 @@ class Graphs {
     const top = this.calls.reduce((most, call) => Math.max(most, call.latency), 0.1);
     const group = this.data.callsInADot;
     const scale = spellDuration(top) + (group > 1 ? ` (each dot is the slowest of ${spellNumber(group)} calls)` : "");
-    this.fill("calls", this.calls.length ? scale : "", "No call was timed in this time.", (height) => {
+    this.fill("calls", this.calls.length ? scale : "", "No call was recorded in this stretch.", (height) => {
       const dots = { answered: new Set(), failed: new Set(), unanswered: new Set() };
       for (const call of this.calls) {
         call.x = Math.round(this.x(call.time));
-        call.y = call.latency === null ? HEADROOM + 3 : Math.round(height - 3 - ((height - 3 - HEADROOM) * call.latency) / top);
+        call.y =
+          call.latency === null
+            ? HEADROOM + 3
+            : Math.round(height - 3 - ((height - 3 - HEADROOM) * call.latency) / top);
         dots[call.style].add(`M${call.x} ${call.y}${call.latency === null ? "m-3 -3l6 6m0 -6l-6 6" : "h0"}`);
       }
-      return Object.fromEntries(Object.entries(dots).map(([style, marks]) => [style, [...marks].join("")]));
+      // A few failures must stand out, but many on top would hide that most calls went well.
+      const order = dots.failed.size > FEW_FAILURES ? ["failed", "answered"] : ["answered", "failed"];
+      return Object.fromEntries([...order, "unanswered"].map((style) => [style, [...dots[style]].join("")]));
     });
   }
 
@@ -105,14 +113,15 @@ class Graphs {
     const [note, isBlind] = this.figures.notes[name] ?? ["", false];
     const isBlank = isBlind || !scale;
     row.classList.toggle("blank", isBlank);
-    row.querySelector(".scale").textContent = isBlank ? "" : scale;
+    row.querySelector(".scale").textContent = isBlank ? "" : `up to ${scale}`;
     row.querySelector(".remark").textContent = isBlank && !isBlind ? `${whyEmpty} ${note}`.trim() : note;
     const svg = row.querySelector("svg");
     const height = svg.clientHeight;
     const paths = isBlank ? {} : pathsFor(height);
     const bands = {};
     for (const { from, to, party } of this.waits) {
-      bands[`band ${party}`] = `${bands[`band ${party}`] ?? ""}M${this.x(from)} -3H${this.x(to)}V${height}H${this.x(from)}z`;
+      bands[`band ${party}`] =
+        `${bands[`band ${party}`] ?? ""}M${this.x(from)} -3H${this.x(to)}V${height}H${this.x(from)}z`;
     }
     svg.replaceChildren();
     for (const [style, outline] of Object.entries({ ...bands, ceiling: `M0 ${HEADROOM}H${this.width}`, ...paths })) {
@@ -144,6 +153,9 @@ class Graphs {
 }
 
 function describeCall({ name, packet, connection, latency, style }) {
-  const fate = latency === null ? "has no answer in the recording" : `${style === "failed" ? "failed" : "was answered"} after ${spellDuration(latency)}`;
+  const fate =
+    latency === null
+      ? "has no answer in the recording"
+      : `${style === "failed" ? "failed" : "was answered"} after ${spellDuration(latency)}`;
   return `${name} (packet ${packet}, connection ${connection}) ${fate}.`;
 }

@@ -27,7 +27,8 @@ class Explorer {
     if (!view) return;
     this.cursor = time = clamp(time, 0, view.span);
     const length = until - time;
-    if (length > 0 && (length < view.length / 8 || time < view.from || until > view.to)) view.show(time - length, until + length);
+    if (length > 0 && (length < view.length / 8 || time < view.from || until > view.to))
+      view.show(time - length, until + length);
     else if (time < view.from || time > view.to) view.zoom(1, time);
     else this.draw();
     highlightLane(connection);
@@ -54,14 +55,22 @@ class Explorer {
   goToPacket({ packet, connection, time, until }) {
     if (this.connection !== null && connection !== this.connection) this.showOnly(null);
     const row = this.list?.nearest("packet", packet, connection);
-    if (row?.kind === "gap") this.reveal(row, `Packet ${packet} is in a part that was left out. See it with ${commandFor(packet)}.`);
-    else if (row) this.reveal(row, row.packet === packet ? "" : `No message ends in packet ${packet}. This is the nearest.`);
+    if (row?.kind === "gap")
+      this.reveal(row, `Packet ${packet} is in a part that was left out. See it with ${commandFor(packet)}.`);
+    else if (row)
+      this.reveal(row, row.packet === packet ? "" : `No message ends in packet ${packet}. This is the nearest.`);
     const wait = laneOf(connection)?.querySelector(`.wait[data-packet="${packet}"]`);
-    this.mark(time ?? row?.time ?? 0, connection ?? row?.connection, until ?? (wait ? Number(wait.dataset.to) : undefined));
+    this.mark(
+      time ?? row?.time ?? 0,
+      connection ?? row?.connection,
+      until ?? (wait ? Number(wait.dataset.to) : undefined),
+    );
   }
 
   follow(link) {
-    const [packet, connection, time, until] = ["packet", "connection", "from", "to"].map((name) => link.dataset[name] && Number(link.dataset[name]));
+    const [packet, connection, time, until] = ["packet", "connection", "from", "to"].map(
+      (name) => link.dataset[name] && Number(link.dataset[name]),
+    );
     this.goToPacket({ packet, connection, time, until });
     if (link.closest("#plot")) return;
     (byId("timeline") ?? byId("messages"))?.scrollIntoView();

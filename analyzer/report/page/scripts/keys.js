@@ -14,8 +14,21 @@ function bindTimeline(explorer) {
   const zoomOut = () => view.zoom(2, middle());
   const reset = () => view.show(0, view.span);
   const moveBy = (share) => () => explorer.goToTime(clamp(middle() + share * view.length, 0, view.span));
-  onKeys(byId("plot"), { "+": zoomIn, "=": zoomIn, "-": zoomOut, 0: reset, Escape: reset, ArrowLeft: moveBy(-0.05), ArrowRight: moveBy(0.05) });
-  const buttons = { "zoom-in": zoomIn, "zoom-out": zoomOut, "zoom-reset": reset, "all-lanes": () => explorer.showOnly(null) };
+  onKeys(byId("plot"), {
+    "+": zoomIn,
+    "=": zoomIn,
+    "-": zoomOut,
+    0: reset,
+    Escape: reset,
+    ArrowLeft: moveBy(-0.05),
+    ArrowRight: moveBy(0.05),
+  });
+  const buttons = {
+    "zoom-in": zoomIn,
+    "zoom-out": zoomOut,
+    "zoom-reset": reset,
+    "all-lanes": () => explorer.showOnly(null),
+  };
   for (const [id, action] of Object.entries(buttons)) byId(id).addEventListener("click", action);
 }
 

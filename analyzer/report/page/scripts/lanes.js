@@ -19,7 +19,8 @@ function highlightLane(connection) {
   const chosen = laneOf(connection);
   for (const lane of allLanes()) lane.classList.toggle("chosen", lane === chosen && allLanes().length > 1);
   const box = byId("lanes");
-  if (chosen) box.scrollTop = clamp(box.scrollTop, chosen.offsetTop + chosen.offsetHeight - box.clientHeight, chosen.offsetTop);
+  if (chosen)
+    box.scrollTop = clamp(box.scrollTop, chosen.offsetTop + chosen.offsetHeight - box.clientHeight, chosen.offsetTop);
 }
 
 // The waits in sight, which the graphs repeat as bands.

@@ -30,10 +30,15 @@ class MessageList {
       return meaning.searched.includes(word) || word === String(packet);
     };
     const isOnLane = (row) => this.connection === null || row.connection === this.connection;
-    this.shown = this.rows.filter((row) => (row.kind === "gap" ? !words.length : isOnLane(row) && words.every((word) => has(row, word))));
+    this.shown = this.rows.filter((row) =>
+      row.kind === "gap" ? !words.length : isOnLane(row) && words.every((word) => has(row, word)),
+    );
     const count = this.shown.filter((row) => row.kind === "sent").length;
-    const whose = this.connection === null ? ", counting pings and closes" : `, on connection ${this.connection}`;
-    byId("match-count").textContent = `${count < this.keptCount ? `${spellNumber(count)} of ` : ""}${counted(this.keptCount, "message")}${whose}`;
+    const whose = this.connection === null ? " (pings and closes included)" : `, on connection ${this.connection}`;
+    byId("match-count").textContent =
+      `${count < this.keptCount ? `${spellNumber(count)} of ` : ""}${counted(this.keptCount, "message")}${whose}`;
+    const cut = words.length && this.rows.filter((row) => !row.meaning.isWhole && isOnLane(row)).length;
+    if (cut) byId("match-count").append(`; ${counted(cut, "large value")} could be searched only in part`);
     this.box.firstChild.style.height = `${this.shown.length * ROW_HEIGHT}px`;
     this.centre(this.shown.indexOf(this.chosen));
   }
@@ -50,7 +55,9 @@ class MessageList {
   draw() {
     const first = Math.max(0, Math.floor(this.box.scrollTop / ROW_HEIGHT) - 2);
     this.box.removeAttribute("aria-activedescendant");
-    const lines = this.shown.slice(first, first + this.pageLength + 6).map((row, index) => this.line(row, first + index));
+    const lines = this.shown
+      .slice(first, first + this.pageLength + 6)
+      .map((row, index) => this.line(row, first + index));
     this.box.firstChild.replaceChildren(...lines);
   }
 
@@ -58,8 +65,19 @@ class MessageList {
     const place = row.kind === "gap" ? ["", ""] : [row.packet, row.time.toFixed(3)];
     const cells = [...place, row.connection ?? "", row.sender ?? "", row.kind === "sent" ? spellSize(row.size) : ""];
     const text = element("span", "", element("b", "", row.meaning.type), ` ${row.meaning.info}`);
-    const line = element("div", `message ${row.kind} ${row.severity ?? ""}`, ...cells.map((cell) => element("span", "", cell)), text);
-    Object.assign(line, { id: `row-${index}`, role: "option", ariaSelected: row === this.chosen, ariaPosInSet: index + 1, ariaSetSize: this.shown.length });
+    const line = element(
+      "div",
+      `message ${row.kind} ${row.severity ?? ""}`,
+      ...cells.map((cell) => element("span", "", cell)),
+      text,
+    );
+    Object.assign(line, {
+      id: `row-${index}`,
+      role: "option",
+      ariaSelected: row === this.chosen,
+      ariaPosInSet: index + 1,
+      ariaSetSize: this.shown.length,
+    });
     line.dataset.index = index;
     line.style.top = `${index * ROW_HEIGHT}px`;
     if (row === this.chosen) this.box.setAttribute("aria-activedescendant", line.id);
@@ -71,7 +89,11 @@ class MessageList {
     if (!this.shown.length) return;
     index = clamp(index, 0, this.shown.length - 1);
     showValue((this.chosen = this.shown[index]), "");
-    this.box.scrollTop = clamp(this.box.scrollTop, (index + 1) * ROW_HEIGHT - this.box.clientHeight, index * ROW_HEIGHT);
+    this.box.scrollTop = clamp(
+      this.box.scrollTop,
+      (index + 1) * ROW_HEIGHT - this.box.clientHeight,
+      index * ROW_HEIGHT,
+    );
     this.draw();
     this.onChoose(this.chosen);
   }
@@ -89,7 +111,9 @@ class MessageList {
 
   // The row that is nearest in `key`, of that connection if it has any. In a gap, it is the gap's row.
   nearest(key, value, connection) {
-    const gap = this.rows.find((row, index) => row.kind === "gap" && row[key] < value && this.endOfGap(index, key) > value);
+    const gap = this.rows.find(
+      (row, index) => row.kind === "gap" && row[key] < value && this.endOfGap(index, key) > value,
+    );
     const own = this.rows.filter((row) => row.kind !== "gap" && row.connection === connection);
     const distance = (row) => Math.abs(row[key] - value);
     const best = (own.length ? own : this.rows).reduce((best, row) => (distance(row) < distance(best) ? row : best));

@@ -49,7 +49,9 @@ function followPointer(explorer) {
   addEventListener("pointerup", (event) => {
     if (press && hasDragged) {
       view.show(...stretchOf(event));
-      explorer.list?.centre(explorer.list.shown.findLastIndex((row) => row.time < view.from) + Math.floor(explorer.list.pageLength / 2));
+      explorer.list?.centre(
+        explorer.list.shown.findLastIndex((row) => row.time < view.from) + Math.floor(explorer.list.pageLength / 2),
+      );
     }
     press = null;
     selection.hidden = tip.hidden = true;
@@ -62,7 +64,8 @@ function followPointer(explorer) {
     const lane = event.target.closest(".lane");
     const connection = lane ? Number(lane.dataset.lane) : undefined;
     const call = callOf(event);
-    if (hasDragged && event.detail) event.preventDefault(); // a drag ends in a click, which follows no link
+    if (hasDragged && event.detail)
+      event.preventDefault(); // a drag ends in a click, which follows no link
     else if (event.target.closest("button")) explorer.showOnly(connection === explorer.connection ? null : connection);
     else if (call) explorer.goToPacket(call);
     else if (event.target.closest(".track") && !event.target.closest("a")) explorer.goToTime(timeOf(event), connection);

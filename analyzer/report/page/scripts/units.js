@@ -12,7 +12,9 @@ function spellSize(bytes) {
 }
 
 function spellDuration(seconds) {
-  return seconds >= 0.9995 ? `${spellNumber(seconds, 1)} s` : `${spellNumber(seconds * 1000, seconds < 0.01 ? 1 : 0)} ms`;
+  return seconds >= 0.9995
+    ? `${spellNumber(seconds, 1)} s`
+    : `${spellNumber(seconds * 1000, seconds < 0.01 ? 1 : 0)} ms`;
 }
 
 // The first of 1, 2, 5, 10, 20 and so on, or of their fractions, that is at least this much.

@@ -27,10 +27,12 @@ const commandFor = (packet) => `analyze messages CAPTURE -V -Y "packet == ${pack
 function showValue(row, remark) {
   const { type, info, value, isWhole } = row.meaning;
   const cut = isWhole ? "" : `This value is too large to show whole. ${commandFor(row.packet)} prints all of it.`;
-  const origin = row.kind === "sent" ? ` from the ${row.sender}, packet ${row.packet}, connection ${row.connection}` : "";
+  const origin =
+    row.kind === "sent" ? ` from the ${row.sender}, packet ${row.packet}, connection ${row.connection}` : "";
   byId("value-remark").textContent = `${remark} ${cut}`.trim();
   byId("value-title").className = "";
   byId("value-title").replaceChildren(element("b", "", type), origin, element("div", "dim", info));
-  byId("value-text").textContent = row.kind !== "sent" ? value : value === "null" ? "It could not be decoded." : layOut(value);
+  byId("value-text").textContent =
+    row.kind !== "sent" ? value : value === "null" ? "It could not be decoded." : layOut(value);
   byId("value").scrollTop = 0;
 }
