@@ -1,6 +1,6 @@
 """Follows one run, and keeps what the page needs beyond the summary."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from math import inf
 
 from analyzer.analysis import Analysis
@@ -33,7 +33,7 @@ class PageCollector:
         self.messages = MessageList(self._spool, records)
         self.arrivals, self.calls = Shelf[Arrival](self._spool), Shelf[TimedCall](self._spool)
         self.findings: defaultdict[int, list[Finding]] = defaultdict(list)  # by connection
-        self.unkept_findings: defaultdict[int, int] = defaultdict(int)
+        self.unkept_findings, self._counts = Counter[int](), Counter[tuple[int, str]]()
         self.subscribing: defaultdict[int, list[tuple[int, int | None]]] = defaultdict(list)  # asked, and answered
         self.last_seen: dict[int, Stamp] = {}  # of those that cannot be taken to have stayed open
         self.has_packets = isinstance(analysis.source, PacketSource)
@@ -82,11 +82,13 @@ class PageCollector:
         """The very object is kept, since its rule may yet revise it. An exposed token is no event in the game."""
         if finding.connection is None or finding.time is None or finding.group is Group.SECURITY:
             return
-        if finding.gravity or finding.is_provisional or finding.lasted:
-            kept = self.findings[finding.connection]
-            if finding.lasted or sum(each.kind is finding.kind for each in kept) < _KEPT_OF_A_CODE:
-                kept.append(finding)
-            elif finding.gravity:
+        if finding.is_provisional:  # the log holds these anyway, and every wait is one
+            self.findings[finding.connection].append(finding)
+        elif finding.gravity:
+            self._counts[finding.connection, finding.code] += 1
+            if self._counts[finding.connection, finding.code] <= _KEPT_OF_A_CODE:
+                self.findings[finding.connection].append(finding)
+            else:
                 self.unkept_findings[finding.connection] += 1
 
     def _closed(self, closed: Closed) -> None:

@@ -57,7 +57,7 @@ def lanes_of(collected: PageCollector, leading: int | None) -> list[Lane]:
             marks = [*waits.get(connection, ()), *marks_of(connection, findings, end)]
             marks.sort(key=lambda each: each.importance, reverse=True)
             phases = list(_phases(connection, end[1], collected))
-            lanes.append(Lane(connection, phases, marks, collected.unkept_findings.get(connection.id, 0)))
+            lanes.append(Lane(connection, phases, marks, collected.unkept_findings[connection.id]))
     if len(lanes) > FEW_LANES:
         lanes.sort(key=lambda lane: _claim_to_the_top(lane, leading), reverse=True)
     return lanes

@@ -58,11 +58,12 @@ def marks_of(connection: Connection, findings: list[Finding], end: Stamp) -> Ite
 def _how_it_ended(connection: Connection) -> str:
     ending = connection.ending
     if is_unopened(connection):
-        return "This attempt to connect did not get through."
+        has_failed = ending or connection.link.failure
+        return f"This attempt to connect {'did not get through' if has_failed else 'has no answer in the recording'}."
     if ending is None and connection.link.hidden & Hidden.ENDINGS:
         return "This kind of recording does not show how a connection ends."
     if ending is None:
-        return "The recording stops with no end to this connection."
+        return "The recording shows no end to this connection."
     who = SENDERS[ending.direction]
     if ending.how is not How.CLOSE_FRAME:
         return f"The {who}'s side hung up."

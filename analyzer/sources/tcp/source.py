@@ -1,15 +1,18 @@
 """Drives packets through TCP reassembly into each connection's dissectors."""
 
 from collections.abc import Generator, Iterator, Sized
+from typing import TYPE_CHECKING
 
 from analyzer.sources.chain import Chain
 from analyzer.sources.source import Level, Source
-from analyzer.sources.tcp.arrivals import ArrivalTap
 from analyzer.sources.tcp.connections import Connections
 from analyzer.sources.tcp.segments import Segment
 from dissectors.core.connection import Connection, Hidden
 from dissectors.core.numbering import Numbering
 from dissectors.core.socket_state import SocketState
+
+if TYPE_CHECKING:
+    from analyzer.sources.tcp.arrivals import ArrivalTap
 
 _PAUSE_EVERY = 1024  # packets
 
@@ -17,7 +20,7 @@ _PAUSE_EVERY = 1024  # packets
 class PacketSource(Source):
     kind, title = "pcap", "a packet capture"
     level = Level.PACKETS
-    tap: ArrivalTap | None = None  # set before the run, by an output that wants to know of every packet
+    tap: "ArrivalTap | None" = None  # set before the run, by an output that wants to know of every packet
 
     def segments(self) -> Iterator[tuple[int, Segment | None]]:
         """Each packet's time, and its TCP segment if it has one."""

@@ -56,6 +56,11 @@ def test_the_timeline_agrees_with_the_report(cli, write, why, party):
     assert len(page.graphs["calls"]) == sum(each["calls"] for each in report["reducers"].values())
 
 
+def test_a_lane_counts_the_findings_that_it_does_not_mark(write, save):
+    page = write(save(pets.subscribed().server(*[pets.update(pets.change("pet"))[:-1]] * 26)), schema=PETS)
+    assert len(page.having("point", "by-server")) == 20 and "6 more findings are not marked" in page.markup
+
+
 def test_a_healthy_recording_has_no_mark_of_trouble(write):
     page = write(LAG / "healthy.pcap.gz")
     assert [each["class"] for each in page.elements if each["tag"] == "a" and "data-to" in each] == [

@@ -143,6 +143,16 @@ def test_a_graph_that_the_recording_cannot_fill_says_so(show):
     assert "cannot show" in tab.text('[data-graph="repeats"]') and not tab.each('[data-graph="repeats"] svg')
 
 
+def test_a_spike_does_not_flatten_the_other_bars(show, save):
+    talk = pets.subscribed(pet=[pets.pet(1, "x" * 9000)])
+    for number in range(2, 14):
+        talk.link.wait(1)
+        talk.server(pets.update(pets.change("pet", [pets.pet(number)])))
+    size = len(talk.segments[-1].payload)
+    scale = show(save(talk), PETS).text('[data-graph="s2c"] .scale')
+    assert re.fullmatch(rf"up to 9.\d kB a second \(cut off at {2 * size} B\)", scale)
+
+
 def test_what_is_left_out_is_said(show, save, monkeypatch):
     capture = save(pets.busy(calls=1000))
     monkeypatch.setattr(html, "LARGEST_PAGE", 100_000)

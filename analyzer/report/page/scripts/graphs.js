@@ -50,8 +50,8 @@ class Graphs {
     return clamp(this.view.share(time), 0, 1) * this.width;
   }
 
-  most(valueOf) {
-    return [...this.bars.values()].reduce((most, sums) => Math.max(most, valueOf(sums)), 0);
+  line(y) {
+    return `M0 ${y}H${this.width}`;
   }
 
   // Anything above zero is at least two pixels tall, so that a little never looks like nothing.
@@ -60,17 +60,25 @@ class Graphs {
     for (const [index, sums] of this.bars) {
       if (!valueOf(sums)) continue;
       const [left, right] = [index, index + 1].map((edge) => this.x(edge * this.barLength));
-      const tall = Math.max(2, ((height - HEADROOM) * valueOf(sums)) / top);
+      const tall = Math.max(2, (height - HEADROOM) * Math.min(1, valueOf(sums) / top));
       path += `M${Math.min(left, this.width - 2)} ${height}v${-tall}h${Math.max(2, right - left - 1)}v${tall}z`;
     }
     return path;
   }
 
+  // A spike, such as a subscription's first rows, is cut off where it would flatten all the other bars.
   drawBytes(name, style) {
     const bytes = (sums) => sums[COLUMNS[name]];
-    const top = this.most(bytes);
-    const scale = `${spellSize(top / this.barLength)} a second`;
-    this.fill(name, top ? scale : "", "No data was recorded in this stretch.", (height) => ({
+    const sizes = [...this.bars.values()]
+      .map(bytes)
+      .filter(Boolean)
+      .sort((a, b) => a - b);
+    const [most, usual] = [sizes.at(-1), sizes[Math.floor(sizes.length * 0.85)]];
+    const top = most > 5 * usual ? 2 * usual : most;
+    const rate = (size) => spellSize(size / this.barLength);
+    const scale = most && `up to ${rate(most)} a second${top < most ? ` (cut off at ${rate(top)})` : ""}`;
+    this.fill(name, scale, "No data was recorded in this stretch.", (height) => ({
+      ceiling: this.line(HEADROOM),
       [style]: this.barPath(bytes, top, height),
     }));
   }
@@ -79,31 +87,35 @@ class Graphs {
     const byClient = (sums) => sums[COLUMNS.repeatedByClient];
     const byServer = (sums) => sums[COLUMNS.repeatedByServer];
     const both = (sums) => byClient(sums) + byServer(sums);
-    const top = Math.max(4, this.most(both)); // one lost packet is ordinary, and should not fill the graph
-    const scale = this.most(both) ? `${counted(top, "packet")} in ${spellDuration(this.barLength)}` : "";
+    const most = Math.max(0, ...[...this.bars.values()].map(both));
+    const top = Math.max(4, most); // one lost packet is ordinary, and should not fill the graph
+    const scale = most ? `up to ${counted(most, "packet")} in ${spellDuration(this.barLength)}` : "";
     this.fill("repeats", scale, "None was seen in this stretch.", (height) => ({
+      ceiling: this.line(height - ((height - HEADROOM) * most) / top),
       first: this.barPath((sums) => byServer(sums) && both(sums), top, height),
       second: this.barPath(byClient, top, height),
     }));
   }
 
   drawCalls() {
-    const top = this.calls.reduce((most, call) => Math.max(most, call.latency), 0.1);
+    const slowest = this.calls.reduce((most, call) => Math.max(most, call.latency), 0);
+    const top = Math.max(0.1, slowest); // so that quick calls look quick
     const group = this.data.callsInADot;
-    const scale = spellDuration(top) + (group > 1 ? ` (each dot is the slowest of ${spellNumber(group)} calls)` : "");
+    const thinned = group > 1 ? ` (each dot is the slowest of ${spellNumber(group)} calls)` : "";
+    const isAnyAnswered = this.calls.some((call) => call.latency !== null);
+    const scale = isAnyAnswered ? `up to ${spellDuration(slowest)}${thinned}` : "no answer was recorded";
     this.fill("calls", this.calls.length ? scale : "", "No call was recorded in this stretch.", (height) => {
+      const y = (latency) => Math.round(height - 3 - ((height - 3 - HEADROOM) * latency) / top);
       const dots = { answered: new Set(), failed: new Set(), unanswered: new Set() };
       for (const call of this.calls) {
         call.x = Math.round(this.x(call.time));
-        call.y =
-          call.latency === null
-            ? HEADROOM + 3
-            : Math.round(height - 3 - ((height - 3 - HEADROOM) * call.latency) / top);
+        call.y = call.latency === null ? HEADROOM + 3 : y(call.latency);
         dots[call.style].add(`M${call.x} ${call.y}${call.latency === null ? "m-3 -3l6 6m0 -6l-6 6" : "h0"}`);
       }
       // A few failures must stand out, but many on top would hide that most calls went well.
       const order = dots.failed.size > FEW_FAILURES ? ["failed", "answered"] : ["answered", "failed"];
-      return Object.fromEntries([...order, "unanswered"].map((style) => [style, [...dots[style]].join("")]));
+      const paths = [...order, "unanswered"].map((style) => [style, [...dots[style]].join("")]);
+      return { ceiling: this.line(y(slowest)), ...Object.fromEntries(paths) };
     });
   }
 
@@ -113,7 +125,7 @@ class Graphs {
     const [note, isBlind] = this.figures.notes[name] ?? ["", false];
     const isBlank = isBlind || !scale;
     row.classList.toggle("blank", isBlank);
-    row.querySelector(".scale").textContent = isBlank ? "" : `up to ${scale}`;
+    row.querySelector(".scale").textContent = isBlank ? "" : scale;
     row.querySelector(".remark").textContent = isBlank && !isBlind ? `${whyEmpty} ${note}`.trim() : note;
     const svg = row.querySelector("svg");
     const height = svg.clientHeight;
@@ -124,7 +136,7 @@ class Graphs {
         `${bands[`band ${party}`] ?? ""}M${this.x(from)} -3H${this.x(to)}V${height}H${this.x(from)}z`;
     }
     svg.replaceChildren();
-    for (const [style, outline] of Object.entries({ ...bands, ceiling: `M0 ${HEADROOM}H${this.width}`, ...paths })) {
+    for (const [style, outline] of Object.entries({ ...bands, ...paths })) {
       const path = svg.appendChild(document.createElementNS(svg.namespaceURI, "path"));
       path.setAttribute("class", style);
       path.setAttribute("d", outline);

@@ -48,7 +48,9 @@ class Explorer {
   }
 
   goToTime(time, connection) {
-    if (this.list) this.reveal(this.list.nearest("time", time, connection ?? this.connection), "");
+    const wanted = connection ?? this.connection;
+    const row = this.list?.nearest("time", time, wanted);
+    if (row && (wanted === null || row.kind === "gap" || row.connection === wanted)) this.reveal(row, "");
     this.mark(time, connection);
   }
 
