@@ -10,10 +10,9 @@ from analyzer.report.listings.records import Records
 from analyzer.report.page.message_list import MessageList
 from analyzer.report.page.shelf import Shelf
 from analyzer.sources.tcp.arrivals import Arrival, ArrivalTap
-from analyzer.sources.tcp.source import PacketSource
 from dissectors.base.codes import Evidence, Group
 from dissectors.core.connection import S2C, Connection, Hidden
-from dissectors.core.events import Closed, RawMessage, Request, WireMessage
+from dissectors.core.events import Closed, Request, WireMessage
 from dissectors.core.findings import Finding
 from dissectors.core.states import FAILED, REDUCER, SUBSCRIBE, Kind
 from dissectors.core.timing import Stamp
@@ -36,9 +35,12 @@ class PageCollector:
         self.unkept_findings, self._counts = Counter[int](), Counter[tuple[int, str]]()
         self.subscribing: defaultdict[int, list[tuple[int, int | None]]] = defaultdict(list)  # asked, and answered
         self.last_seen: dict[int, Stamp] = {}  # of those that cannot be taken to have stayed open
-        self.has_packets = isinstance(analysis.source, PacketSource)
-        if isinstance(analysis.source, PacketSource):
-            analysis.source.tap = ArrivalTap(analysis.source.facts, self.arrivals.add)
+        self._tap = analysis.settings.provided[ArrivalTap] = ArrivalTap(analysis.source.facts, self.arrivals.add)
+
+    @property
+    def has_packets(self) -> bool:
+        """Otherwise `arrivals` holds whole messages."""
+        return self._tap.is_in_use
 
     def run(self) -> None:
         for event in self._analysis.in_order(self._analysis.events()):
@@ -55,8 +57,6 @@ class PageCollector:
         self._spool.close()
 
     def _message(self, message: WireMessage) -> None:
-        if isinstance(message, RawMessage):
-            return
         connection, request = message.connection, message.request
         self.messages.add(message)
         if not self.has_packets:

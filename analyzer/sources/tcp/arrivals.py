@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from weakref import WeakKeyDictionary
 
 from analyzer.sources.source import CaptureFacts
-from analyzer.sources.tcp.reassembly import Flow, Stream
+from analyzer.sources.tcp.reassembly import Flow, Receiver, Stream
 from analyzer.sources.tcp.segments import RST, SYN, FlowKey, Segment
 from dissectors.core.connection import C2S, Connection
 
@@ -44,20 +44,27 @@ class _Tally:
 
 
 class ArrivalTap:
+    """A source of packets uses the one that its settings provide."""
+
     def __init__(self, facts: CaptureFacts, tell: Callable[[Arrival], None]) -> None:
+        self.is_in_use = False
         self._facts, self._tell = facts, tell
         self._tallies = WeakKeyDictionary[Stream, tuple[_Tally, _Tally]]()
         self._newest = 0
         self._flows: Mapping[FlowKey, Flow] = {}
         self._pending: Segment | None = None
 
-    def opened(self, connection: Connection) -> None:
-        self._newest = connection.id
+    def noting(self, make_receiver: Callable[[Connection], Receiver]) -> Callable[[Connection], Receiver]:
+        def noted(connection: Connection) -> Receiver:
+            self._newest = connection.id
+            return make_receiver(connection)
+
+        return noted
 
     def watching(
         self, segments: Iterator[tuple[int, Segment | None]], flows: Mapping[FlowKey, Flow]
     ) -> Iterator[tuple[int, Segment | None]]:
-        self._flows = flows
+        self.is_in_use, self._flows = True, flows
         for item in segments:
             self._pending = item[1]
             yield item

@@ -1,18 +1,15 @@
 """Drives packets through TCP reassembly into each connection's dissectors."""
 
 from collections.abc import Generator, Iterator, Sized
-from typing import TYPE_CHECKING
 
 from analyzer.sources.chain import Chain
 from analyzer.sources.source import Level, Source
+from analyzer.sources.tcp.arrivals import ArrivalTap
 from analyzer.sources.tcp.connections import Connections
 from analyzer.sources.tcp.segments import Segment
 from dissectors.core.connection import Connection, Hidden
 from dissectors.core.numbering import Numbering
 from dissectors.core.socket_state import SocketState
-
-if TYPE_CHECKING:
-    from analyzer.sources.tcp.arrivals import ArrivalTap
 
 _PAUSE_EVERY = 1024  # packets
 
@@ -20,7 +17,6 @@ _PAUSE_EVERY = 1024  # packets
 class PacketSource(Source):
     kind, title = "pcap", "a packet capture"
     level = Level.PACKETS
-    tap: "ArrivalTap | None" = None  # set before the run, by an output that wants to know of every packet
 
     def segments(self) -> Iterator[tuple[int, Segment | None]]:
         """Each packet's time, and its TCP segment if it has one."""
@@ -39,16 +35,16 @@ class PacketSource(Source):
 
     def _chain(self, connection: Connection) -> Chain:
         self.facts.late_start |= not connection.link.from_start
-        if self.tap:
-            self.tap.opened(connection)
         return Chain(connection, self.settings, self.emit)
 
     def run(self, outbox: Sized) -> Generator[None, None, None]:
         facts, settings = self.facts, self.settings
-        connections = Connections(self._chain, settings.limits.reassembly, Numbering.of(settings), self.hidden_now)
+        tap: ArrivalTap | None = None if settings.http_only else settings.provided.get(ArrivalTap)
+        chain = tap.noting(self._chain) if tap else self._chain
+        connections = Connections(chain, settings.limits.reassembly, Numbering.of(settings), self.hidden_now)
         flows, waiting = connections.flows, connections.waiting
         try:
-            segments = self.tap.watching(self.segments(), flows) if self.tap else self.segments()
+            segments = tap.watching(self.segments(), flows) if tap else self.segments()
             for number, (time, segment) in enumerate(segments, 1):
                 stamp = facts.latest = (number, time)
                 if facts.first_time is None:
@@ -67,8 +63,8 @@ class PacketSource(Source):
                     break
         finally:
             self.close()
-        if self.tap:
-            self.tap.settle()
+        if tap:
+            tap.settle()
         self.report_faults()
         for stream in connections.still_open():
             stream.close(facts.latest)

@@ -2,6 +2,8 @@
 
 import json
 import random
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
@@ -11,7 +13,7 @@ from tests.support.hostile import assert_harmless, hostile
 from tests.support.leaks import OPAQUE, leaks, traces
 from tests.support.packets import C2S, S2C, START, Tcp, in_time_order
 from tests.support.page import WrittenPage
-from tests.support.paths import ARENA, CAPTURES, FAULTS, HARBOR, PETS
+from tests.support.paths import ARENA, CAPTURES, FAULTS, HARBOR, PETS, ROOT
 
 LAG = CAPTURES / "lag"
 CAUSES = {
@@ -74,6 +76,13 @@ def test_a_slow_download_is_drawn_as_it_arrived(write):
     by_second = [sum(each[2] for each in page.graphs["all"]["bins"] if each[0] // 1000 == at) for at in range(1, 9)]
     assert all(4000 < size < 6000 for size in by_second)
     assert round(seconds_of(page.having("phase", "subscribing")[-1]), 1) == 9.5
+
+
+def test_a_pipe_gives_the_same_graphs_as_a_file(write, tmp_path):
+    capture, piped = LAG / "link-too-slow.pcap.gz", tmp_path / "piped.html"
+    command = [sys.executable, "-m", "analyzer", "html", "-", "--output", piped]
+    subprocess.run(command, input=capture.read_bytes(), cwd=ROOT, check=True)
+    assert WrittenPage(piped).graphs == write(capture).graphs
 
 
 def test_bytes_count_once_and_when_they_first_came(write, save):
