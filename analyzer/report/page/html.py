@@ -14,7 +14,7 @@ from analyzer.report.page.bundle import Bundle
 from analyzer.report.page.charts import latency_chart, table_chart
 from analyzer.report.page.collector import PageCollector
 from analyzer.report.page.graphs import graphs_of
-from analyzer.report.page.lanes import FEW_LANES, Lane, lanes_of
+from analyzer.report.page.lanes import FEW_LANES, ConnectionLane, lanes_of
 from analyzer.report.page.places import Places
 from analyzer.report.page.templating import asset, filled
 from analyzer.report.summary.sections import sections
@@ -71,7 +71,7 @@ def html_page(report: Json, names: Sequence[str], collected: PageCollector) -> b
 
 
 def _wanted_blocks(
-    report: Json, collected: PageCollector, lanes: list[Lane], places: Places
+    report: Json, collected: PageCollector, lanes: list[ConnectionLane], places: Places
 ) -> tuple[list[int], list[int]]:
     """Those at the trouble, and then those at whatever else the page links to, and at the capture's two ends."""
     shelf = collected.messages.shelf
@@ -107,7 +107,12 @@ def _cell_class(heading: str, side: str, text: str) -> str:
 
 
 def _summary(
-    report: Json, names: Sequence[str], collected: PageCollector, lanes: list[Lane], places: Places, room: _Room
+    report: Json,
+    names: Sequence[str],
+    collected: PageCollector,
+    lanes: list[ConnectionLane],
+    places: Places,
+    room: _Room,
 ) -> str:
     """All of the page but the data for its scripts."""
 

@@ -24,7 +24,7 @@ class Phase(NamedTuple):
 
 
 @dataclass(slots=True)
-class Lane:
+class ConnectionLane:
     connection: Connection
     phases: list[Phase]  # later ones are drawn over earlier ones
     marks: list[Mark]  # the most important first
@@ -44,7 +44,7 @@ class Lane:
         return str(connection.client if connection.client.is_known else connection.server)
 
 
-def lanes_of(collected: PageCollector, leading: int | None) -> list[Lane]:
+def lanes_of(collected: PageCollector, leading: int | None) -> list[ConnectionLane]:
     """`leading` is the connection that the headline is about."""
     summary, waits = collected.summary, _waits(collected)
     attempts = summary.audit.attempts
@@ -57,13 +57,13 @@ def lanes_of(collected: PageCollector, leading: int | None) -> list[Lane]:
             marks = [*waits.get(connection, ()), *marks_of(connection, findings, end)]
             marks.sort(key=lambda each: each.importance, reverse=True)
             phases = list(_phases(connection, end[1], collected))
-            lanes.append(Lane(connection, phases, marks, collected.unkept_findings[connection.id]))
+            lanes.append(ConnectionLane(connection, phases, marks, collected.unkept_findings[connection.id]))
     if len(lanes) > FEW_LANES:
         lanes.sort(key=lambda lane: _claim_to_the_top(lane, leading), reverse=True)
     return lanes
 
 
-def _claim_to_the_top(lane: Lane, leading: int | None) -> tuple[bool | int, ...]:
+def _claim_to_the_top(lane: ConnectionLane, leading: int | None) -> tuple[bool | int, ...]:
     mark, connection = lane.marks[0], lane.connection
     if not (mark.finding and lane.is_troubled):
         return False, False, is_socket(connection)

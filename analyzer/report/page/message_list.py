@@ -51,7 +51,9 @@ class MessageList:
     def _meaning(self, message: WireMessage) -> _Meaning:
         """Spelling rows is slow, so that waits until the message is known to be kept."""
         content, records = message.content, self._records
-        can_wait = not content.damage and len(content.data) <= _LARGEST_SHELVED and records.is_shown_whole(content)
+        needs_its_call = content.reply and content.reply.result and content.reply.result.data  # which gives the type
+        is_plain = not (content.damage or needs_its_call) and records.is_shown_whole(content)
+        can_wait = is_plain and len(content.data) <= _LARGEST_SHELVED
         value = (content.reread, content.data) if content.reread and can_wait else self._values.of(content)
         info = shortened(message_info(message, records), _LONGEST_INFO)
         return shortened(plain(content.type or "?"), _LONGEST_INFO), info, value

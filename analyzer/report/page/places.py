@@ -6,7 +6,7 @@ from functools import lru_cache
 from markupsafe import Markup, escape
 
 from analyzer.report.page.collector import PageCollector
-from analyzer.report.page.lanes import Lane
+from analyzer.report.page.lanes import ConnectionLane
 from analyzer.report.terminal import plain
 from dissectors.core.timing import NANOSECONDS
 
@@ -15,7 +15,7 @@ _SHORTEST_SPAN = NANOSECONDS // 1000
 
 
 class Places:
-    def __init__(self, collected: PageCollector, lanes: list[Lane]) -> None:
+    def __init__(self, collected: PageCollector, lanes: list[ConnectionLane]) -> None:
         self.linked: dict[int, None] = {}  # the packets, in the order of the page
         self._start, self._arrivals = collected.records.start, collected.arrivals
         has_places = lanes or collected.messages.shelf.count
