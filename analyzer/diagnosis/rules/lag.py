@@ -10,7 +10,7 @@ from dissectors.core.findings import Finding
 from dissectors.core.holdups import NOTICEABLE
 from dissectors.core.timing import NANOSECONDS
 
-BEGAN = Words(seen="It began at {source}, {into:,.1f} s into the recording, and lasted {lasted:seconds}.")
+BEGAN = Words(seen="The lag began at {source}, {into:,.1f} s into the recording, and lasted {lasted:seconds}.")
 MANY_CLIENTS = Words(seen="It held up {count:#connection}.")
 ANSWERED_LATE = Words(seen="{what} (packet {packet}) was answered after {waited:seconds}.")
 STILL_WAITING = Words(seen="{what} (packet {packet}) had no answer after {waited:seconds}.")

@@ -37,7 +37,7 @@ def made_up(segments):
 def test_a_real_slower_reducer_leads_with_both_figures(cli):
     outcome = cli("compare", BEFORE, SLOWER, "--schema", HARBOR)
     assert outcome.status == 1
-    assert outcome.lines[3:5] == [
+    assert outcome.out.split("\n\n")[1].split("\n")[:2] == [
         "2 things got worse.",
         "  - A call to survey takes 115.0 ms, against 8.98 ms before: 13 times as long",
     ]

@@ -70,7 +70,7 @@ def test_hovering_gives_figures_and_a_dot_leads_to_its_call(show):
     tab.hover('[data-graph="c2s"] svg', 8.5 / 15.505)
     assert tab.text("#tip").endswith("From 8 s to 9 s: 0 B from the server, 80 B from the client.")
     tab.hover(".wait")
-    assert "The database was busy for 5.1 s. It began at packet 43" in tab.text("#tip")
+    assert "The database was busy for 5.1 s. The lag began at packet 43" in tab.text("#tip")
     slowest = '[data-graph="calls"] svg', 6.083 / 15.505, 0.22
     tab.hover(*slowest)
     assert "survey (packet 43, connection 0) was answered after 5.0 s." in tab.text("#tip")
