@@ -34,6 +34,8 @@ _COMMANDS = {
     "annotate": "Copy a capture, with comments for Wireshark.",
     "record": "Relay a client to its server, and record what passes.",
     "scrub": "Copy the decoded connections, with no secrets.",
+    "replay": "Play a recording's clients against a server.",
+    "serve": "Play a recording's server to a real client.",
     "check": "Compare captures with their stored baselines.",
     "explain": "Say what a finding or a cause means, and what to do.",
     "decode": "Decode one BSATN, SATN JSON, SBS or Lutra value.",
