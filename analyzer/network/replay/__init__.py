@@ -1,0 +1,1 @@
+"""`analyze replay`: plays the clients of a recording against a real server."""

@@ -1,0 +1,1 @@
+"""`analyze serve`: plays the server of a recording to a real client."""
