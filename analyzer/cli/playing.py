@@ -9,7 +9,7 @@ import click
 
 from analyzer.cli import output
 from analyzer.cli.session import CommandRun
-from analyzer.cli.shared import FILE, limit_options, reading_options, stacked
+from analyzer.cli.shared import FILE, connection_option, limit_options, reading_options, stacked
 from analyzer.inputs.spool import Spool
 from analyzer.network.playback.recorded import Recorded
 from dissectors.base.errors import InputError
@@ -35,14 +35,7 @@ playing_options = stacked(
     click.option(
         "--speed", default="1", callback=_speed, metavar="N|max", help="2 halves the pauses, and max drops them."
     ),
-    click.option(
-        "--connection",
-        "connections",
-        multiple=True,
-        type=click.IntRange(min=0),
-        metavar="N",
-        help="Play this connection. Repeatable.",
-    ),
+    connection_option,
     reading_options,
     limit_options(),
 )

@@ -1,4 +1,4 @@
-"""The file that a relay writes. Whole blocks go straight to the system, so it can be read at any moment."""
+"""The file that a relay or a replay writes. Whole blocks go straight to the system, so it can be read at any moment."""
 
 import os
 import stat
@@ -31,17 +31,18 @@ class Place:
 
 
 class RecordingFile:
-    def __init__(self, path: str, tell: Callable[[str], None]) -> None:
+    def __init__(self, path: str, tell: Callable[[str], None], is_replay: bool = False) -> None:
         self.has_failed = False
+        self._writer = "replay" if is_replay else "relay"
         self._path = path
         self._tell = tell
         self._places: deque[Place] = deque()
         self._held = 0
         self._serials = count()
         self._clock_offset = time.time_ns() - time.perf_counter_ns()
-        header = file_header(f"{MARK} record {VERSION}")
+        header = file_header(f"{MARK} {'replay' if is_replay else 'record'} {VERSION}")
         try:
-            self._file = _claim(path, header)
+            self._file = _claim(path, header, self._writer)
             self._size = self._file.write(header)
         except OSError as error:
             raise InputError(f"{path}: cannot write: {cause_of(error)}") from None
@@ -101,13 +102,16 @@ class RecordingFile:
             self.has_failed = True
             with suppress(OSError):
                 self._file.truncate(self._size)
-            self._tell(f"{self._path}: cannot write: {cause_of(error)}; the recording ends here, but the relay goes on")
+            sequel = f"the recording ends here, but the {self._writer} goes on"
+            self._tell(f"{self._path}: cannot write: {cause_of(error)}; {sequel}")
 
 
-def _claim(path: str, header: bytes) -> FileIO:
+def _claim(path: str, header: bytes, writer: str) -> FileIO:
     """Opens the file empty, unless it holds more than the header of a recording that no client came to."""
     if path == "-" or (os.path.exists(path) and not stat.S_ISREG(os.stat(path).st_mode)):
-        raise InputError(f"-w {path}: a recording needs a plain file, since a pipe or a device could stall the relay")
+        raise InputError(
+            f"-w {path}: a recording needs a plain file, since a pipe or a device could stall the {writer}"
+        )
     file = FileIO(path, "r+", opener=lambda name, flags: os.open(name, flags | os.O_CREAT, _OWNER_ONLY))
     try:
         is_empty = file.read(len(header) + 1) in (b"", header)

@@ -3,24 +3,15 @@
 from collections import Counter
 from collections.abc import Callable
 
-from analyzer.audit.queries import normalised
+from analyzer.network.playback.wording import spell_request
 from analyzer.network.serve.answers import Answers, Holdings
 from analyzer.network.serve.outbox import ClientOutbox
 from analyzer.network.serve.script import RecordedSet, RowsByTable, ServerScript, turn_of
-from dissectors.base.wording import counted, shortened
+from dissectors.base.wording import counted
 from dissectors.core.events import Content, Request
 from dissectors.core.states import SUBSCRIBE, Kind
 
 _ERROR_MARK = "analyze serve: "  # so that nobody takes it for the module's error
-
-
-def spell_request(request: Request) -> str:
-    if request.kind in (Kind.REDUCER, Kind.PROCEDURE):
-        return f"call to {shortened(request.name, 100)}"
-    if request.kind is Kind.UNSUBSCRIBE:
-        return "request to unsubscribe"
-    sql = shortened("; ".join(map(normalised, request.queries)), 400)
-    return f"{'subscription to' if request.kind is SUBSCRIBE else 'query'} `{sql}`"
 
 
 class Desk:

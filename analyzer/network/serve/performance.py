@@ -7,8 +7,9 @@ from contextlib import suppress
 from time import monotonic
 
 from analyzer.network.playback.recorded import Cue, dialect_of_frame
+from analyzer.network.playback.wording import spell_request
 from analyzer.network.serve.answers import Answers, V1Answers
-from analyzer.network.serve.desk import Desk, spell_request
+from analyzer.network.serve.desk import Desk
 from analyzer.network.serve.outbox import ClientOutbox
 from analyzer.network.serve.script import ServerScript
 from dissectors.core.connection import C2S, How
