@@ -50,7 +50,7 @@ class RecordedSocket:
     options: dict[str, str] = field(default_factory=dict)  # of its URL
     cues: list[Cue] = field(default_factory=list)
     received: int = 0  # messages
-    closed: Stamp = (0, 0)  # it ended, or the recording did
+    is_closed: bool = False  # else `--connection` has passed it over
 
     @property
     def number(self) -> int:
@@ -86,6 +86,7 @@ class RecordedPost:
 class Recorded:
     def __init__(self, spool: Spool, limits: Limits) -> None:
         self.limits = limits
+        self.end: Stamp = (0, 0)  # the last message
         self.secrets = KnownSecrets()
         self._spool = spool
         self._sockets: dict[Connection, RecordedSocket] = {}
@@ -99,12 +100,13 @@ class Recorded:
 
     def accept(self, event: Event) -> None:
         if type(event) is WireMessage and event.connection.session.spacetimedb:
+            self.end = max(self.end, event.stamp)
             if not (event.content.type or "").startswith("Http"):
                 self._keep(self.socket_of(event.connection, event.stamp), event)
             elif event.request and event.direction == C2S:
                 self._posted[event.connection].append(event.request)
         elif isinstance(event, Closed) and event.connection in self._sockets:
-            self._sockets[event.connection].closed = event.stamp
+            self._sockets[event.connection].is_closed = True
 
     def socket_of(self, connection: Connection, stamp: Stamp) -> RecordedSocket:
         if connection not in self._sockets:
@@ -139,8 +141,7 @@ class Recorded:
         return payload
 
     def _chosen(self) -> list[RecordedSocket]:
-        """No end is seen of a connection that `--connection` passed over."""
-        return [each for each in self._sockets.values() if each.closed[0] and each.connection.same_as is None]
+        return [each for each in self._sockets.values() if each.is_closed and each.connection.same_as is None]
 
     def _keep(self, socket: RecordedSocket, message: WireMessage) -> None:
         content, from_server, request = message.content, message.direction == S2C, message.request

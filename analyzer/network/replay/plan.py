@@ -89,7 +89,7 @@ class ReplayPlan:
             errand = Errand(Act.SEND, last, *who, socket, None, request, payload, cue.is_text)
             yield self._completed(errand, request, read_at.get(request))
         yield Errand(
-            Act.LEAVE, max(last, connection.ending.stamp if connection.ending else socket.closed), *who, socket
+            Act.LEAVE, max(last, connection.ending.stamp if connection.ending else self._recorded.end), *who, socket
         )
 
     def _of_post(self, post: RecordedPost) -> Errand | None:

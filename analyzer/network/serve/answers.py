@@ -80,6 +80,13 @@ class Answers:
             f"{asked.type}Applied": body | {"rows": None if asked.body.get("flags") == "Default" else _listed(rows)}
         }
 
+    def deletion(self, query_set: int | None, rows: RowsByTable) -> Answer:
+        tables = [
+            {"table_name": name, "rows": [{"PersistentTable": {"inserts": [], "deletes": each}}]}
+            for name, each in rows.items()
+        ]
+        return {"TransactionUpdate": {"query_sets": [{"query_set_id": query_set, "tables": tables}]}}
+
 
 class V1Answers(Answers):
     greeting_type = "IdentityToken"
@@ -131,6 +138,10 @@ class V1Answers(Answers):
         table = tables[0] if tables else _v1_table(target_of(asked.body.get("query", ""), as_written=True), [], False)
         single = {"table_id": 0, "table_name": table["table_name"], "table_rows": table}
         return {_V1_APPLIED[name]: body | {"rows": single}}
+
+    def deletion(self, query_set: int | None, rows: RowsByTable) -> Answer:
+        tables = [_v1_table(*each, is_dropped=True) for each in rows.items()]
+        return {"TransactionUpdateLight": {"request_id": 0, "update": {"tables": tables}}}
 
     @property
     def _caller(self) -> dict[str, Any]:

@@ -69,8 +69,9 @@ class Desk:
         for ended in self._script.sets_of.get(request, ()) if request else ():
             if asked:
                 self.held.pop(ended, None)
-            elif ended in self.held and ended.request:
-                self._tell(f"the recorded client ended its {spell_request(ended.request)} here, so its updates stop")
+            elif ended in self.held and ended.request:  # rows that stayed would go stale
+                self._tell(f"the recorded client ended its {spell_request(ended.request)} here, so its rows go")
+                self._outbox.add(self._answers.deletion(self.held[ended], self._script.rows_dropped_by(ended)))
 
     def finish(self) -> None:
         """The recording is over, so what it has not answered yet it never will."""
@@ -168,16 +169,12 @@ class Desk:
         ended = next((each for each, number in self.held.items() if number == request.query_set), None)
         if ended is None:
             self._refuse(asked, f"the client holds no subscription with the id {request.query_set}")
-        elif not ended.is_entangled:
+        elif (is_gone := ended.unsubscribe is not None and ended.ended < self.played) or not ended.is_entangled:
             del self.held[ended]
-            self._outbox.add(self._answers.applied(asked, self._script.rows_of(ended, self.played)))
+            self._outbox.add(self._answers.applied(asked, {} if is_gone else self._script.rows_of(ended, self.played)))
         elif ended.unsubscribe is None or ended.unsubscribe in self._made:
-            self._refuse(
-                asked, "the recorded client kept this subscription, and v1 does not show which rows are its own"
-            )
+            self._refuse(asked, "the recorded client kept this subscription, and v1 does not show which rows are its")
         else:
-            if ended.ended < self.played:
-                del self.held[ended]
             self._claim(ended.unsubscribe, asked)
 
     def _retell(self, place: int, asked: Content | None, held: Holdings) -> None:

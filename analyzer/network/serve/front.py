@@ -94,7 +94,7 @@ class FrontDoor:
         name, options = f"client {next(self._clients)}", options_of(request.target)
         messages = MessageStream(stream, ServerProtocol(state=State.OPEN, max_size=SERVER_MESSAGE_LIMIT))
         messages.protocol.receive_data(early)
-        outbox = ClientOutbox(messages, dialect, options.get("compression", "Brotli"), self._limits)
+        outbox = ClientOutbox(messages, dialect, self._limits)
         self._tell(f"{name} connected, and gets connection {script.socket.number} of the recording")
         await Performance(script, outbox, options, self._speed, lambda text: self._tell(f"{name}: {text}")).run()
         self._tell(f"{name} is gone")

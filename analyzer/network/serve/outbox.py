@@ -1,9 +1,8 @@
-"""Packs the server's messages as this client asked for them."""
+"""Packs the server's messages for one client.
 
-import gzip
-from collections.abc import Callable
-
-import brotli
+None is compressed, which every client accepts. The TypeScript SDK inflates in the background and lets a plain message
+overtake, so its cache would depend on chance.
+"""
 
 from analyzer.network.playback.recorded import UNCOMPRESSED
 from analyzer.network.playback.streams import MessageStream
@@ -15,18 +14,11 @@ from dissectors.formats.satn_json import JsonCodec
 from dissectors.protocols.spacetimedb.dialects.catalog import Dialect
 from dissectors.wire.codec import BinaryCodec
 
-_LARGEST_PLAIN = 1024  # bytes, as a server has it
-_COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
-    "Brotli": lambda data: b"\1" + bytes(brotli.compress(data, quality=1)),
-    "Gzip": lambda data: b"\2" + gzip.compress(data, 1, mtime=0),
-}
-
 
 class ClientOutbox:
-    def __init__(self, socket: MessageStream, dialect: Dialect, compression: str, limits: Limits) -> None:
+    def __init__(self, socket: MessageStream, dialect: Dialect, limits: Limits) -> None:
         self.socket = socket
         self.dialect = dialect
-        self._compress = _COMPRESSORS.get(compression)
         self._codec = (JsonCodec if dialect.json else BinaryCodec)(dialect.messages[S2C], limits)
         self._batch: list[bytes] = []
 
@@ -56,6 +48,5 @@ class ClientOutbox:
 
     def flush(self) -> None:
         if self._batch:
-            data, self._batch = b"".join(self._batch), []
-            compress = self._compress if len(data) > _LARGEST_PLAIN else None
-            self.socket.send(False, compress(data) if compress else UNCOMPRESSED + data)
+            self.socket.send(False, b"".join([UNCOMPRESSED, *self._batch]))
+            self._batch = []

@@ -84,9 +84,16 @@ class ServerScript:
             if is_own and (change.op is CHANGE or place == wanted.answered):
                 held[change.table.name].update(change.inserts)
                 held[change.table.name].subtract(change.deletes)
-        # JSON rows are counted in a canonical form, which remembers how it was written.
-        found = {name: [getattr(row, "text", row) for row in rows.elements()] for name, rows in held.items()}
-        return {name: rows for name, rows in found.items() if rows}
+        return _as_written(held)
+
+    def rows_dropped_by(self, ended: RecordedSet) -> RowsByTable:
+        """When the recorded client unsubscribed. v1 always lists them, and v2 need not."""
+        if not self.is_v1:
+            return self.rows_of(ended, ended.ended)
+        dropped: RowCounts = defaultdict(Counter)
+        for change in self.read(ended.ended)[1].changes:
+            dropped[change.table.name].update(change.deletes)
+        return _as_written(dropped)
 
     def _changes(self, places: Iterable[int]) -> Iterator[tuple[int, TableChange]]:
         for place in places:
@@ -149,6 +156,12 @@ class ServerScript:
                 elif not held.pop(row, 0):
                     earlier[row] += 1
         self.sets[:0] = found.values()
+
+
+def _as_written(counts: RowCounts) -> RowsByTable:
+    """JSON rows are counted in a canonical form, which remembers its text."""
+    found = {name: [getattr(row, "text", row) for row in rows.elements()] for name, rows in counts.items()}
+    return {name: rows for name, rows in found.items() if rows}
 
 
 def _share_a_table(one: RecordedSet, other: RecordedSet) -> bool:
