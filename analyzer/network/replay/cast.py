@@ -5,7 +5,7 @@ import json
 import re
 import secrets
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from functools import partial
 from urllib.parse import quote, urlencode
@@ -31,7 +31,7 @@ from dissectors.protocols.spacetimedb.http.routes import DATABASES
 _KEPT_OPTIONS = ("compression", "light", "confirmed")
 _HEADER_VALUE = re.compile(r"[!-~]+(?: [!-~]+)*")
 _GOODBYE_SECONDS = 1
-_NORMAL_CLOSE = 1000
+_NORMAL_CLOSE, _SERVER_ERROR = 1000, 1011
 
 
 class Cast:
@@ -39,6 +39,7 @@ class Cast:
         self, target: ReplayTarget, settings: Settings, tasks: asyncio.TaskGroup, snapshots: FirstSnapshots
     ) -> None:
         self.new_ids: dict[str, str] = {}  # identities and connection ids, by the recorded ones
+        self.undecoded = 0  # of the server's messages
         self._target = target
         self._settings = settings
         self._tasks = tasks
@@ -58,13 +59,15 @@ class Cast:
     def carry_out(self, errand: Errand, settle: Settle) -> None:
         client = self._clients.get(errand.connection)
         if errand.act in (Act.CONNECT, Act.POST):
-            task = self._tasks.create_task(self._reach(errand, settle))
-            self._running.add(task)
-            task.add_done_callback(self._running.discard)
+            self._start(self._reach(errand, settle))
         elif client is None:
             settle(Fate(Outcome.UNANSWERED, "its connection did not open"))
         elif errand.act is Act.SEND:
             client.send(errand.is_text, self._rewritten(errand, client), settle)
+        elif errand.socket and errand.socket.dropped and errand.socket.dropped.code == _SERVER_ERROR:
+            # What the client sent made the recorded server hang up, and this one needs a moment to do the same.
+            del self._clients[errand.connection]
+            self._start(self._leave_later(client))
         else:
             client.socket.say_goodbye(_NORMAL_CLOSE)
 
@@ -75,6 +78,15 @@ class Cast:
             await asyncio.wait(set(self._running), timeout=_GOODBYE_SECONDS)
         for task in self._running:
             task.cancel()
+
+    def _start(self, work: Coroutine[None, None, None]) -> None:
+        task = self._tasks.create_task(work)
+        self._running.add(task)
+        task.add_done_callback(self._running.discard)
+
+    async def _leave_later(self, client: LiveClient) -> None:
+        await asyncio.sleep(_GOODBYE_SECONDS / 2)
+        client.socket.say_goodbye(_NORMAL_CLOSE)
 
     async def _reach(self, errand: Errand, settle: Settle) -> None:
         try:
@@ -119,6 +131,7 @@ class Cast:
             self._learn(errand.player, body["identity"], body["token"])
             if (connection_id := recorded.connection.session.connection_id) and body["connection_id"]:
                 self.new_ids[connection_id] = body["connection_id"]
+        self.undecoded += message.content.body is None
         self._snapshots.accept(errand.connection, message)
 
     def _learn(self, player: str, identity: str, token: str) -> None:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from enum import StrEnum
+from functools import cached_property
 
 from analyzer.network.playback.recorded import Recorded, RecordedPost, RecordedSocket
 from analyzer.network.replay.errands import Act, Errand, Fate
@@ -49,6 +50,17 @@ class ReplayPlan:
         self.errands = _in_order([*errands, *filter(None, map(self._of_post, posts))])
         self.players = list(dict.fromkeys(each.player for each in self.errands if each.player))
         self.databases = list(dict.fromkeys(each.database for each in self.errands))
+
+    @cached_property
+    def routine(self) -> str | None:
+        """The reducer that takes most of the calls and never fails, as one for movement does."""
+        calls = [each for each in self.errands if each.request and each.request.name]
+        for name, count in Counter(each.name for each in calls).most_common(1):
+            if 2 * count > len(calls) and not any(
+                each.name == name and each.fate and each.fate.error for each in calls
+            ):
+                return name
+        return None
 
     @property
     def returning(self) -> list[str]:

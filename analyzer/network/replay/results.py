@@ -9,6 +9,7 @@ from dissectors.core.states import Outcome
 from dissectors.core.timing import NANOSECONDS
 
 _LONGEST_HICCUP = 100_000  # microseconds
+_MANY = 0.1
 _BUSY = 0.9  # of a core
 
 
@@ -25,8 +26,10 @@ class Deviation:
 class ReplayResults:
     planned: int
     sent: int = 0
+    held_back: int = 0  # so as not to overtake another player's request
     compared: int = 0
     connected: int = 0
+    undecoded: int = 0  # of the server's messages
     is_over: bool = False  # what happens as the sockets close is the replay's own doing
     seconds: float = 0
     processor_seconds: float = 0
@@ -69,6 +72,15 @@ class ReplayResults:
         """By its own doing, and not because replies were late."""
         is_busy = self.seconds >= 1 and self.processor_seconds > _BUSY * self.seconds
         return is_busy or self.hiccups.longest > _LONGEST_HICCUP
+
+    @property
+    def kept_schedule(self) -> bool:
+        return self.lateness.quantile(0.99) <= _LONGEST_HICCUP
+
+    @property
+    def was_gentler(self) -> bool:
+        """Than the recording: the server got its requests more slowly, or one by one where they had come together."""
+        return not self.kept_schedule or self.held_back > _MANY * self.sent
 
     def was_reordered_before(self, errand: Errand, plan: list[Errand]) -> bool:
         """Whether the server ran the calls up to this one in another order than the recorded server did."""

@@ -53,7 +53,7 @@ class Replay:
                 if self.results.sent:
                     self.results.hiccups.add(max(0, int((perf_counter() - asked - _TICK) * NANOSECONDS)))
             self.was_interrupted = playing.cancel()
-            self.results.is_over = True
+            self.results.is_over, self.results.undecoded = True, sum(cast.undecoded for cast in casts)
             await asyncio.gather(*(cast.dismiss() for cast in casts))
         if not self.was_interrupted and (trouble := playing.result()):
             raise InputError(f"cannot replay to {self._target.url}: {trouble}")
@@ -70,7 +70,7 @@ class Replay:
         stagger = _STAGGER / self.copies if math.isfinite(self.speed) else 0
         conductors = [Conductor(cast, results, self.speed, keeps_turns=self.copies == 1) for cast in casts]
         try:
-            await asyncio.gather(*(each.play(self.plan.errands, at * stagger) for at, each in enumerate(conductors)))
+            await asyncio.gather(*(each.play(self.plan, at * stagger) for at, each in enumerate(conductors)))
         finally:
             results.seconds, results.processor_seconds = perf_counter() - began, process_time() - used
         return None if results.connected or not results.deviations else results.deviations[0].fate.error

@@ -43,8 +43,7 @@ class ReplayTarget:
         except (OSError, UnicodeError) as error:
             raise InputError(f"--to: cannot look up {url.host}: {why_failed(error)}") from None
         self._addresses = [str(each[4][0]) for each in found]
-        self.is_remote = not all(endpoint_of(each[4]).is_loopback for each in found)
-        if self.is_remote and not allow_remote:
+        if not (allow_remote or all(endpoint_of(each[4]).is_loopback for each in found)):
             raise InputError(
                 f"--to: {url.host} is not a loopback address, and a replay changes the database that it is sent to; "
                 "add --allow-remote if that is a test server"

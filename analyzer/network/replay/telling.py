@@ -17,7 +17,6 @@ from dissectors.core.connection import C2S
 from dissectors.core.states import SUBSCRIBE, Kind
 
 _MOST_LISTED = 10
-_ON_TIME = 100_000  # microseconds
 
 
 def announcement(replay: Replay, url: ServerUrl) -> Iterator[str]:
@@ -93,13 +92,17 @@ def _passages(verdict: ReplayVerdict) -> Iterator[Passage]:
 def _outcomes(verdict: ReplayVerdict) -> Passage:
     replay, results = verdict.replay, verdict.replay.results
     if not (deviations := results.deviations):
+        unjudged = sum(each.request is not None and each.fate is None for each in replay.plan.errands)
+        rest = [f"The recording has no reply to compare with for {counted(unjudged, 'request')}."] if unjudged else []
         if not results.compared:
-            return Passage("No outcome could be compared, since the recording holds no reply to these.", "warning", [])
-        return Passage(f"Every outcome is as recorded ({results.compared:,} compared).", "good", [])
+            return Passage("No outcome was compared.", "warning", rest)
+        return Passage(f"Every outcome is as recorded ({results.compared:,} compared).", "good", rest)
     count = sum(each.count for each in deviations)
     items = [each.message for each in verdict.outcomes[:_MOST_LISTED]]
     if len(deviations) > _MOST_LISTED:
         items.append(f"--json lists the other {len(deviations) - _MOST_LISTED:,}.")
+    if results.undecoded and not results.is_complete:
+        items.append(f"A reply may be among the server's {counted(results.undecoded, 'malformed message')}.")
     if replay.copies > 1:
         items.append("The copies share one database, so one may have taken what another needed.")
     elif results.was_reordered_before(deviations[0].errand, replay.plan.errands):
@@ -112,7 +115,9 @@ def _outcomes(verdict: ReplayVerdict) -> Passage:
 
 def _pace(verdict: ReplayVerdict) -> Iterator[str]:
     replay, results = verdict.replay, verdict.replay.results
-    yield f"The replay took {spell_duration(int(results.seconds * 1e9))}."
+    is_overdue = math.isfinite(replay.speed) and results.is_complete and not results.kept_schedule
+    planned = f", for a schedule of {spell_duration(int(replay.plan.nanoseconds / replay.speed))}" if is_overdue else ""
+    yield f"The replay took {spell_duration(int(results.seconds * 1e9))}{planned}."
     if results.fell_behind:
         yield (
             f"It fell behind by itself: it used {results.processor_seconds / results.seconds:.0%} of a processor core, "
@@ -120,11 +125,10 @@ def _pace(verdict: ReplayVerdict) -> Iterator[str]:
             "So its times are not the server's alone."
         )
     elif math.isfinite(replay.speed) and results.is_complete:
-        late = results.lateness.quantile(0.99)
-        if late <= _ON_TIME:
-            yield f"It kept its schedule: 99% of its steps were at most {spell_milliseconds(late / 1000)} ms late."
+        if results.kept_schedule:
+            late = spell_milliseconds(results.lateness.quantile(0.99) / 1000)
+            yield f"It kept its schedule: 99% of its steps were at most {late} ms late."
         else:
-            longest = spell_duration(results.lateness.longest * 1000)
-            yield f"It kept up by itself, but waiting for the server's replies made it as much as {longest} late."
+            yield "It did not fall behind by itself, but waited for the server's replies to keep the recorded order."
     if verdict.comparison and not verdict.judges_time:
         yield "Times and data rates were not compared" + ("." if replay.speed == 1 else ", which needs --speed 1.")

@@ -2,9 +2,10 @@
 
 from itertools import takewhile
 
-from analyzer.compare.changes import Change, Subject, Verdict
+from analyzer.compare.changes import Change, Measure, Subject, Verdict
 from analyzer.compare.comparison import Comparison, compare
 from analyzer.compare.figures import Figures
+from analyzer.diagnosis.why.causes import DATABASE_BUSY
 from analyzer.network.playback.wording import spell_request
 from analyzer.network.replay.errands import Errand, Fate
 from analyzer.network.replay.results import Deviation
@@ -30,7 +31,11 @@ class ReplayVerdict:
         self.comparison: Comparison | None = None
         if after is not None:
             self.comparison = compare(before, after, judge_time=self.judges_time)
-            self.comparison.measured = [each for each in self.comparison.measured if _is_of_the_server(each, before)]
+            self.comparison.measured = [
+                each
+                for each in self.comparison.measured
+                if _is_of_the_server(each, before) and not (results.was_gentler and _is_eased(each))
+            ]
 
     @property
     def changes(self) -> list[Change]:
@@ -45,11 +50,18 @@ def _row_counts(replay: Replay) -> list[RowCount]:
 
 
 def _is_of_the_server(change: Change, before: Figures) -> bool:
-    """The calls are the same by design, and a replay has none of the recorded client's or network's troubles."""
+    """The calls are the same by design, and a replay stages no trouble of a client, a network or a machine."""
     if change.kind is Subject.FINDING and change.after is None:
-        return before.findings[change.name].party is Party.SERVER
+        gone = before.findings[change.name]
+        return gone.party is Party.SERVER and gone.why in (None, DATABASE_BUSY.name)
     is_settled = change.kind is Subject.FAILURES and change.verdict is Verdict.UNSURE  # by the outcomes
     return not (is_settled or change.kind is Subject.CALLS)
+
+
+def _is_eased(change: Change) -> bool:
+    old, new = change.before, change.after
+    is_lower = isinstance(old, float | int) and isinstance(new, float | int) and new < old
+    return is_lower and change.unit in (Measure.MILLISECONDS, Measure.BYTE_RATE)
 
 
 def _change(deviation: Deviation) -> Change:

@@ -49,6 +49,8 @@ class FrontDoor:
 
     async def _receive(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         parser = h11.Connection(h11.SERVER)
+        with suppress(OSError):  # else small messages would wait for one another
+            writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         # Python 3.11 prints a traceback for a handler that ends by being cancelled.
         with closing(ByteStream(reader, writer)) as stream, suppress(asyncio.CancelledError):
             try:
@@ -85,7 +87,8 @@ class FrontDoor:
             return
         script, dialect = choice
         handshake = ServerProtocol(subprotocols=[Subprotocol(dialect.subprotocol)])
-        response = handshake.accept(Request(request.target, Headers(request.headers)))
+        headers = Headers({name: value for name, value in request.headers.items() if _is_plain_ascii(value)})
+        response = handshake.accept(Request(request.target, headers))
         stream.write(response.serialize())
         if handshake.handshake_exc:
             self._tell(f"refused a client whose WebSocket handshake is wrong: {handshake.handshake_exc}")
@@ -104,6 +107,10 @@ def _common_dialect(script: ServerScript, offered: list[str]) -> Dialect | None:
     """v2 and v3 have the same messages."""
     playable = [script.socket.dialect, *(() if script.is_v1 else (V2, V3))]
     return next((each for each in playable if each.subprotocol in offered), None)
+
+
+def _is_plain_ascii(text: str) -> bool:
+    return text.isascii() and text.isprintable()
 
 
 def _respond(stream: ByteStream, status: HTTPStatus, text: str) -> None:

@@ -24,6 +24,7 @@ STAND_IN_IDENTITY = "c200".ljust(64, "1")
 _STAND_IN_CONNECTION = "1" * 32
 _CONNECTION_ID = re.compile("[0-9a-fA-F]{32}")
 _GRACE = 0.25  # seconds for which a client may be later with a request than the recorded one was
+_LONG_WAIT = 2  # seconds
 _SERVER_ERROR = 1011
 
 
@@ -59,16 +60,23 @@ class Performance:
             playing.cancel()
 
     def _hear(self, is_text: bool, payload: bytes) -> None:
-        decoder = self._script.decoder(dialect_of_frame(self._outbox.dialect, is_text))
+        desk, decoder = self._desk, self._script.decoder(dialect_of_frame(self._outbox.dialect, is_text))
         for content in decoder.decode(C2S, is_text, payload):
             if content.request is None:
                 self._tell(f"closed the socket as a server would, for a malformed message: {content.faults[0].text}")
                 self._outbox.socket.say_goodbye(_SERVER_ERROR, "analyze serve: the message is malformed")
                 return
-            self._desk.hear(content, content.request)
+            furthest = desk.furthest_asked
+            desk.hear(content, content.request)
             self._outbox.flush()
+            if desk.held and desk.furthest_asked > max(furthest, desk.played - 1):
+                self._mention_wait(content.request, self._script.cues[desk.furthest_asked])
             self._makes_calls |= content.request.kind is not SUBSCRIBE
         self._news.set()
+
+    def _mention_wait(self, request: Request, recorded: Cue) -> None:
+        if (left := self._seconds_until(recorded.stamp[1])) > _LONG_WAIT:
+            self._tell(f"the recorded {spell_request(request)} comes {left:,.0f} s from now, and so does the reply")
 
     def _greet(self) -> Cue | None:
         """At once, since a client may wait for it before it does anything."""
@@ -109,8 +117,7 @@ class Performance:
     async def _keep_pace(self, time: int, place: int) -> None:
         """A client that holds no rows has nothing to see before the request that it waits on."""
         desk = self._desk
-        left = self._origin[1] + (time - self._origin[0]) / NANOSECONDS / self._speed - monotonic()
-        if await self._until(lambda: not desk.held and place <= desk.furthest_asked, left):
+        if await self._until(lambda: not desk.held and place <= desk.furthest_asked, self._seconds_until(time)):
             self._resume(time)
 
     async def _await_first_subscription(self, cue: Cue) -> None:
@@ -161,6 +168,9 @@ class Performance:
                         self._news.clear()
                         await self._news.wait()
         return has_happened()
+
+    def _seconds_until(self, time: int) -> float:
+        return self._origin[1] + (time - self._origin[0]) / NANOSECONDS / self._speed - monotonic()
 
     def _resume(self, time: int) -> None:
         self._origin = time, monotonic()

@@ -189,7 +189,21 @@ def test_other_values_and_filtered_rows_are_no_other_start(replay, closed_later,
     assert replay(stage, server, "--json").document["started_as_recorded"] is verdict
 
 
-@pytest.mark.parametrize(("name", "cause"), [("nap", "none came in 0 s"), ("bolt", "the server hung up")])
+@pytest.mark.parametrize(("token", "verdict"), [(f"Authorization: Bearer {pets.TOKEN}\r\n", True), ("", False)])
+def test_a_returning_player_may_have_rows_under_both_identities(replay, save, closed_later, token, verdict):
+    def joined(who, *owners, **options):
+        stage = Stage()
+        talk = stage.join(who, **options).client(pets.subscribe(1, "SELECT * FROM pet"))
+        talk.server(pets.applied(1, pet=[u32(1) + owner for owner, _ in owners]))
+        return stage
+
+    server = closed_later(Served(save(joined(BOB, ADA, BOB))))
+    assert replay(joined(ADA, ADA, extra=token), server, "--json").document["started_as_recorded"] is verdict
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("nap", "the server did not answer in 0 s"), ("bolt", "the server hung up")]
+)
 def test_a_missing_reply_stops_the_replay(replay, kennel, monkeypatch, name, cause):
     stage = Stage()
     ada = Conversation(link=stage.link())

@@ -141,6 +141,16 @@ def test_the_pace_is_kept_and_the_servers_ending_is_played(serve):
         client.next()
 
 
+def test_a_call_that_is_early_is_told_when_its_reply_comes(serve):
+    talk = pets.subscribed()
+    talk.link.wait(1000)
+    served = serve(talk.client(pets.call(1, b"")).server(pets.committed(1)), speed=1)
+    client = subscribed(served)
+    client.next()
+    client.send(pets.call(1, b""))
+    served.wait_for("the recorded call to name_pet comes ")
+
+
 def test_a_late_capture_gives_the_rows_that_its_updates_need(serve):
     talk = pets.subscribed(pet=[REX, TOM])
     start = len(talk.segments)
