@@ -2,7 +2,7 @@
 
 from itertools import takewhile
 
-from analyzer.compare.changes import Change, Measure, Subject, Verdict
+from analyzer.compare.changes import Change, ChangeKind, Measure, Verdict
 from analyzer.compare.comparison import Comparison, compare
 from analyzer.compare.figures import Figures
 from analyzer.diagnosis.why.causes import DATABASE_BUSY
@@ -51,11 +51,11 @@ def _row_counts(replay: Replay) -> list[RowCount]:
 
 def _is_of_the_server(change: Change, before: Figures) -> bool:
     """The calls are the same by design, and a replay stages no trouble of a client, a network or a machine."""
-    if change.kind is Subject.FINDING and change.after is None:
+    if change.kind is ChangeKind.FINDING and change.after is None:
         gone = before.findings[change.name]
         return gone.party is Party.SERVER and gone.why in (None, DATABASE_BUSY.name)
-    is_settled = change.kind is Subject.FAILURES and change.verdict is Verdict.UNSURE  # by the outcomes
-    return not (is_settled or change.kind is Subject.CALLS)
+    is_settled = change.kind is ChangeKind.FAILURES and change.verdict is Verdict.UNSURE  # by the outcomes
+    return not (is_settled or change.kind is ChangeKind.CALLS)
 
 
 def _is_eased(change: Change) -> bool:
@@ -74,7 +74,7 @@ def _change(deviation: Deviation) -> Change:
         message += f" The same happened {'once more' if more == 1 else f'{more:,} more times'}."
     verdict = Verdict.BETTER if new.outcome is COMMITTED else Verdict.WORSE
     verdict = Verdict.DIFFERENT if new.outcome is old.outcome else verdict
-    return Change(Subject.OUTCOME, errand.name, old.outcome.value, new.outcome.value, verdict, message)
+    return Change(ChangeKind.OUTCOME, errand.name, old.outcome.value, new.outcome.value, verdict, message)
 
 
 def _spelled(errand: Errand, fate: Fate) -> str:
