@@ -39,8 +39,8 @@ def command(listen: str, speed: float, **flags: Any) -> int:
                 f"the recording also has {listed(others, 10)}, for --connection"
             )
         for each in chosen:
-            if each.connection.route.upgraded and each.connection.lossy(S2C):
-                output.tell(f"warning: not all that connection {each.number} received can be read; {see_report(run)}")
+            if each.connection.route.upgraded and each.connection.link.lost >> S2C & 1:
+                output.tell(f"warning: the recording lacks some of what connection {each.number} received")
         scripts = [ServerScript(recorded, each) for each in chosen]
         address = endpoint_of(listener.getsockname())
         if not address.is_loopback:

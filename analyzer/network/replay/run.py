@@ -78,12 +78,13 @@ class Replay:
     async def _prepare(self, casts: list[Cast], limits: Limits, records_schemas: bool) -> None:
         for database in self.plan.databases:
             for route in SCHEMA_ROUTES:
-                async with asyncio.timeout(PATIENCE):
-                    request = HttpMessage("GET", f"{DATABASES}/{database}{route}")
-                    response = await self._target.exchange(request, records_schemas)
+                request = HttpMessage("GET", f"{DATABASES}/{database}{route}")
                 with suppress(SchemaError):  # a proxy may let only the sockets through
-                    text = (response.body or b"").decode(errors="replace")
-                    self.schemas[database] = read_module_schema(text, database, limits)
+                    async with asyncio.timeout(PATIENCE):
+                        document = (await self._target.exchange(request, is_recorded=False)).body or b""
+                        self.schemas[database] = read_module_schema(document.decode(errors="replace"), database, limits)
+                        if records_schemas:  # only now, since a refusal would count as a fault of the new recording
+                            await self._target.exchange(request)
                     break
         for cast in casts:
             for player in self.plan.players:

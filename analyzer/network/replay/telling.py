@@ -15,6 +15,7 @@ from analyzer.report.units import spell_milliseconds
 from dissectors.base.wording import counted, listed, spell_duration
 from dissectors.core.connection import C2S
 from dissectors.core.states import SUBSCRIBE, Kind
+from dissectors.core.timing import NANOSECONDS
 
 _MOST_LISTED = 10
 
@@ -29,17 +30,22 @@ def announcement(replay: Replay, url: ServerUrl) -> Iterator[str]:
         counted(kinds[Act.SEND], "malformed message"),
     ]
     what = listed([each for each in parts if not each.startswith("0 ")] or ["no request"])
-    who = counted(len(plan.players), "new player") + f", {replay.copies:,} times over" * (replay.copies > 1)
+    what += f" from {counted(len(plan.players), 'new player')}" if plan.players else ""
+    what += f", {replay.copies:,} times" if replay.copies > 1 else ""
     pace = f"over {spell_duration(int(plan.nanoseconds / replay.speed))}" if math.isfinite(replay.speed) else "at once"
-    yield f"sending {what} from {who}, {pace}, to {listed(plan.databases, 3)} at {url}; this changes that database"
+    yield f"sending {what}, {pace}, to {listed(plan.databases, 3)} at {url}; this changes that database"
     for why, count in plan.omissions.items():
         yield f"left out: {why} ({count:,})"
     if plan.with_secrets:
         yield f"no recorded token is sent, so a stand-in takes its place in {counted(plan.with_secrets, 'message')}"
     if partial := [each.number for each in plan.sockets if not each.connection.route.upgraded]:
-        yield f"the start of connection {listed(partial, 5)} was not recorded, so what it did before is not sent"
+        yield f"the start of {_connections(partial)} was not recorded, so earlier calls and subscriptions are not sent"
     if lossy := [each.number for each in plan.sockets if each.connection.link.lost >> C2S & 1]:
-        yield f"the recording lacks some of what connection {listed(lossy, 5)} sent, so outcomes may differ"
+        yield f"the recording lacks some of what {_connections(lossy)} sent, so outcomes may differ"
+
+
+def _connections(numbers: list[int]) -> str:
+    return f"connection{'s' * (len(numbers) > 1)} {listed(numbers, 5)}"
 
 
 def verdict_lines(verdict: ReplayVerdict, prose: Prose, width: int, shown: Callable[[str], str]) -> Iterator[str]:
@@ -76,11 +82,9 @@ def _passages(verdict: ReplayVerdict) -> Iterator[Passage]:
         yield start
     yield _outcomes(verdict)
     if replay.was_interrupted or replay.results.sent < replay.results.planned:
-        cause = (
-            "Ctrl-C stopped the replay" if replay.was_interrupted else "What depends on a missing reply was not sent"
-        )
         share = f"{replay.results.sent:,} of its {replay.results.planned:,} steps"
-        yield Passage(f"{cause}, so it took only {share}.", "warning", [])
+        title = f"The replay stopped after {share}, since the rest may depend on a reply that did not come."
+        yield Passage(f"Ctrl-C stopped the replay after {share}." if replay.was_interrupted else title, "warning", [])
     if comparison:
         worse, *others = passages(comparison)
         title = f"Among the other figures, {worse.title}" if worse.items else "No other figure got worse."
@@ -115,9 +119,7 @@ def _outcomes(verdict: ReplayVerdict) -> Passage:
 
 def _pace(verdict: ReplayVerdict) -> Iterator[str]:
     replay, results = verdict.replay, verdict.replay.results
-    is_overdue = math.isfinite(replay.speed) and results.is_complete and not results.kept_schedule
-    planned = f", for a schedule of {spell_duration(int(replay.plan.nanoseconds / replay.speed))}" if is_overdue else ""
-    yield f"The replay took {spell_duration(int(results.seconds * 1e9))}{planned}."
+    yield f"The replay took {spell_duration(int(results.seconds * NANOSECONDS))}."
     if results.fell_behind:
         yield (
             f"It fell behind by itself: it used {results.processor_seconds / results.seconds:.0%} of a processor core, "
@@ -129,6 +131,7 @@ def _pace(verdict: ReplayVerdict) -> Iterator[str]:
             late = spell_milliseconds(results.lateness.quantile(0.99) / 1000)
             yield f"It kept its schedule: 99% of its steps were at most {late} ms late."
         else:
-            yield "It did not fall behind by itself, but waited for the server's replies to keep the recorded order."
+            planned = spell_duration(int(replay.plan.nanoseconds / replay.speed))
+            yield f"It did not fall behind by itself, but waiting for replies upset its schedule of {planned}."
     if verdict.comparison and not verdict.judges_time:
         yield "Times and data rates were not compared" + ("." if replay.speed == 1 else ", which needs --speed 1.")

@@ -30,11 +30,13 @@ class ReplayVerdict:
         self.judges_time = replay.speed == 1 and not results.fell_behind
         self.comparison: Comparison | None = None
         if after is not None:
+            # The subscriptions of a connection whose start is missing are not made again.
+            was_gentler = results.was_gentler or not all(each.connection.route.upgraded for each in replay.plan.sockets)
             self.comparison = compare(before, after, judge_time=self.judges_time)
             self.comparison.measured = [
                 each
                 for each in self.comparison.measured
-                if _is_of_the_server(each, before) and not (results.was_gentler and _is_eased(each))
+                if _is_of_the_server(each, before, self.outcomes) and not (was_gentler and _is_eased(each))
             ]
 
     @property
@@ -49,13 +51,14 @@ def _row_counts(replay: Replay) -> list[RowCount]:
     return list(row_counts(replay.recorded_snapshots, replay.snapshots, errands, replay.schemas, returning))
 
 
-def _is_of_the_server(change: Change, before: Figures) -> bool:
+def _is_of_the_server(change: Change, before: Figures, outcomes: list[Change]) -> bool:
     """The calls are the same by design, and a replay stages no trouble of a client, a network or a machine."""
     if change.kind is ChangeKind.FINDING and change.after is None:
         gone = before.findings[change.name]
         return gone.party is Party.SERVER and gone.why in (None, DATABASE_BUSY.name)
-    is_settled = change.kind is ChangeKind.FAILURES and change.verdict is Verdict.UNSURE  # by the outcomes
-    return not (is_settled or change.kind is ChangeKind.CALLS)
+    if change.kind is ChangeKind.FAILURES:  # the outcomes have settled these
+        return change.verdict is not Verdict.UNSURE and any(each.name == change.name for each in outcomes)
+    return change.kind is not ChangeKind.CALLS
 
 
 def _is_eased(change: Change) -> bool:

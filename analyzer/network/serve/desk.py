@@ -179,11 +179,13 @@ class Desk:
 
     def _retell(self, place: int, asked: Content | None, held: Holdings) -> None:
         cue, (payload, recorded) = self._script.cues[place], self._script.read(place)
-        if recorded.body is None:
-            self._tell(f"sent the malformed message of packet {cue.stamp[0]}")
-            self._outbox.add_payload(cue.is_text, payload)
-        elif answer := self._answers.retold(recorded, asked, held, is_reply=cue.request is not None):
+        if recorded.faults:
+            self._tell(f"sent the malformed message of packet {cue.stamp[0]} ({recorded.faults[0].code})")
+        is_kept = recorded.body is None or (cue.request is None and self._script.is_stray(recorded))
+        if answer := None if is_kept else self._answers.retold(recorded, asked, held, cue.request is not None):
             self._outbox.add_retold(answer, payload, recorded)
+        elif is_kept or recorded.faults:
+            self._outbox.add_payload(cue.is_text, payload)
 
     def _refuse(self, asked: Content, why: str) -> None:
         if asked.request and asked.request.expects_reply:

@@ -63,7 +63,7 @@ class Performance:
         desk, decoder = self._desk, self._script.decoder(dialect_of_frame(self._outbox.dialect, is_text))
         for content in decoder.decode(C2S, is_text, payload):
             if content.request is None:
-                self._tell(f"closed the socket as a server would, for a malformed message: {content.faults[0].text}")
+                self._tell(f"closed the socket as a server would, for a malformed message ({content.faults[0].code})")
                 self._outbox.socket.say_goodbye(_SERVER_ERROR, "analyze serve: the message is malformed")
                 return
             furthest = desk.furthest_asked

@@ -63,6 +63,7 @@ class ServerScript:
         self._index()
         if not (socket.connection.is_whole(C2S) and socket.connection.is_whole(S2C)):
             self._find_earlier_sets()
+        self._ids = {each.id for each in self.sets}
         for one, other in combinations([each for each in self.sets if self.is_v1 and each.error is None], 2):
             if one.answered < other.ended and other.answered < one.ended and _share_a_table(one, other):
                 one.is_entangled = other.is_entangled = True
@@ -72,6 +73,13 @@ class ServerScript:
         payload = self._recorded.payload(self.socket, cue)
         dialect = dialect_of_frame(self.socket.dialect, cue.is_text) if self.is_v1 else V2
         return payload, self.decoder(dialect).decode(cue.direction, cue.is_text, payload)[0]
+
+    def is_stray(self, unasked: Content) -> bool:
+        """It answers a request that nobody made, or is for a subscription that nobody had: a fault of the server's."""
+        reply, ids = unasked.reply, {number for _, number in unasked.subscriptions}
+        ids = (ids | {each.query_set for each in unasked.changes}) - {None}
+        is_odd = bool(ids and ids.isdisjoint(self._ids)) or bool(reply and not (reply.unasked or reply.caller))
+        return is_odd and self.socket.connection.is_whole(C2S)
 
     def without_tokens(self, text: str) -> str:
         return self._recorded.secrets.clean_text(text.encode()).decode(errors="replace")

@@ -214,7 +214,7 @@ def test_a_missing_reply_stops_the_replay(replay, kennel, monkeypatch, name, cau
     outcome = replay(stage, kennel)
     assert (outcome.status, kennel.calls) == (1, [])
     assert f"The call to {name} (packet 7, connection 0) got no reply: {cause}." in words(outcome)
-    assert "What depends on a missing reply was not sent" in words(outcome)
+    assert "The replay stopped after 2 of its 4 steps" in words(outcome)
 
 
 def test_a_module_that_turns_players_away_is_a_difference(replay, kennel):
@@ -257,6 +257,10 @@ def test_the_new_recording_is_kept_private_and_can_be_replayed(cli, replay, clos
     assert "this file exists" in cli("replay", kept, "--to", again.url, "-w", kept).err
     assert again.requests == []
     assert cli("replay", kept, "--to", again.url, "--speed", "max").status == 0
+
+
+def test_a_server_that_shows_no_schema_is_not_the_worse_for_it(replay, kennel):
+    assert replay(alone(("name_pet", pet(1))), kennel, "--schema", PETS, "--json").document["changes"] == []
 
 
 def test_copies_are_players_of_their_own(replay, kennel):

@@ -10,6 +10,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
+from analyzer.network.serve import performance
 from dissectors.core.tokens import is_stand_in
 from tests.support import pets
 from tests.support.conversation import Conversation
@@ -24,6 +25,11 @@ GREETING = pets.greeting("*" * (len(pets.TOKEN) - 1) + "1")
 REX, TOM = pet(1, "Rex"), pet(2, "Tommy")
 
 
+@pytest.fixture(autouse=True)
+def _little_grace(monkeypatch):
+    monkeypatch.setattr(performance, "_GRACE", 0.01)
+
+
 @pytest.fixture
 def serve(save, closed_later):
     return lambda talk, *connections, **options: closed_later(Served(save(talk), *connections, **options))
@@ -35,7 +41,8 @@ def subscribed(served, number=1, sql=PETS_SQL, protocol=V2):
     return client.send(pets.subscribe(number, sql))
 
 
-def test_a_client_that_does_the_same_gets_the_same_bytes_but_no_token(serve):
+def test_a_client_that_does_the_same_gets_the_same_bytes_but_no_token(serve, monkeypatch):
+    monkeypatch.setattr(performance, "_GRACE", PATIENCE)
     replies = [
         pets.applied(1, pet=[REX]),
         pets.committed(5, change("pet", [TOM])),
@@ -111,6 +118,11 @@ def test_malformed_messages_are_sent_as_they_were(serve):
         *(cut, unknown, sealed, "text"),
         pets.update(change("pet", [REX, TOM], query_set=3)) + b"extra",
     ]
+
+
+@pytest.mark.parametrize("stray", [pets.committed(99), pets.update(change("pet", [REX], query_set=99))])
+def test_what_nobody_asked_for_is_sent_as_it_was(serve, stray):
+    assert subscribed(serve(pets.subscribed().server(stray))).take(2)[1] == stray
 
 
 def test_tokens_in_rows_and_in_a_damaged_greeting_are_not_handed_out(serve):
