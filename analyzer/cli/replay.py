@@ -34,8 +34,8 @@ from dissectors.core.tokens import redact, redact_text
 
 @click.command("replay")
 @click.option("--to", "url", required=True, metavar="URL", help="The server: http, https, ws or wss.")
-@click.option("--database", metavar="NAME", help="Default: the recorded name.")
-@click.option("--copies", default=1, type=click.IntRange(min=1), metavar="N", help="Sets of players, as a load test.")
+@click.option("--database", metavar="NAME", help="The database on that server. Default: the recorded name.")
+@click.option("--copies", default=1, type=click.IntRange(1, 10_000), metavar="N", help="Sets of players: a load test.")
 @click.option("-w", "kept", type=FILE, metavar="FILE", help="Keep the new recording, as pcapng.")
 @click.option("--ca", type=FILE, metavar="FILE", help="Trust this authority (PEM) instead of the system's.")
 @click.option("--allow-remote", is_flag=True, help="Allow a server that is not on this machine.")
