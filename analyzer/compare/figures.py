@@ -84,6 +84,7 @@ class Figures:
     seconds: float = 0
     clients: int = 0
     hidden: Hidden = Hidden.NOTHING
+    shows_a_start: bool = False  # of some client that got in
     is_whole: bool = True  # the recording lost none of the server's bytes
     calls: Mapping[str, CallFigures] = field(default_factory=dict)
     latencies: defaultdict[str, Timing] = field(default_factory=lambda: defaultdict(Timing))

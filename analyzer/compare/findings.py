@@ -31,6 +31,8 @@ def findings(before: Figures, after: Figures, judge_time: bool) -> Iterator[Chan
 
 def _could_show(lacks: Figures, has: Figures, finding: Finding) -> bool:
     unshown = lacks.hidden & ~has.hidden
+    if has.shows_a_start and not lacks.shows_a_start and not finding.lasted:  # it began late, or nobody got in
+        return False
     if lacks.hidden != has.hidden and finding.code in lacks.noted:  # it was graded by other evidence
         return False
     if finding.group is Group.MALFORMED and Trait.ABOUT_VALUES in finding.kind.traits and not lacks.schemas:

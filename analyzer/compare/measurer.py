@@ -102,6 +102,7 @@ class Measurer:
             return None
         client = self._clients[connection] = _Client(now)
         self._first = self._first or now
+        self._figures.shows_a_start |= connection.route.upgraded is not None or connection.session.dialect == "http"
         if connection.route.upgraded is None and connection.session.dialect != "http":  # it may hold any query
             client.queries.add((EVERY_TABLE, ""))
             client.live[-1] = {EVERY_TABLE}

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from analyzer.audit.quantiles import Latencies
@@ -10,6 +11,7 @@ from analyzer.compare.figures import Figures, Timing
 from analyzer.compare.measurer import CONNECTING_TRIPS, trips_for
 from analyzer.compare.noise import SURE, is_likelier, rank_score
 from analyzer.compare.snapshots import paired_snapshots
+from dissectors.base.words import Party
 
 # In milliseconds, the least that a person would notice.
 _CALL_FLOOR, _WAIT_FLOOR, _TRIP_FLOOR = 10, 50, 5
@@ -39,7 +41,18 @@ def latencies(before: Figures, after: Figures, tolerance: float) -> Iterator[Cha
     if shift := _even_shift(pairs, knows_the_way, tolerance):
         yield _every_request(pairs, shift, knows_the_way)
     for each in pairs:
-        yield _judged(each, knows_the_way, detour, shift, tolerance)
+        yield _excused(_judged(each, knows_the_way, detour, shift, tolerance), before, after)
+
+
+def _excused(change: Change, before: Figures, after: Figures) -> Change:
+    """Where the network or the client held the game up, a slow call says nothing of the module."""
+    slower = {Verdict.WORSE: after, Verdict.BETTER: before}.get(change.verdict)
+    for finding in slower.findings.values() if slower else ():
+        if finding.why and finding.party in (Party.NETWORK, Party.CLIENT):
+            where = f"the {'later' if slower is after else 'earlier'} recording ({finding.why})"
+            message = f"{change.message} The {finding.party}'s trouble in {where} may explain this."
+            return replace(change, verdict=Verdict.DIFFERENT, message=message)
+    return change
 
 
 def _timed(before: Figures, after: Figures) -> Iterator[Timed]:

@@ -171,6 +171,16 @@ def test_findings_come_and_go(compared):
     assert ("finding", "lag", "better") in gist(compared(faulty, healthy))
 
 
+def test_lost_packets_are_held_against_no_reducer(compared):
+    changes = gist(compared(CAPTURES / "lag" / "healthy.pcap.gz", CAPTURES / "lag" / "packet-loss.pcap.gz"))
+    assert ("finding", "lag", "worse") in changes and ("latency", "sail", "other") in changes
+
+
+def test_nothing_gets_better_by_nobody_getting_in(compared):
+    refused = CAPTURES / "incidents" / "expired-token.pcap"
+    assert gist(compared(REAL_GAME, refused)) == [("finding", "upgrade-refused", "worse")]
+
+
 def test_each_recording_has_its_own_schema(cli, save):
     schema = json.loads(PETS.read_text())
     schema["typespace"]["types"][0]["Product"]["elements"].append(
