@@ -10,7 +10,7 @@ from analyzer.inputs.options import Options
 from analyzer.inputs.schemas import load_schemas
 from analyzer.network.schema_urls import fetch_schema
 from analyzer.report.document import report_document
-from analyzer.report.listings.changes import counted_rows
+from analyzer.report.listings.changes import row_changes, with_counted_rows
 from analyzer.report.listings.records import Records, finished_calls
 from dissectors.base.errors import DecodeError, EncodeError, InputError
 from dissectors.base.limits import Limits
@@ -165,7 +165,8 @@ def calls(paths: _Paths, **options: Unpack[_Reading]) -> Iterator[Call]:
 def rows(paths: _Paths, **options: Unpack[_Reading]) -> Iterator[Row]:
     """Each row change, as it is read."""
     analysis, records = _start(paths, **options)
-    return (Row(**records.row(message, row)) for message, row in counted_rows(analysis.messages()))
+    found = with_counted_rows(analysis.messages())
+    return (Row(**records.row(message, row)) for message in found for row in row_changes(message))
 
 
 def codec(format: str, type: str, *, schema: _Paths | None = (), limits: Mapping[str, int] | None = None) -> Codec:

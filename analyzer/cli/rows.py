@@ -1,3 +1,4 @@
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -9,7 +10,7 @@ from analyzer.cli.session import CommandRun
 from analyzer.cli.shared import capture_options, csv_option, filter_option, json_option, table_option
 from analyzer.filters.fields import Subject
 from analyzer.report.csv_lines import ROW_COLUMNS
-from analyzer.report.listings.changes import counted_rows
+from analyzer.report.listings.changes import runs_in, with_counted_rows
 from analyzer.report.listings.rows import ROW_HEADING, CsvRowLines, JsonRowLines, TextRowLines
 
 
@@ -33,13 +34,18 @@ def command(
     output.require_one_format(json=as_json, csv=as_csv)
     session = CommandRun(flags)
     records, test = session.records, session.filter(display_filter)
+    runs = partial(test.runs, records=records, tables=tables) if test else partial(runs_in, tables=tables)
     if fields:
-        rows = (Subject(message, records, row) for message, row in counted_rows(session.analysis.messages(), tables))
-        lines = session.field_lines(filter(test, rows) if test else rows, fields, as_csv)
+        rows = (
+            Subject(message, records, run.only([at]))
+            for message in with_counted_rows(session.analysis.messages())
+            for run in runs(message)
+            for at in range(len(run.rows))
+        )
+        lines = session.field_lines(rows, fields, as_csv)
     else:
         style = JsonRowLines if as_json else CsvRowLines if as_csv else TextRowLines
-        row_test = (lambda message, row: test(Subject(message, records, row))) if test else None
-        lines = style(records, tables).blocks(session.analysis.messages(), row_test)
+        lines = style(records).blocks(session.analysis.messages(), runs, is_shared=not test or test.is_shared)
         if not as_json:
             lines = chain([",".join(ROW_COLUMNS)], lines) if as_csv else output.headed(ROW_HEADING, lines)
     finished = session.stream(lines)

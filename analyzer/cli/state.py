@@ -1,4 +1,3 @@
-from collections.abc import Callable
 from typing import Any
 
 import click
@@ -9,12 +8,13 @@ from analyzer.cli.printing import output_option
 from analyzer.cli.session import CommandRun
 from analyzer.cli.shared import capture_options, filter_option, json_option, table_option
 from analyzer.filters.fields import Subject
-from analyzer.report.listings.changes import RowChange
+from analyzer.filters.filter import Filter
+from analyzer.report.listings.changes import Run
 from analyzer.report.listings.records import Records
 from analyzer.report.listings.state import Held, HeldRows, state_json, state_lines
 from dissectors.base.errors import InputError
 from dissectors.core.connection import S2C, Connection
-from dissectors.core.events import Content, TableChange, WireMessage
+from dissectors.core.events import Content, WireMessage
 from dissectors.core.states import INITIAL
 
 _FIELDS = {"row", "table", "connection", "identity", "database", "protocol"}
@@ -55,10 +55,8 @@ def command(at: int | None, display_filter: str | None, tables: tuple[str, ...],
     return session.status
 
 
-def _chosen(held: HeldRows, connection: Connection, records: Records, test: Callable[[Subject], bool]) -> HeldRows:
+def _chosen(held: HeldRows, connection: Connection, records: Records, test: Filter) -> HeldRows:
     """A filter looks at a row of a message, so each is shown to it as if the server had just sent it."""
     message = WireMessage(connection.opened, connection, S2C, Content(None, None, b""), 0)
-    entry = TableChange(held.table, INITIAL, None, (), None, (), None, 0, 0)
-    return held._replace(
-        rows=[row for row in held.rows if test(Subject(message, records, RowChange(entry, INITIAL, row)))]
-    )
+    runs = (Run(held.table, INITIAL, block) for block in held.blocks())
+    return held._replace(rows=[run.rows[at] for run in runs for at in test.picks(Subject(message, records, run))])

@@ -34,7 +34,7 @@ def command(name: str, display_filter: str | None, as_json: bool, **flags: Any) 
         rows = History(
             traced.story,
             summary.capture,
-            lambda message, row: test(Subject(message, records, row)),
+            lambda message, row: test(Subject(message, records, row.as_run())),
             is_by_row=test.fields <= _OF_THE_ROW,
         )
         history = rows.entries(session.analysis.events())

@@ -47,7 +47,7 @@ class Catalog:
     def kind_of(self, name: str) -> Sort | None:
         """None if there is no such field."""
         root, *path = [name] if name in FIELDS else name.split(".")
-        if root not in FIELDS or (path and not FIELDS[root].has_parts):
+        if root not in FIELDS or (path and not FIELDS[root].parts):
             return None
         if not path or root not in self._roots or not self.has_schema:
             return FIELDS[root].kind

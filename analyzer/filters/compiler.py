@@ -4,14 +4,20 @@ import operator
 import re
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from ipaddress import ip_network
+from itertools import product, starmap
 from typing import Any
 
 from lark import Token
 
+from analyzer.filters import conditions
 from analyzer.filters.catalog import Catalog
-from analyzer.filters.fields import ADDRESS, ANY, BOOLEAN, FIELDS, HEX, NUMBER, TEXT, TIME, Sort, Subject, reader_for
+from analyzer.filters.conditions import Condition
+from analyzer.filters.fields import ADDRESS, ANY, BOOLEAN, FIELDS, HEX, NUMBER, TEXT, TIME, Reading, Sort, reading_of
+from analyzer.filters.filter import COSTLY_FIELDS, SHARED_FIELDS
+from analyzer.filters.filter import Filter as Filter
+from analyzer.filters.paths import Values
 from analyzer.filters.syntax import FilterError, Syntax, parse_filter, string_value
 from analyzer.filters.values import (
     INFINITIES,
@@ -21,6 +27,7 @@ from analyzer.filters.values import (
     as_time,
     contains,
     equal,
+    equal_to_any,
     matches,
     ordered,
 )
@@ -29,9 +36,8 @@ from dissectors.base.errors import InputError
 from dissectors.base.limits import Limits
 from dissectors.base.wording import shortened, suggestion
 
-Test = Callable[[Subject], bool]
-
 _DEEPEST = 100
+_LOGIC = {"negated": conditions.negated, "both": conditions.both, "either": conditions.either, "odd": conditions.odd}
 _SYMBOLS = {"eq": "==", "any_eq": "==", "ne": "!=", "all_ne": "!=", "all_eq": "===", "any_ne": "!=="}
 _SYMBOLS |= {"gt": ">", "lt": "<", "ge": ">=", "le": "<=", "~": "matches"}
 _ORDERINGS = {">": operator.gt, "<": operator.lt, ">=": operator.ge, "<=": operator.le}
@@ -45,66 +51,56 @@ _SLICE = re.compile(r"\[\s*(-?\d{1,9})?\s*(?:(:)\s*(\d{1,9})?|-\s*(\d{1,9}))?\s*
 class _Operand:
     token: Token
     kind: Sort
-    read: Callable[[Subject], Sequence[Any]]
+    reading: Reading
     choices: Sequence[str] = ()
     is_literal: bool = False
     name: str = ""  # if it is a field and no more
-
-
-@dataclass(slots=True)
-class Filter:
-    test: Test = lambda subject: True
-    fields: set[str] = field(default_factory=set)  # without their paths
-    compared: set[tuple[str, str]] = field(default_factory=set)  # each field, with a text that it should equal
-
-    def __call__(self, subject: Subject) -> bool:
-        return self.test(subject)
+    value: Any = None  # if it is a literal
 
 
 def compile_filter(text: str, catalog: Catalog, limits: Limits) -> Filter:
     if len(text) > limits.filter_length:
         raise InputError(f"filter: limit-exceeded: {limits.explain('filter_length')}")
-    compiled = Filter()
-    if text.strip():
-        compiled.test = _Compiler(text, catalog, compiled).test(parse_filter(text), 0)
-    return compiled
+    compiler = _Compiler(text, catalog)
+    condition = compiler.condition(parse_filter(text), 0) if text.strip() else conditions.of_values(lambda: True)
+    return Filter(condition, set(compiler.fields), compiler.compared)
 
 
 class _Compiler:
-    def __init__(self, text: str, catalog: Catalog, compiled: Filter) -> None:
-        self._compiled = compiled
+    def __init__(self, text: str, catalog: Catalog) -> None:
+        self.fields: list[str] = []  # as they are met
+        self.compared: set[tuple[str, str]] = set()
         self._text = text
         self._catalog = catalog
 
-    def test(self, syntax: Syntax, depth: int) -> Test:
-        parts: list[Any] = syntax.children
+    def condition(self, syntax: Syntax, depth: int) -> Condition:
         if depth > _DEEPEST:
             raise FilterError(self._text, 0, 1, f"the filter is nested more than {_DEEPEST} levels deep")
+        parts: list[Any] = syntax.children
+        before = len(self.fields)
         if syntax.data == "presence":
-            return self._presence(self._operand(parts[0]))
-        if syntax.data == "comparison":
-            return self._comparison(parts[0], self._operand(parts[1]), parts[2].children[0], parts[3])
-        if syntax.data == "membership":
-            return self._membership(parts[0], self._operand(parts[1]), parts[2] is not None, parts[3:])
-        tests = [self.test(part, depth + 1) for part in parts]
-        if syntax.data == "negated":
-            return lambda subject: not tests[0](subject)
-        if syntax.data == "odd":
-            return lambda subject: sum(test(subject) for test in tests) % 2 == 1
-        combine = all if syntax.data == "both" else any
-        return lambda subject: combine(test(subject) for test in tests)
+            condition = self._presence(self._operand(parts[0]))
+        elif syntax.data == "comparison":
+            condition = self._comparison(parts[0], self._operand(parts[1]), parts[2].children[0], parts[3])
+        elif syntax.data == "membership":
+            condition = self._membership(parts[0], self._operand(parts[1]), parts[2] is not None, parts[3:])
+        else:
+            condition = _LOGIC[syntax.data]([self.condition(part, depth + 1) for part in parts])
+        fields = set(self.fields[before:])
+        return (
+            conditions.once_a_broadcast(condition) if fields & COSTLY_FIELDS and fields <= SHARED_FIELDS else condition
+        )
 
     def _error(self, token: Token, cause: str) -> FilterError:
         return FilterError(self._text, token.start_pos or 0, len(token), cause)
 
-    def _presence(self, operand: _Operand) -> Test:
+    def _presence(self, operand: _Operand) -> Condition:
         if operand.is_literal:
             raise self._error(operand.token, "a value alone is no test; compare a field with it")
-        if operand.token == "malformed":  # as with Wireshark's _ws.malformed, the bare name picks those that are
-            return lambda subject: subject.message.malformed
-        return lambda subject: bool(operand.read(subject))
+        # As with Wireshark's _ws.malformed, that bare name picks the messages that are.
+        return conditions.of_values(any if operand.token == "malformed" else bool, operand.reading)
 
-    def _comparison(self, quantifier: Syntax | None, left: _Operand, word: Token, other: Any) -> Test:
+    def _comparison(self, quantifier: Syntax | None, left: _Operand, word: Token, other: Any) -> Condition:
         symbol, right = _SYMBOLS.get(word, str(word)), self._operand(other, beside=left)
         if left.is_literal and right.is_literal:
             raise self._error(left.token, "one side of a comparison must be a field")
@@ -129,13 +125,14 @@ class _Compiler:
             )
         every = symbol in ("!=", "===") if quantifier is None else quantifier.children[0] == "all"
 
-        def test(subject: Subject) -> bool:
-            lefts, rights = left.read(subject), right.read(subject)
-            return bool(lefts and rights) and (all if every else any)(relation(a, b) for a in lefts for b in rights)
+        def verdict(lefts: Values, rights: Values) -> bool:
+            if len(lefts) == 1 == len(rights):
+                return relation(lefts[0], rights[0])
+            return bool(lefts and rights) and (all if every else any)(starmap(relation, product(lefts, rights)))
 
-        return test
+        return conditions.of_values(verdict, left.reading, right.reading)
 
-    def _membership(self, quantifier: Syntax | None, left: _Operand, negated: bool, members: list[Syntax]) -> Test:
+    def _membership(self, quantifier: Syntax | None, left: _Operand, negated: bool, members: list[Syntax]) -> Condition:
         literals, ranges = [], []
         for member in members:
             tokens = [token for token in member.children if isinstance(token, Token)]
@@ -143,16 +140,20 @@ class _Compiler:
             if len(bounds) == 1:
                 literals += bounds
             else:
-                ranges.append([_constant(bound) for bound in bounds])
-        values, left = list(map(_constant, literals)), _with_nulls(left, literals)
+                ranges.append([bound.value for bound in bounds])
+        is_listed, left = equal_to_any([each.value for each in literals]), _with_nulls(left, literals)
         at_least, at_most = self._ordering(">=", left), self._ordering("<=", left)
         every = negated if quantifier is None else quantifier.children[0] == "all"
 
         def holds(found: Any) -> bool:
-            inside = any(equal(found, value) for value in values)
-            return negated != (inside or any(at_least(found, low) and at_most(found, high) for low, high in ranges))
+            for low, high in ranges:
+                if at_least(found, low) and at_most(found, high):
+                    return not negated
+            return negated != is_listed(found)
 
-        return lambda subject: bool(found := left.read(subject)) and (all if every else any)(map(holds, found))
+        return conditions.of_values(
+            lambda found: bool(found) and (all if every else any)(map(holds, found)), left.reading
+        )
 
     def _ordering(self, symbol: str, left: _Operand) -> Relation:
         compare = _ORDERINGS[symbol]
@@ -166,13 +167,13 @@ class _Compiler:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                return re.compile(_constant(operand), re.IGNORECASE)
+                return re.compile(operand.value, re.IGNORECASE)
         except (re.error, OverflowError, RecursionError, ValueError) as error:
             raise self._error(operand.token, f"not a regular expression: {error}") from None
 
     def _fitted(self, field: _Operand, other: _Operand, exact: bool) -> _Operand:
         """`other` as the field's own values are spelled. It is an error if the two can never be equal."""
-        value = _constant(other) if other.is_literal else None
+        value = other.value
         if field.is_literal or (other.is_literal and value is None):
             return other
         spelled_so = value in {NUMBER: ("NaN", *INFINITIES), BOOLEAN: (0, 1)}.get(field.kind, ())
@@ -187,8 +188,8 @@ class _Compiler:
         if exact and (objection := self._catalog.objection(field.name, value)) is not None:
             raise self._error(other.token, f"{field.token} is never {other.token[:40]}{objection}")
         if exact:
-            self._compiled.compared.add((field.name, value))
-        return replace(other, read=_Constant([self._spelled_for(field, other.token, value)]))
+            self.compared.add((field.name, value))
+        return _constant(other.token, other.kind, self._spelled_for(field, other.token, value))
 
     def _spelled_for(self, field: _Operand, token: Token, value: str) -> Any:
         if field.kind is ADDRESS:
@@ -211,9 +212,9 @@ class _Compiler:
             if kind := self._catalog.kind_of(syntax):
                 if beside is not None and syntax in beside.choices:  # as in `op == query`
                     return self._literal(syntax, beside)
-                self._compiled.fields.add(syntax.split(".")[0])
+                self.fields.append(syntax.split(".")[0])
                 choices = FIELDS[syntax].choices if syntax in FIELDS else ()
-                return _Operand(syntax, kind, reader_for(syntax), choices, name=str(syntax))
+                return _Operand(syntax, kind, reading_of(syntax), choices, name=str(syntax))
             if beside and not beside.is_literal and beside.kind not in _SPOKEN and syntax.split(".")[0] not in FIELDS:
                 return self._literal(syntax, beside)
             raise self._error(syntax, self._catalog.unknown(syntax))
@@ -241,16 +242,16 @@ class _Compiler:
         elif token.lower() in ("true", "false"):
             value = token.lower() == "true"
         elif token.lower() == "null":
-            return _Operand(token, ANY, _Constant([None]), is_literal=True)
+            return _constant(token, ANY, None)
         if isinstance(value, str):
             value = value.lower() if beside and beside.choices else value
             value = Known(value, value.lower().removeprefix("0x")) if is_hex else as_identifier(value) or value
         kind = BOOLEAN if isinstance(value, bool) else TEXT if isinstance(value, str) else NUMBER
-        return _Operand(token, kind, _Constant([value]), is_literal=True)
+        return _constant(token, kind, value)
 
     def _call(self, name: Token, argument: _Operand) -> _Operand:
         if name == "count":
-            return _Operand(name, NUMBER, lambda subject: [len(argument.read(subject))])
+            return _Operand(name, NUMBER, argument.reading.then(lambda found: [len(found)]))
         functions: dict[str, Callable[[str], Any]] = {"len": len, "lower": str.lower, "upper": str.upper}
         if name not in functions:
             raise self._error(name, f"unknown function {name}; there are count, {', '.join(functions)}")
@@ -271,22 +272,13 @@ class _Compiler:
     def _on_text(self, operand: _Operand, token: Token, kind: Sort, function: Callable[[str], Any]) -> _Operand:
         if operand.kind in _SPOKEN:
             raise self._error(operand.token, f"this needs text, but {operand.token[:40]} is a {operand.kind}")
-        return _Operand(
-            token, kind, lambda subject: [function(each) for each in operand.read(subject) if isinstance(each, str)]
-        )
+        reading = operand.reading.then(lambda found: [function(each) for each in found if isinstance(each, str)])
+        return _Operand(token, kind, reading)
 
 
-@dataclass(frozen=True, slots=True)
-class _Constant:
-    values: list[Any]
-
-    def __call__(self, subject: Subject) -> list[Any]:
-        return self.values
-
-
-def _constant(literal: _Operand) -> Any:
-    assert isinstance(literal.read, _Constant)
-    return literal.read.values[0]
+def _constant(token: Token, kind: Sort, value: Any) -> _Operand:
+    values = [value]
+    return _Operand(token, kind, Reading(lambda _: values), is_literal=True, value=value)
 
 
 def _is_identity(number: Token) -> bool:
@@ -295,5 +287,5 @@ def _is_identity(number: Token) -> bool:
 
 def _with_nulls(field: _Operand, others: list[_Operand]) -> _Operand:
     """A none is absent, except to a comparison with null."""
-    wants_nulls = field.name and any(each.is_literal and _constant(each) is None for each in others)
-    return replace(field, read=reader_for(field.name, nulls=True)) if wants_nulls else field
+    wants_nulls = field.name and any(each.is_literal and each.value is None for each in others)
+    return replace(field, reading=reading_of(field.name, nulls=True)) if wants_nulls else field

@@ -1,20 +1,23 @@
 """The fields that filters and `-e` can name. A field is a list of zero or more values."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from functools import cached_property
+from functools import partial
 from ipaddress import ip_address
-from typing import Any
+from itertools import chain, repeat
+from typing import Any, NamedTuple
 
 from analyzer.diagnosis.catalog import CODES
+from analyzer.filters.paths import Path, Values, values_at, values_by_row
 from analyzer.filters.values import Known
-from analyzer.report.listings.changes import RowChange, listed_entries, row_changes
+from analyzer.report.listings.changes import Run, listed_entries, runs_of
 from analyzer.report.listings.records import Records
 from analyzer.report.terminal import plain, to_json
 from analyzer.report.units import milliseconds, rfc3339
 from dissectors.base.codes import SEVERITIES
 from dissectors.core.connection import C2S, DIRECTIONS, Endpoint
+from dissectors.core.embedded import render
 from dissectors.core.events import RawMessage, Request, WireMessage
 from dissectors.core.findings import Finding
 from dissectors.core.states import Kind, Op, Outcome
@@ -35,14 +38,16 @@ NUMBER, TEXT, BOOLEAN, ANY, TIME, HEX, ADDRESS = Sort
 
 
 class Subject:
-    """What a filter looks at: a message, or one call or row of it."""
+    """What a filter looks at: a message, one call, or a run of a message's rows, each by itself."""
 
     def __init__(
-        self, message: WireMessage, records: Records, row: RowChange | None = None, whole_call: bool = False
+        self, message: WireMessage, records: Records, run: Run | None = None, whole_call: bool = False
     ) -> None:
         self.message = message
         self.records = records
-        self._row = row
+        self.run = run
+        self.verdicts: dict[object, Any] | None = None  # those that all who receive a broadcast share
+        self._runs = [run] if run else None
         # In a stream of messages a call's outcome is not known until the reply, so only the reply has one.
         self.finished: Request | None = message.request if whole_call or message.direction != C2S else None
 
@@ -54,44 +59,54 @@ class Subject:
         request = self.message.request
         return [request.name] if request and request.kind == kind else []
 
-    @cached_property
-    def rows(self) -> list[RowChange]:
-        return [self._row] if self._row else list(row_changes(self.message))
+    @property
+    def runs(self) -> list[Run]:
+        if self._runs is None:
+            self._runs = [run for change in listed_entries(self.message) for run in runs_of(change)]
+        return self._runs
 
     @property
     def tables(self) -> list[str]:
-        changes = [self._row.change] if self._row else listed_entries(self.message)
-        return list(dict.fromkeys(change.table.name for change in changes))
+        entries = [self.run] if self.run else listed_entries(self.message)
+        return list(dict.fromkeys(entry.table.name for entry in entries))
 
-    @cached_property
-    def row_values(self) -> list[Any]:
-        return [self.records.row_value(row.change.table, row.row) for row in self.rows]
+    @property
+    def ops(self) -> list[Op]:
+        return [self.run.op] if self.run else [op for run in self.runs for op in repeat(run.op, len(run.rows))]
 
-    @cached_property
-    def old_values(self) -> list[Any]:
-        return [self.records.row_value(row.change.table, row.old) for row in self.rows if row.old is not None]
-
-    @cached_property
+    @property
     def args(self) -> list[Any]:
         request = self.message.request
         return [self.records.args(request)] if request and request.args else []
 
-    @cached_property
+    @property
     def body(self) -> list[Any]:
+        """Its rows and arguments may still be bytes, which are decoded if a path leads to them."""
         content = self.message.content
         if not isinstance(self.message, RawMessage):
-            return [self.records.body(self.message)]
+            return [content.body if self.records.is_shown_whole(content) else self.records.body(self.message)]
         text = content.data.decode(errors="replace")
         return [text if content.type == "text" else Known(content.data.hex(), text)]
+
+
+class Reading(NamedTuple):
+    """How to get a field's values: those of a whole subject and, if they differ by row, those of each row."""
+
+    whole: Callable[[Subject], Values]
+    by_row: Callable[[Subject], Iterable[Values]] | None = None
+
+    def then(self, convert: Callable[[Values], Values]) -> "Reading":
+        whole, by_row = self
+        return Reading(lambda it: convert(whole(it)), (lambda it: map(convert, by_row(it))) if by_row else None)
 
 
 @dataclass(frozen=True, slots=True)
 class FilterField:
     kind: Sort
     meaning: str
-    read: Callable[[Subject], Sequence[Any]]
+    read: Callable[[Subject], Values]
     choices: Sequence[str] = ()  # if its values are a closed set
-    has_parts: bool = False
+    parts: Callable[[Path, bool], Reading] | None = None  # if a path may follow its name
 
 
 def _known(*values: Any) -> list[Any]:
@@ -131,6 +146,29 @@ def _address(family: str, size: int, meaning: str, part: slice) -> FilterField:
 
 def _port(meaning: str, part: slice) -> FilterField:
     return FilterField(NUMBER, f"the port of {meaning}", lambda it: [end.port for end in _ends(it, part)])
+
+
+def _with_parts(meaning: str, parts: Callable[[Path, bool], Reading]) -> FilterField:
+    return FilterField(ANY, meaning, parts((), False).whole, parts=parts)
+
+
+def _in_args(path: Path, nulls: bool) -> Reading:
+    return Reading(lambda it: [found for args in it.args for found in values_at(args, path, nulls)])
+
+
+def _in_body(path: Path, nulls: bool) -> Reading:
+    return Reading(lambda it: [render(found) for body in it.body for found in values_at(body, path, nulls)])
+
+
+def _in_rows(path: Path, nulls: bool, old: bool = False) -> Reading:
+    def by_row(subject: Subject) -> list[Values]:
+        found: list[Values] = []
+        for table, _, news, olds in subject.runs:
+            rows = olds if old else news
+            found += values_by_row(subject.records, table, rows, path, nulls) if rows else [()] * len(news)
+        return found
+
+    return Reading(lambda it: list(chain.from_iterable(by_row(it))), by_row)
 
 
 _EITHER, _SENDER, _RECEIVER = ("either end", slice(2)), ("the sender", slice(1)), ("the receiver", slice(1, 2))
@@ -180,15 +218,12 @@ FIELDS: dict[str, FilterField] = {
     ),
     "table": FilterField(TEXT, "each table it has rows of", lambda it: it.tables),
     "op": FilterField(
-        TEXT,
-        "what happens to each row",
-        lambda it: [row.op for row in it.rows],
-        tuple(op for op in Op if op is not Op.CHANGE),
+        TEXT, "what happens to each row", lambda it: it.ops, tuple(op for op in Op if op is not Op.CHANGE)
     ),
-    "args": FilterField(ANY, "the call's arguments; args.NAME for one", lambda it: it.args, has_parts=True),
-    "row": FilterField(ANY, "each row; row.COLUMN for a column", lambda it: it.row_values, has_parts=True),
-    "old": FilterField(ANY, "each updated row as it was; old.COLUMN", lambda it: it.old_values, has_parts=True),
-    "body": FilterField(ANY, "the decoded message; body.PATH for a part", lambda it: it.body, has_parts=True),
+    "args": _with_parts("the call's arguments; args.NAME for one", _in_args),
+    "row": _with_parts("each row; row.COLUMN for a column", _in_rows),
+    "old": _with_parts("each updated row as it was; old.COLUMN", partial(_in_rows, old=True)),
+    "body": _with_parts("the decoded message; body.PATH for a part", _in_body),
 }
 
 
@@ -215,32 +250,20 @@ FIELDS |= {
 }
 
 
-def reader_for(name: str, nulls: bool = False) -> Callable[[Subject], Sequence[Any]]:
+def reading_of(name: str, nulls: bool = False) -> Reading:
     """With `nulls`, a value that is none or unknown is there as None."""
     root, *path = [name] if name in FIELDS else name.split(".")
     field = FIELDS[root]
-    if not field.has_parts:
-        return (lambda subject: field.read(subject) or [None]) if nulls else field.read
-    return lambda subject: [
-        found for value in field.read(subject) for found in _descend(value, path) if nulls or found is not None
-    ]
+    if field.parts:
+        return field.parts(tuple(path), nulls)
+    return Reading((lambda subject: field.read(subject) or [None]) if nulls else field.read)
 
 
-def _descend(value: Any, path: list[str]) -> Iterator[Any]:
-    """An array stands for its items, unless a number picks one."""
-    if value is None or not (path or (isinstance(value, list) and value)):
-        yield value
-    elif isinstance(value, dict):
-        yield from _descend(value[path[0]], path[1:]) if path[0] in value else ()
-    elif isinstance(value, list) and path and path[0].isascii() and path[0].isdigit():
-        if len(path[0]) < 10 and int(path[0]) < len(value):
-            yield from _descend(value[int(path[0])], path[1:])
-    elif isinstance(value, list):
-        for item in value:
-            yield from _descend(item, path)
+def reader_for(name: str) -> Callable[[Subject], Values]:
+    return reading_of(name).whole
 
 
-def field_texts(readers: Sequence[Callable[[Subject], Sequence[Any]]], subject: Subject) -> list[str]:
+def field_texts(readers: Sequence[Callable[[Subject], Values]], subject: Subject) -> list[str]:
     """For -e: one cell a field, with several values joined by commas."""
     return [
         ",".join(plain(each) if isinstance(each, str) else to_json(each) for each in read(subject)) for read in readers

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 
 from analyzer.analysis import Analysis
-from analyzer.filters.compiler import Filter
 from analyzer.filters.fields import Subject
+from analyzer.filters.filter import Filter
 from analyzer.report.listings.notices import notice
 from analyzer.report.listings.records import Records
 from dissectors.core.connection import C2S, Connection
@@ -33,7 +33,7 @@ _NEED_DECODING = {
 
 def selected(analysis: Analysis, wanted: Filter, records: Records, control: bool) -> Iterator[WireMessage]:
     def test(message: WireMessage) -> bool:
-        return wanted.test(Subject(message, records))
+        return wanted(Subject(message, records))
 
     asks_for_findings = wanted.fields & {"finding", "severity"}
     if analysis.settings.raw:

@@ -1,16 +1,18 @@
 """How a filter's values compare: a time, an identity or an address can be written in several ways."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from ipaddress import IPv4Network, IPv6Network, ip_address
+from itertools import product, repeat, starmap
 from typing import Any
 
 Relation = Callable[[Any, Any], bool]
 
 INFINITIES = {"Infinity": float("inf"), "-Infinity": float("-inf")}
 
+_NUMBERS = (int, float)
 _IDENTIFIER = re.compile(r"(?:0x)?((?:[0-9a-f]{32}){1,2})|[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 _WIRESHARK_TIMES = ("%b %d, %Y %H:%M:%S.%f", "%b %d, %Y %H:%M:%S", "%Y", "%Y-%m")
 
@@ -50,36 +52,44 @@ def as_time(text: str) -> str | None:
 def equal(left: Any, right: Any) -> bool:
     if isinstance(right, str):
         if isinstance(left, str):
-            return any(each in spellings(right) for each in spellings(left))
+            if type(left) is not Known:
+                return left in right.spellings if type(right) is Known else left == right
+            return any(each in spellings(right) for each in left.spellings)
         return isinstance(left, dict) and len(left) == 1 and right in left  # a variant equals its name
-    if isinstance(right, IPv4Network | IPv6Network):
+    if isinstance(right, (IPv4Network, IPv6Network)):
         return ip_address(left) in right
     return bool(left == right)
 
 
+def equal_to_any(values: Sequence[Any]) -> Callable[[Any], bool]:
+    numbers = {value for value in values if isinstance(value, _NUMBERS)}
+    return lambda found: found in numbers if isinstance(found, _NUMBERS) else any(map(equal, repeat(found), values))
+
+
 def ordered(compare: Relation) -> Relation:
     def relation(left: Any, right: Any) -> bool:
-        if isinstance(left, str) and not isinstance(right, str):
-            left = INFINITIES.get(left)
-        both_text = isinstance(left, str) and isinstance(right, str)
-        return (both_text or (isinstance(left, int | float) and isinstance(right, int | float))) and compare(
-            left, right
-        )
+        if isinstance(right, _NUMBERS):
+            if isinstance(left, _NUMBERS):
+                return compare(left, right)
+            return isinstance(left, str) and left in INFINITIES and compare(INFINITIES[left], right)
+        return isinstance(left, str) and isinstance(right, str) and compare(left, right)
 
     return relation
 
 
-def _texts(value: Any) -> Iterator[str]:
+def _texts(value: Any) -> Sequence[str]:
     if isinstance(value, str):
-        yield from spellings(value)
-    elif isinstance(value, dict | list):
-        for part in value.values() if isinstance(value, dict) else value:
-            yield from _texts(part)
+        return spellings(value)
+    texts: list[str] = []
+    for part in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        if not isinstance(part, _NUMBERS):
+            texts += _texts(part)
+    return texts
 
 
 def contains(left: Any, right: Any) -> bool:
-    return isinstance(right, str) and any(part in text for text in _texts(left) for part in spellings(right))
+    return isinstance(right, str) and any(starmap(str.__contains__, product(_texts(left), spellings(right))))
 
 
 def matches(left: Any, pattern: re.Pattern[str]) -> bool:
-    return any(pattern.search(text) for text in _texts(left))
+    return any(map(pattern.search, _texts(left)))

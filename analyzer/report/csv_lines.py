@@ -49,6 +49,15 @@ def quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if '"' in text or "," in text else text
 
 
+def csv_json(value: Any) -> str:
+    return quoted(to_json(value))
+
+
+def csv_json_part(value: Any) -> str:
+    """As it stands inside a quoted cell."""
+    return to_json(value).replace('"', '""')
+
+
 def cell(value: Any) -> str:
     if isinstance(value, str):
         return ("'" if value.lstrip().startswith(_FORMULA_STARTS) else "") + plain(value)

@@ -12,8 +12,9 @@ from textual.widgets import Input, Static
 
 from analyzer.analysis import Analysis
 from analyzer.filters.catalog import Catalog
-from analyzer.filters.compiler import Test, compile_filter
+from analyzer.filters.compiler import compile_filter
 from analyzer.filters.fields import Subject
+from analyzer.filters.filter import Filter
 from analyzer.filters.syntax import FilterError
 from analyzer.report.listings.records import Records
 from analyzer.view.dialogs import HELP, Page
@@ -159,7 +160,7 @@ class Browser(App[None]):
         spans = [range(node.start, node.end), *([range(*node.body)] if node.body else [])] if node else []
         self.hex.show(buffer.name, fields.bytes_of(buffer), spans, fields.fault_offset(buffer))
 
-    def _compile(self, text: str) -> Test:
+    def _compile(self, text: str) -> Filter:
         settings = self.listing.analysis.settings
         return compile_filter(text, Catalog(settings.part(Schemas)), settings.limits)
 

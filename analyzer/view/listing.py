@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Iterator
 
 from analyzer.analysis import Analysis
-from analyzer.filters.compiler import Test
 from analyzer.filters.fields import Subject
+from analyzer.filters.filter import Filter
 from analyzer.report.document import Json, report_document
 from analyzer.report.listings.fieldtree import FieldTree
 from analyzer.report.listings.lines import message_line
@@ -30,7 +30,7 @@ class Listing:
         self.loaded = False
         self.report: Json | None = None  # once it is loaded
         self.failure: Exception | None = None
-        self._test: Test | None = None
+        self._test: Filter | None = None
         self._tested = 0
         self._revised: deque[int] = deque()  # messages whose findings have changed since they were added
         self._connections: dict[int | None, Connection] = {}
@@ -58,7 +58,7 @@ class Listing:
     def share_tested(self) -> float:
         return self._tested / max(1, len(self.messages))
 
-    def set_filter(self, test: Test | None) -> None:
+    def set_filter(self, test: Filter | None) -> None:
         self._test, self._tested, self.shown = test, 0, array("i")
 
     def advance(self, seconds: float) -> None:

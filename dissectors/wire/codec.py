@@ -13,11 +13,14 @@ from dissectors.base.malformed import TRAILING_BYTES
 from dissectors.base.wording import bytes_left
 from dissectors.wire.composites import Struct, resolved
 from dissectors.wire.fastpath import REJECTED, Emitter, Program, UndecidedError
+from dissectors.wire.field import empty_weight
 from dissectors.wire.fixed import Layout
 from dissectors.wire.streams import Reader, Writer
 from dissectors.wire.tree import Buffer, Node
 
 FAST_PATH_FAILED = (*REJECTED, UndecidedError, RecursionError)
+
+_MOST_STEPS = 8  # of a path; what lies deeper is built whole
 
 
 class WireCodec(Protocol):
@@ -138,6 +141,34 @@ class BinaryCodec:
             code.line(f"return [{', '.join(f'data[{start}:{end}]' for start, end in pairwise(bounds))}]")
 
         return self._program.entry(write_body, building=False)
+
+    def fast_part(self, path: tuple[str, ...]) -> tuple[Callable[[bytes], Any], tuple[str, ...]]:
+        """A function that checks a whole value and builds one part of it, and what is left of `path` from there.
+
+        The path is followed through structs of named fields. One that lacks the next name is built empty.
+        """
+        followed = 0
+
+        def emit_part(code: Emitter, construct: Construct, step: int) -> str:
+            nonlocal followed
+            struct, followed = resolved(construct), step
+            if not (isinstance(struct, Struct) and struct.keyed and path[step:_MOST_STEPS]) or empty_weight(struct):
+                return code.value(construct)
+            part = "{}"
+            for label, member in struct.members:
+                if label == path[step]:
+                    with code.nested():
+                        part = emit_part(code, member, step + 1)
+                else:
+                    code.child(member)
+            return part
+
+        def write_body(code: Emitter) -> None:
+            part = emit_part(code, self.construct, 0)
+            code.reject_if("pos != end")
+            code.line(f"return {part}")
+
+        return self._program.entry(write_body, building=False), path[followed:]
 
     def field_bytes(self, data: bytes, index: int) -> bytes:
         """The same, by the Construct, for bytes that have passed `check`."""

@@ -16,6 +16,17 @@ from dissectors.wire.streams import Reader, Writer
 
 NON_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 _F32 = struct.Struct("<f")
+_ROUNDER = 1.5 * 2**52  # adding this leaves a float no bits for a fraction
+
+
+def _grid(exponent: int) -> tuple[float, float, float]:
+    """For the f32 values below 2**exponent: the scales of the decimals just coarser and just finer than their gap."""
+    gap = 2.0 ** (exponent - 24)
+    scale = 10.0 ** math.floor(-math.log10(gap))
+    return scale, scale * 10, gap / 2
+
+
+_GRIDS = {exponent: _grid(exponent) for exponent in range(-12, 24)}  # here a scaled f32 is exact in an f64
 
 
 def spell_f64(number: float) -> float | str:
@@ -26,6 +37,17 @@ def spell_f64(number: float) -> float | str:
 
 def spell_f32(number: float) -> float | str:
     """The shortest decimal that reads back as the same f32."""
+    fraction, exponent = math.frexp(number)
+    if exponent not in _GRIDS or not 0.5 < abs(fraction) < 1.0:  # below a power of two, the gap is narrower
+        return search_f32(number) if number else number
+    # At most one coarse decimal reads back as this number, and the nearest fine one always does.
+    coarse, fine, reach = _GRIDS[exponent]
+    short = (number * coarse + _ROUNDER - _ROUNDER) / coarse
+    return short if -reach < short - number < reach else (number * fine + _ROUNDER - _ROUNDER) / fine
+
+
+def search_f32(number: float) -> float | str:
+    """The same for any f32, by trying ever more digits."""
     if not math.isfinite(number):
         return spell_f64(number)
     exact = _F32.pack(number)

@@ -19,7 +19,7 @@ from analyzer.filters.fields import Subject
 from analyzer.inputs.options import Options
 from analyzer.inputs.schemas import load_schemas
 from analyzer.report.document import report_document
-from analyzer.report.listings.changes import row_changes
+from analyzer.report.listings.changes import row_changes, runs_in
 from analyzer.report.listings.fieldtree import FieldTree
 from analyzer.report.listings.lines import message_line
 from analyzer.report.listings.messages import message_json_lines
@@ -98,7 +98,7 @@ def _show(event):
             tree = FieldTree.of_message(event.content, show_secrets=False)
             list(tree.lines(PAINT)), list(tree.hex(PAINT))
             for style in (TextRowLines, JsonRowLines, CsvRowLines):
-                list(style(RECORDS, ()).blocks([event], None))
+                list(style(RECORDS).blocks([event], runs_in))
             assert next(message_json_lines([event], RECORDS)) == to_json(RECORDS.message(event))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from analyzer.report.listings.broadcasts import Recent
 from analyzer.report.listings.records import Records
-from analyzer.report.listings.rowtext import HOLE, RowTexts, Spell, TableTexts, around_holes
+from analyzer.report.listings.rowtext import HOLE, RowTexts, Spell, TableTexts
 from analyzer.report.terminal import plain, to_json
 from dissectors.core.embedded import Embedded, RowList, decode_or_raw
 from dissectors.core.events import Content, WireMessage
@@ -40,7 +40,7 @@ class BodyTexts:
             return self._spell(self._records.body(message))
         lists = self._lists = list[RowList]()
         text = self._encode(content.body)
-        pieces = around_holes(text) if self._spell is compact else list(map(plain, text.split(f'"{HOLE}"')))
+        pieces = text.split(compact(HOLE)) if self._spell is compact else list(map(plain, text.split(f'"{HOLE}"')))
         if len(pieces) != len(lists) + 1:
             return self._spell(self._records.body(message))
         for index, row_list in enumerate(lists):

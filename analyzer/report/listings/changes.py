@@ -19,6 +19,9 @@ class RowChange(NamedTuple):
     row: bytes
     old: bytes | None = None
 
+    def as_run(self) -> "Run":
+        return Run(self.change.table, self.op, [self.row], () if self.old is None else [self.old])
+
 
 class Run(NamedTuple):
     """Row changes of one kind that follow one another."""
@@ -27,6 +30,10 @@ class Run(NamedTuple):
     op: Op
     rows: Sequence[bytes]
     olds: Sequence[bytes] = ()  # for updates
+
+    def only(self, indexes: Sequence[int]) -> "Run":
+        table, op, rows, olds = self
+        return Run(table, op, [rows[at] for at in indexes], olds and [olds[at] for at in indexes])
 
 
 def listed_entries(message: WireMessage) -> Sequence[TableChange]:
@@ -50,14 +57,18 @@ def row_changes(message: WireMessage) -> Iterator[RowChange]:
     return chain.from_iterable(map(changes_in, listed_entries(message)))
 
 
-def counted_rows(
-    messages: Iterable[WireMessage], tables: Collection[str] = ()
-) -> Iterator[tuple[WireMessage, RowChange]]:
-    """Those of these tables, if any are named, and of one leg of each session."""
+def runs_in(message: WireMessage, tables: Collection[str] = ()) -> Iterator[Run]:
+    """Those of these tables, if any are named."""
+    for change in listed_entries(message):
+        if not tables or change.table.name in tables:
+            yield from runs_of(change)
+
+
+def with_counted_rows(messages: Iterable[WireMessage]) -> Iterator[WireMessage]:
+    """Those that may have rows, on one leg of each session."""
     for message in messages:
-        for row in row_changes(message) if message.connection.same_as is None else ():
-            if not tables or row.change.table.name in tables:
-                yield message, row
+        if (message.content.changes or message.content.type == SQL_RESULT) and message.connection.same_as is None:
+            yield message
 
 
 def runs_of(change: TableChange) -> Iterator[Run]:

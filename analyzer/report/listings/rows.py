@@ -1,21 +1,20 @@
 """`analyze rows` as text, JSON and CSV. A line is a place, a tail that all clients share, and a reducer."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache, partial
 from itertools import repeat
 from operator import add
 from typing import Any
 
-from analyzer.report.csv_lines import cell, quoted
+from analyzer.report.csv_lines import cell, csv_json, csv_json_part, quoted
 from analyzer.report.listings.broadcasts import LARGEST_SHARED, Recent
-from analyzer.report.listings.changes import RowChange, Run, listed_entries, reducer_of, runs_of
+from analyzer.report.listings.changes import Run, reducer_of, with_counted_rows
 from analyzer.report.listings.lines import PLACE_HEADING, place_text
 from analyzer.report.listings.messages import place_csv, place_json
 from analyzer.report.listings.records import Records
 from analyzer.report.listings.rowtext import TableTexts
-from analyzer.report.listings.sql_results import SQL_RESULT
 from analyzer.report.terminal import plain, spell_members, spell_value, to_json
-from dissectors.core.events import Table, TableChange, WireMessage
+from dissectors.core.events import Table, WireMessage
 
 ROW_HEADING = f"{PLACE_HEADING}  {'op':<7}  table and row"
 
@@ -23,11 +22,8 @@ _LEAST_BULK = 4
 
 
 class RowLines:
-    def __init__(self, records: Records, tables: Collection[str]) -> None:
-        """`tables` are the only ones wanted, if any are named."""
-        self._tables = tables
+    def __init__(self, records: Records) -> None:
         self._records = records
-        self._shared = Recent(lambda message: [tail for tails in self._tails_of(message) for tail in tails])
         self._ends = lru_cache(256)(lambda reducer: self.end(records.shown(reducer)))
 
     def place(self, message: WireMessage) -> str:
@@ -40,45 +36,22 @@ class RowLines:
         raise NotImplementedError
 
     def blocks(
-        self, messages: Iterable[WireMessage], test: Callable[[WireMessage, RowChange], bool] | None
+        self, messages: Iterable[WireMessage], runs: Callable[[WireMessage], Iterable[Run]], is_shared: bool = True
     ) -> Iterator[str]:
-        """Each is one or more lines."""
-        for message in messages:
+        """Each is one or more lines. `is_shared` says that `runs` gives the same to all who receive a broadcast."""
+        shared = Recent(lambda message: [tail for run in runs(message) for tail in self.tails(run)])
+        for message in with_counted_rows(messages):
             content = message.content
-            if not (content.changes or content.type == SQL_RESULT) or message.connection.same_as is not None:
-                continue
-            if test:
-                parts: Iterable[list[str]] = map(self.tails, self._chosen(message, test))
-            else:
-                parts = [self._shared(message)] if len(content.data) <= LARGEST_SHARED else self._tails_of(message)
-            for tails in parts:
+            is_remembered = is_shared and len(content.data) <= LARGEST_SHARED
+            for tails in [shared(message)] if is_remembered else map(self.tails, runs(message)):
                 if tails:
                     place, end = self.place(message), self._ends(reducer_of(message) if content.reply else None)
                     yield place + f"{end}\n{place}".join(tails) + end
 
-    def _runs(self, message: WireMessage) -> Iterator[tuple[TableChange, Run]]:
-        for change in listed_entries(message):
-            if not self._tables or change.table.name in self._tables:
-                for run in runs_of(change):
-                    yield change, run
-
-    def _tails_of(self, message: WireMessage) -> Iterator[list[str]]:
-        return (self.tails(run) for _, run in self._runs(message))
-
-    def _chosen(self, message: WireMessage, test: Callable[[WireMessage, RowChange], bool]) -> Iterator[Run]:
-        for change, (table, op, rows, olds) in self._runs(message):
-            kept = [
-                at
-                for at, row in enumerate(rows)
-                if test(message, RowChange(change, op, row, olds[at] if olds else None))
-            ]
-            if kept:
-                yield Run(table, op, [rows[at] for at in kept], [olds[at] for at in kept] if olds else ())
-
 
 class JsonRowLines(RowLines):
-    def __init__(self, records: Records, tables: Collection[str]) -> None:
-        super().__init__(records, tables)
+    def __init__(self, records: Records) -> None:
+        super().__init__(records)
         self._texts = TableTexts(records.row_value, to_json)
 
     def place(self, message: WireMessage) -> str:
@@ -95,9 +68,9 @@ class JsonRowLines(RowLines):
 
 
 class CsvRowLines(RowLines):
-    def __init__(self, records: Records, tables: Collection[str]) -> None:
-        super().__init__(records, tables)
-        self._texts = TableTexts(records.row_value, to_json, finish=quoted)
+    def __init__(self, records: Records) -> None:
+        super().__init__(records)
+        self._texts = TableTexts(records.row_value, csv_json, csv_json_part)
 
     def place(self, message: WireMessage) -> str:
         return place_csv(message)
@@ -114,8 +87,8 @@ class CsvRowLines(RowLines):
 class TextRowLines(RowLines):
     """An update shows its key and the columns that changed."""
 
-    def __init__(self, records: Records, tables: Collection[str]) -> None:
-        super().__init__(records, tables)
+    def __init__(self, records: Records) -> None:
+        super().__init__(records)
         self._texts = TableTexts(records.row_value, spell_members, spell_value)
 
     def place(self, message: WireMessage) -> str:

@@ -1,19 +1,20 @@
 """Rows as text, many at a time.
 
-Rows of one size are unpacked by column and poured into a template that their declaration gives. Any other is
+Rows of one size are unpacked by column and set between the pieces of text that their declaration gives. Any other is
 decoded and spelled. Both are remembered: an update's old row was a new one before.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
-from itertools import compress, islice
-from operator import not_
+from itertools import compress, islice, repeat
+from operator import itemgetter, not_
 from typing import Any
 
 from construct import FormatField
 
-from analyzer.report.listings.floats import F32Texts
+from analyzer.report.listings.numbers import f32_texts, integer_texts
 from dissectors.core.events import Table
 from dissectors.core.tokens import may_hold_token
 from dissectors.wire.fixed import Layout, Leaf, plain_values
@@ -22,50 +23,40 @@ from dissectors.wire.scalars import Bool, Float
 Spell = Callable[[Any], str]
 
 HOLE = "\udfff"  # half a surrogate pair, which no decoded text holds
-_SPELLED_HOLE = '"\\udfff"'
 _LEAST_BULK = 4
 _MOST_REMEMBERED, _LARGEST_REMEMBERED = 16_384, 256
 
 
-def around_holes(text: str) -> list[str]:
-    return text.split(_SPELLED_HOLE)
-
-
 class RowTexts:
-    def __init__(
-        self,
-        value: Callable[[bytes], Any],
-        layout: Layout | None,
-        spell: Spell,
-        spell_leaf: Spell,
-        finish: Callable[[str], str] | None = None,
-    ) -> None:
-        """`spell` writes a whole row, and `spell_leaf` one value in it. `finish` is applied to each row's text."""
-        self._value, self._spell, self._spell_leaf, self._finish = value, spell, spell_leaf, finish
+    def __init__(self, value: Callable[[bytes], Any], layout: Layout | None, spell: Spell, spell_leaf: Spell) -> None:
+        """`spell` writes a whole row, and `spell_leaf` one value in it."""
+        self._value, self._spell, self._spell_leaf = value, spell, spell_leaf
         self._known: dict[bytes, str] = {}
-        self._f32 = F32Texts(spell_leaf)
-        pieces = around_holes(spell(layout.shaped(HOLE))) if layout else []
-        self.layout = layout if layout and len(pieces) == len(layout.leaves) + 1 else None
-        self._template = "%s".join(piece.replace("%", "%%") for piece in pieces)
+        self._pieces = pieces = spell(layout.shaped(HOLE)).split(spell_leaf(HOLE)) if layout else []
+        fits = layout and len(pieces) == len(layout.leaves) + 1 and "0".join(pieces) == spell(layout.shaped(0))
+        self.layout = layout if fits else None
 
-    def __call__(self, rows: Sequence[bytes]) -> list[str]:
+    def __call__(self, rows: Sequence[bytes]) -> Sequence[str]:
         known = self._known
         if len(rows) < _LEAST_BULK:
             return [known.get(row) or self._make([row])[0] for row in rows]
+        with suppress(KeyError):
+            texts: Sequence[str] = itemgetter(*rows)(known)
+            return texts
+        if known.keys().isdisjoint(rows):
+            return self._make(rows)
         found = list(map(known.get, rows))
-        missing = list(compress(rows, map(not_, found)))
-        if len(missing) == len(rows):
-            return self._make(missing)
-        made = iter(self._make(missing))
+        made = iter(self._make(list(compress(rows, map(not_, found)))))
         return [text or next(made) for text in found]
 
-    def _make(self, rows: list[bytes]) -> list[str]:
+    def _make(self, rows: Sequence[bytes]) -> list[str]:
         if len(rows) >= _LEAST_BULK and (columns := self.columns(rows)):
-            texts = list(map(self._template.__mod__, zip(*columns, strict=True)))
+            parts: list[Iterable[str]] = [repeat(self._pieces[0])]
+            for column, piece in zip(columns, self._pieces[1:], strict=True):
+                parts += column, repeat(piece)
+            texts = list(map("".join, zip(*parts, strict=False)))
         else:
             texts = [self._spell(self._value(row)) for row in rows]
-        if self._finish:
-            texts = list(map(self._finish, texts))
         known = self._known
         if len(known) >= _MOST_REMEMBERED:
             known = self._known = dict(islice(known.items(), len(known) - _MOST_REMEMBERED // 4, None))
@@ -73,8 +64,8 @@ class RowTexts:
             known.update(zip(rows, texts, strict=True))
         return texts
 
-    def columns(self, rows: Sequence[bytes]) -> list[Sequence[Any]] | None:
-        """For each leaf, what `%s` turns into its text. None if these rows have to go one by one."""
+    def columns(self, rows: Sequence[bytes]) -> list[list[str]] | None:
+        """For each leaf, its text in each row. None if these rows have to go one by one."""
         layout = self.layout
         if layout is None or set(map(len, rows)) != {layout.size} or not layout.accepts(data := b"".join(rows)):
             return None
@@ -82,14 +73,14 @@ class RowTexts:
             return None
         return [self._column(leaf, values) for leaf, values in zip(layout.leaves, layout.columns(data), strict=True)]
 
-    def _column(self, leaf: Leaf, values: Sequence[Any]) -> Sequence[Any]:
+    def _column(self, leaf: Leaf, values: Sequence[Any]) -> list[str]:
         field = leaf.field
         if isinstance(field, FormatField):
-            return values
+            return integer_texts(values)
         if isinstance(field, Bool):
             return ["true" if value else "false" for value in values]
         if isinstance(field, Float) and field.number.length == 4:
-            return self._f32(values)
+            return f32_texts(values, self._spell_leaf)
         if isinstance(field, Float) and math.isfinite(sum(values)):
             return list(map(repr, values))
         return list(map(self._spell_leaf, plain_values(field, values)))
@@ -98,14 +89,8 @@ class RowTexts:
 class TableTexts(dict[Table, RowTexts]):
     """One `RowTexts` for each table, in one style."""
 
-    def __init__(
-        self,
-        value: Callable[[Table, bytes], Any],
-        spell: Spell,
-        spell_leaf: Spell | None = None,
-        finish: Callable[[str], str] | None = None,
-    ) -> None:
-        self._value, self._style = value, (spell, spell_leaf or spell, finish)
+    def __init__(self, value: Callable[[Table, bytes], Any], spell: Spell, spell_leaf: Spell | None = None) -> None:
+        self._value, self._style = value, (spell, spell_leaf or spell)
 
     def __missing__(self, table: Table) -> RowTexts:
         texts = self[table] = RowTexts(partial(self._value, table), table.layout, *self._style)

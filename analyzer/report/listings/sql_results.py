@@ -26,6 +26,9 @@ class ResultTable:
     def value(self, row: bytes) -> Any:
         return json.loads(row)
 
+    def parts(self, rows: Sequence[bytes], path: tuple[str, ...]) -> None:
+        return None
+
     def columns(self, row: bytes) -> dict[str, bytes]:
         return {}
 

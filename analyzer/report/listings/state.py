@@ -5,7 +5,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from analyzer.report.listings.records import Records
-from analyzer.report.listings.rowtext import RowTexts, Spell, TableTexts
+from analyzer.report.listings.rowtext import Spell, TableTexts
 from analyzer.report.terminal import Painter, plain, spell_members, spell_value, to_json
 from dissectors.base.wording import counted
 from dissectors.core.events import Table
@@ -17,14 +17,13 @@ class HeldRows(NamedTuple):
     table: Table
     rows: Collection[bytes]
 
+    def blocks(self) -> Iterator[list[bytes]]:
+        rows = iter(self.rows)
+        while block := list(islice(rows, _BLOCK)):
+            yield block
+
 
 Held = dict[int, list[HeldRows]]  # by connection
-
-
-def _blocks(texts: RowTexts, cache: HeldRows) -> Iterator[list[str]]:
-    rows = iter(cache.rows)
-    while block := list(islice(rows, _BLOCK)):
-        yield texts(block)
 
 
 def _texts(records: Records, spell: Spell, spell_leaf: Spell) -> TableTexts:
@@ -40,7 +39,7 @@ def state_json(held: Held, records: Records) -> Iterator[str]:
         for cache in caches:
             yield f"{'' if cache is caches[0] else ', '}{to_json(cache.table.name)}: ["
             yield from (
-                ", " * bool(at) + ", ".join(block) for at, block in enumerate(_blocks(texts[cache.table], cache))
+                ", " * bool(at) + ", ".join(block) for at, block in enumerate(map(texts[cache.table], cache.blocks()))
             )
             yield "]"
         yield "}"
@@ -53,4 +52,4 @@ def state_lines(held: Held, records: Records, paint: Painter) -> Iterator[str]:
         yield paint(f"Connection {number}", "bold") + ("" if caches else ": no rows")
         for cache in caches:
             yield f"  {paint(plain(cache.table.name), 'bold')}: {counted(len(cache.rows), 'row')}"
-            yield from ("    " + "\n    ".join(block) for block in _blocks(texts[cache.table], cache))
+            yield from ("    " + "\n    ".join(block) for block in map(texts[cache.table], cache.blocks()))

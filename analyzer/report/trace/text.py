@@ -35,7 +35,7 @@ class TraceText:
         self._traced, self._records, self._prose = traced, records, prose
 
     def history(self, entries: Iterable[ToldChange]) -> Iterator[str]:
-        rows, is_empty = TextRowLines(self._records, ()), True
+        rows, is_empty = TextRowLines(self._records), True
         yield self._prose.paint("History of the matching rows", "bold")
         for entry in entries:
             (change, op, row, old), is_empty = entry.change, False

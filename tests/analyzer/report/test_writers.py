@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import analyzer
-from analyzer.report.csv_lines import quoted
+from analyzer.report.csv_lines import csv_json, csv_json_part, quoted
 from analyzer.report.listings.bodies import compact
 from analyzer.report.listings.changes import Run
-from analyzer.report.listings.floats import F32Texts
+from analyzer.report.listings.numbers import f32_texts
 from analyzer.report.listings.records import Records
 from analyzer.report.listings.rows import TextRowLines
 from analyzer.report.listings.rowtext import RowTexts
@@ -23,7 +23,7 @@ from dissectors.base.limits import DEFAULT_LIMITS
 from dissectors.core.states import Op
 from dissectors.formats import bsatn, sats
 from dissectors.protocols.spacetimedb.binding.tables import BinaryTable
-from dissectors.wire.scalars import spell_f32
+from dissectors.wire.scalars import search_f32, spell_f32
 from tests.support import pets
 from tests.support.paths import HARBOR, PETS, REAL_GAME
 from tests.support.types import mutated
@@ -63,21 +63,21 @@ def read_by_the_construct(table, row):
 def test_rows_in_every_style(spell, spell_leaf, sample):
     table, rows = sample
     texts = RowTexts(table.value, table.layout, spell, spell_leaf)
-    assert texts(rows) == [spell(read_by_the_construct(table, row)) for row in rows]
+    assert list(texts(rows)) == [spell(read_by_the_construct(table, row)) for row in rows]
 
 
 @given(sample=tables())
 def test_remembered_and_new_rows_mix_in_csv(sample):
     table, rows = sample
-    texts = RowTexts(table.value, table.layout, to_json, to_json, quoted)
+    texts = RowTexts(table.value, table.layout, csv_json, csv_json_part)
     for part in (rows[::3], rows, rows[:2], rows[::-1]):
-        assert texts(part) == [quoted(to_json(read_by_the_construct(table, row))) for row in part]
+        assert list(texts(part)) == [quoted(to_json(read_by_the_construct(table, row))) for row in part]
 
 
 @given(sample=tables())
 def test_many_updates_read_as_each_does_alone(sample):
     table, rows = sample
-    lines, olds, news = TextRowLines(Records(True), ()), rows[:6], [rows[0], *rows[7:]]
+    lines, olds, news = TextRowLines(Records(True)), rows[:6], [rows[0], *rows[7:]]
     alone = [lines.tails(Run(table, Op.UPDATE, [new], [old]))[0] for old, new in zip(olds, news, strict=True)]
     assert lines.tails(Run(table, Op.UPDATE, news, olds)) == alone
 
@@ -91,14 +91,22 @@ def test_columns_are_cut_where_the_construct_reads_them(sample):
             assert parts["key"] == table.codec.field_bytes(row, 0) or len(parts) < len(table.codec.construct.members)
 
 
-def test_f32_in_bulk():
+def test_f32_by_arithmetic_is_what_a_search_finds():
     chance = random.Random(1)
-    patterns = [chance.getrandbits(32) for _ in range(20_000)] + [
-        exponent << 23 | low for exponent in range(256) for low in (0, 1)
-    ]
+    patterns = [chance.getrandbits(32) for _ in range(5000)]
+    patterns += [chance.randrange(110 << 23, 153 << 23) >> zeros << zeros for zeros in (0, 8, 16) for _ in range(8000)]
+    patterns += [exponent << 23 | low for exponent in range(256) for low in (0, 1, 2**23 - 1)]
     numbers = [*struct.unpack(f"<{len(patterns)}f", struct.pack(f"<{len(patterns)}I", *patterns))]
     numbers += [2**20 + quarter / 4 for quarter in range(64)]  # halfway between two shortest decimals
-    assert F32Texts(to_json).in_bulk(numbers) == [to_json(spell_f32(number)) for number in numbers]
+    expected = [to_json(search_f32(number)) for number in numbers]
+    assert [to_json(spell_f32(number)) for number in numbers] == expected
+    assert [text for at in range(0, len(numbers), 3) for text in f32_texts(numbers[at : at + 3], to_json)] == expected
+
+
+def test_a_cell_with_no_quote_or_comma_stays_bare():
+    table = BinaryTable("t", bsatn.Builder().product(sats.ProductType(((None, "U8"),))), None, False, DEFAULT_LIMITS)
+    texts = RowTexts(table.value, table.layout, csv_json, csv_json_part)
+    assert texts([b"\0", b"\1", b"\2", b"\3"]) == ["[0]", "[1]", "[2]", "[3]"]
 
 
 def test_known_rows(cli, save):

@@ -33,6 +33,7 @@ class BinaryTable:
         self._binary = None if row is None else BinaryCodec(row, limits)
         self.codec: WireCodec | None = self._binary
         self._scan: Callable[[bytes], Any] | None = None
+        self._part_readers: dict[tuple[str, ...], tuple[Callable[[bytes], Any], tuple[str, ...]]] = {}
 
     @property
     def layout(self) -> Layout | None:
@@ -45,6 +46,17 @@ class BinaryTable:
 
     def value(self, row: bytes) -> Any:
         return decode_or_raw(self.codec, row)
+
+    def parts(self, rows: Sequence[bytes], path: tuple[str, ...]) -> tuple[list[Any], tuple[str, ...]] | None:
+        if self._binary is None or self.codec is not self._binary:
+            return None
+        try:
+            read, rest = self._part_readers.get(path) or self._part_readers.setdefault(
+                path, self._binary.fast_part(path)
+            )
+            return list(map(read, rows)), rest
+        except FAST_PATH_FAILED:
+            return None
 
     def columns(self, row: bytes) -> dict[str, bytes]:
         try:
