@@ -1,6 +1,5 @@
-"""Measures `analyze view` in a terminal: `python -m tests.benchmark.browser CAPTURE --schema FILE`."""
+"""Times `analyze view` in a terminal."""
 
-import argparse
 import os
 import pty
 import re
@@ -8,11 +7,22 @@ import select
 import subprocess
 import sys
 import time
-from pathlib import Path
+from typing import NamedTuple
 
-ANALYZE = str(Path(sys.executable).with_name("analyze"))
-FILTER = 'body.absent == 1 or row == "absent"'  # decodes every message and row, and matches none
 PATIENCE = 600  # seconds
+
+
+class Timings(NamedTuple):
+    first_screen: float
+    loaded: float
+    first_match: float  # this and the next count from the Enter that applies the filter
+    filtered: float
+    command_line: float
+    mebibytes: float
+
+
+def mebibytes(usage):
+    return usage.ru_maxrss / (1 << 20 if sys.platform == "darwin" else 1 << 10)
 
 
 class Terminal:
@@ -21,15 +31,19 @@ class Terminal:
         environment = os.environ | {"TERM": "xterm", "COLUMNS": "80", "LINES": "24"}
         self.process = subprocess.Popen(command, stdin=side, stdout=side, stderr=side, env=environment)
         os.close(side)
+        self._drawn = b""
 
     def seconds_until(self, pattern, keys=""):
-        start, drawn = time.perf_counter(), b""
-        os.write(self._screen, keys.encode())
-        while not re.search(pattern.encode(), drawn):
+        """With no keys, what was drawn last counts too."""
+        start = time.perf_counter()
+        if keys:
+            self._drawn = b""
+            os.write(self._screen, keys.encode())
+        while not re.search(pattern.encode(), self._drawn):
             if not (more := self._read(start + PATIENCE - time.perf_counter())):
                 self.process.kill()
-                sys.exit(f"the browser never showed {pattern!r}; it last drew {drawn[-500:]!r}")
-            drawn = drawn[-1000:] + more
+                sys.exit(f"the browser never showed {pattern!r}; it last drew {self._drawn[-500:]!r}")
+            self._drawn = self._drawn[-1000:] + more
         return time.perf_counter() - start
 
     def quit(self):
@@ -39,7 +53,7 @@ class Terminal:
             pass
         _, self.process.returncode, usage = os.wait4(self.process.pid, 0)
         os.close(self._screen)
-        return usage.ru_maxrss / (1 << 20 if sys.platform == "darwin" else 1 << 10)
+        return mebibytes(usage)
 
     def _read(self, seconds):
         try:
@@ -48,21 +62,17 @@ class Terminal:
             return b""
 
 
-def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("capture")
-    parser.add_argument("--schema", required=True)
-    options = parser.parse_args(arguments)
-    terminal = Terminal([ANALYZE, "view", options.capture, "--schema", options.schema])
-    first = terminal.seconds_until(" s2c ")
-    loaded = first + terminal.seconds_until(r"\d packets?, ", "s")  # the summary's first sentence
+def timings(analyze, capture, schema, display_filter):
+    start = time.perf_counter()
+    listed = subprocess.check_output([analyze, "messages", capture, "--schema", schema, "-Y", display_filter])
+    command_line = time.perf_counter() - start
+    all_shown = rf"(?<![\d,]){len(listed.splitlines()):,} of [\d,]+ shown(?![^\x1b]*filtering)[^\x1b]*\x1b"
+
+    terminal = Terminal([analyze, "view", capture, "--schema", schema])
+    first_screen = terminal.seconds_until(" s2c ")
+    loaded = first_screen + terminal.seconds_until(r"\d packets?, ", "s")  # the summary's first sentence
     terminal.seconds_until("Display filter", "q")
-    filtered = terminal.seconds_until("Escape clears the filter", f"/{FILTER}\r")
-    print(
-        f"first screen {first:.2f} s, loaded {loaded:.1f} s, filtered {filtered:.1f} s, "
-        f"peak memory {terminal.quit():.0f} MiB"
-    )
-
-
-if __name__ == "__main__":
-    main()
+    terminal.seconds_until(re.escape(display_filter[-20:]), f"/{display_filter}")
+    first_match = terminal.seconds_until(rf"[1-9][0,]* of [\d,]+ shown[^\x1b]*filtering|{all_shown}", "\r")
+    filtered = first_match + terminal.seconds_until(all_shown)
+    return Timings(first_screen, loaded, first_match, filtered, command_line, terminal.quit())

@@ -1,7 +1,8 @@
 import gc
 import os
-import re
 import stat
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -121,8 +122,8 @@ def test_a_finding_regraded_at_the_end_is_filtered_again(save):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it needs a pseudo-terminal")
-def test_the_benchmark_drives_a_real_terminal(capsys):
+def test_the_benchmark_drives_a_real_terminal():
     from tests.benchmark import browser
 
-    browser.main([str(GAME), "--schema", str(ARENA)])
-    assert re.fullmatch(r"first screen [\d.]+ s, .* peak memory \d+ MiB\n", capsys.readouterr().out)
+    took = browser.timings(Path(sys.executable).with_name("analyze"), GAME, ARENA, "row.mass > 50")
+    assert took.first_screen <= took.loaded and took.first_match <= took.filtered and took.mebibytes > 1
