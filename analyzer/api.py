@@ -145,7 +145,8 @@ class _Reading(TypedDict, total=False):
 def analyze(paths: _Paths, **options: Unpack[_Reading]) -> Report:
     """Read a recording and summarise it. Raises `InputError` if a file or an option cannot be used."""
     analysis, records = _start(paths, **options)
-    return Report(report_document(analysis.run(), records.show_secrets))
+    document = report_document(analysis.run(), records.show_secrets)
+    return Report(document | {"connections": list(document["connections"])})
 
 
 def messages(paths: _Paths, **options: Unpack[_Reading]) -> Iterator[Message]:

@@ -25,6 +25,7 @@ def without_its_sql(error: str) -> str:
     return shortened(error.partition(", executing: ")[0], 300)
 
 
+@lru_cache(maxsize=256)
 def normalised(query: str) -> str:
     """White space counts only inside quotes."""
     return _PART.sub(lambda part: part[1] or " ", query).strip(" ;")

@@ -104,8 +104,9 @@ class FindingLog:
 
     def _fold(self, finding: Finding, cause: Fold | None = None) -> Fold | None:
         alike, key = self._folds[finding.kind, finding.severity], (finding.likeness, cause)
-        if key not in alike and len(alike) >= _KEPT:
-            return None
-        fold = alike.setdefault(key, Fold(finding))
+        if (fold := alike.get(key)) is None:
+            if len(alike) >= _KEPT:
+                return None
+            fold = alike[key] = Fold(finding)
         fold.add(finding)
         return fold

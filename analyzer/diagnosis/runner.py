@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 from analyzer.audit.partings import Parting
 from analyzer.diagnosis.case import Case
@@ -15,7 +16,8 @@ class Runner:
     def __init__(self, kinds: Sequence[type[Rule]], case: Case) -> None:
         self._case = case
         self._rules = [kind(case) for kind in kinds]
-        self._closers = [rule for rule in self._rules if type(rule).on_close is not Rule.on_close]
+        closers = [rule for rule in self._rules if type(rule).on_close is not Rule.on_close]
+        self._closers_for = cache(lambda evidence: [rule for rule in closers if rule.code.needs in evidence])
         self._listeners: defaultdict[type, list[Rule]] = defaultdict(list)
         for rule in self._rules:
             for fact in rule.listens_to:
@@ -28,10 +30,9 @@ class Runner:
                 yield from (self._kept(rule, each, seen) for each in rule.on_fact(seen.fact, seen))
 
     def close(self, parting: Parting) -> Iterator[Finding]:
-        evidence = parting.connection.evidence
-        for rule in self._closers:
-            if rule.code.needs in evidence:
-                yield from (self._kept(rule, each, parting) for each in rule.on_close(parting))
+        for rule in self._closers_for(parting.connection.evidence):
+            for finding in rule.on_close(parting):
+                yield self._kept(rule, finding, parting)
 
     def finish(self) -> Iterator[Finding]:
         """Each rule sees the findings of those before it in the list."""

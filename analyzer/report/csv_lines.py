@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from analyzer.report.document import Json
+from analyzer.report.lazy_list import LazyList
 from analyzer.report.terminal import plain, to_json
 
 CALL_COLUMNS = (
@@ -67,7 +68,7 @@ def cell(value: Any) -> str:
 def figures(report: Json) -> Iterator[Json]:
     """A report as one long table, with a row for each figure."""
     for section, part in report.items():
-        is_listing = isinstance(part, list) or section in ("reducers", "procedures", "tables")
+        is_listing = isinstance(part, list | LazyList) or section in ("reducers", "procedures", "tables")
         for name, entry in _members(part) if is_listing else [(None, part)]:
             for field, value in _leaves(entry, ""):
                 yield {"section": section, "name": name, "field": field, "value": value}

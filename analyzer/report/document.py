@@ -1,5 +1,6 @@
 """The report as one JSON document. The text and HTML reports are drawn from it."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
@@ -12,6 +13,7 @@ from analyzer.audit.traffic import BigMessage, Subscription, TableFigures, Traff
 from analyzer.diagnosis.panics import hint_for
 from analyzer.diagnosis.summary import Summary
 from analyzer.diagnosis.why.slow_calls import explain_call
+from analyzer.report.lazy_list import LazyList
 from analyzer.report.savings import savings_of
 from analyzer.report.units import milliseconds, rfc3339
 from analyzer.sources.source import CaptureFacts
@@ -38,7 +40,7 @@ def report_document(summary: Summary, show_secrets: bool) -> Json:
     document = {
         "format": FORMAT,
         "capture": _capture(summary.capture),
-        "connections": [_connection(each, summary) for each in connections],
+        "connections": None,  # only its place; each is redacted as it is made
         "messages": {name: count for name, count in sorted(traffic.messages.items(), key=str) if name},
         "reducers": {
             name: _calls(figures, is_timed, summary)
@@ -59,10 +61,11 @@ def report_document(summary: Summary, show_secrets: bool) -> Json:
         "finding_counts": dict(sorted(summary.log.counts.items())),
         "savings": savings_of(summary.audit),
     }
-    shown: Json = document if show_secrets else redact(document)
+    show: Callable[[Json], Json] = dict if show_secrets else redact
     causes = summary.log.causes()
     leads = causes and causes[0].gravity and not summary.log.is_aside(causes[0])
-    return shown | {
+    return show(document) | {
+        "connections": LazyList(lambda connection: show(_connection(connection, summary)), connections),
         "findings": [finding_record(finding, show_secrets) for finding in findings],
         "headline": finding_record(causes[0].first, show_secrets) if leads else None,
         "causes": [
@@ -112,7 +115,7 @@ def _capture(facts: CaptureFacts) -> Json:
 
 
 def _hidden(hidden: Hidden) -> list[str]:
-    return [str(each.name).lower() for each in hidden]
+    return [str(each.name).lower() for each in hidden] if hidden else []
 
 
 def _address(endpoint: Endpoint) -> str | None:

@@ -4,8 +4,9 @@ import json
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from itertools import islice
 from typing import Any
+
+from analyzer.report.indented_json import indented_pieces
 
 # Controls, line separators, lone surrogates, and the marks that reorder text.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -30,9 +31,9 @@ def to_json(value: Any, indent: int | None = None) -> str:
 
 def json_pieces(value: Any, indent: int) -> Iterator[str]:
     """The same and a line end, without holding all of a large document's text."""
-    parts = json.JSONEncoder(ensure_ascii=False, indent=indent).iterencode(value)
-    while piece := "".join(islice(parts, 4096)):
-        yield "\n".join(map(plain, piece.split("\n")))
+    for piece in indented_pieces(value, " " * indent):
+        is_safe = piece.isascii() and "\x7f" not in piece  # JSON itself escapes the other controls
+        yield piece if is_safe else "\n".join(map(plain, piece.split("\n")))
     yield "\n"
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import Enum, Flag, StrEnum, auto
+from functools import cache, lru_cache
 from ipaddress import IPv6Address, ip_address
 from typing import NamedTuple
 
@@ -46,8 +47,13 @@ class Endpoint(NamedTuple):
     def is_loopback(self) -> bool:
         if not self.address:
             return self.name.rpartition(".")[2] == "localhost"
-        address = ip_address(self.address)
-        return ((isinstance(address, IPv6Address) and address.ipv4_mapped) or address).is_loopback
+        return _is_loopback(self.address)
+
+
+@lru_cache(maxsize=256)
+def _is_loopback(packed: bytes) -> bool:
+    address = ip_address(packed)
+    return ((isinstance(address, IPv6Address) and address.ipv4_mapped) or address).is_loopback
 
 
 UNKNOWN = Endpoint(b"", 0)
@@ -309,8 +315,10 @@ class Connection:
     @property
     def ending(self) -> Ending | None:
         """A close frame says most. Else it is whoever hung up first."""
-        below = [stage.ending for stage in (self.tls, self.link) if stage and stage.ending]
-        return self.frames.ending or min(below, key=lambda ending: ending.stamp[0], default=None)
+        if self.frames.ending:
+            return self.frames.ending
+        tls, link = self.tls.ending if self.tls else None, self.link.ending
+        return link if tls is None or (link and link.stamp[0] < tls.stamp[0]) else tls
 
     def lossy(self, direction: int) -> bool:
         lost = self.link.lost | (self.tls.lost if self.tls else 0) | self.frames.lost | self.session.lost
@@ -322,18 +330,39 @@ class Connection:
 
     @property
     def evidence(self) -> Evidence:
-        link, both = self.link, all(self.link.seen)
-        shown = {
-            Evidence.TCP: both and link.path is not None,
-            Evidence.PINGS: both and not link.hidden & Hidden.CONTROL_FRAMES,
-            Evidence.ENDINGS: not link.hidden & Hidden.ENDINGS,
-            Evidence.BOTH_SIDES: both,
-            Evidence.CLIENT_BYTES: link.seen[C2S] and not self.lossy(C2S),
-            Evidence.SERVER_BYTES: link.seen[S2C] and not self.lossy(S2C),
-            Evidence.OPENING: self.route.upgraded is not None,
-        }
-        return Evidence(sum(each.value for each, is_shown in shown.items() if is_shown))
+        link = self.link
+        whole = link.seen[C2S] and not self.lossy(C2S), link.seen[S2C] and not self.lossy(S2C)
+        return _evidence(link.hidden, all(link.seen), link.path is not None, whole, self.route.upgraded is not None)
 
     def swap(self) -> None:
         self.client, self.server, self.route.swapped = self.server, self.client, not self.route.swapped
         self.link.reverse()
+
+    def share_with(self, other: "Connection") -> None:
+        """For two that will never change again. A capture can have many, most of whose parts are alike."""
+        _share(self, other, "server")
+        _share(self.link, other.link, "seen", "path")
+        _share(self.route, other.route, "protocol")
+        _share(self.frames, other.frames, "in_step", "arriving", "downloads", "control")
+        if self.link.tcp and other.link.tcp:
+            _share(self.link.tcp, other.link.tcp, "sides")
+
+
+def _share(ours: object, theirs: object, *names: str) -> None:
+    for name in names:
+        if getattr(ours, name) == (part := getattr(theirs, name)):
+            setattr(ours, name, part)
+
+
+@cache
+def _evidence(hidden: Hidden, both: bool, has_path: bool, whole: tuple[bool, bool], is_upgraded: bool) -> Evidence:
+    shown = {
+        Evidence.TCP: both and has_path,
+        Evidence.PINGS: both and not hidden & Hidden.CONTROL_FRAMES,
+        Evidence.ENDINGS: not hidden & Hidden.ENDINGS,
+        Evidence.BOTH_SIDES: both,
+        Evidence.CLIENT_BYTES: whole[C2S],
+        Evidence.SERVER_BYTES: whole[S2C],
+        Evidence.OPENING: is_upgraded,
+    }
+    return Evidence(sum(each.value for each, is_shown in shown.items() if is_shown))

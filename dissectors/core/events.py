@@ -41,6 +41,9 @@ class Table(Protocol):
 
     def value(self, row: bytes) -> Any: ...
 
+    def parts(self, rows: Sequence[bytes], path: tuple[str, ...]) -> tuple[list[Any], tuple[str, ...]] | None:
+        """Of each row, only the value that `path` leads into; and the rest of the path. None if it cannot be done."""
+
     def columns(self, row: bytes) -> dict[str, bytes]:
         """The encoding of each column. Empty if the row cannot be split."""
 

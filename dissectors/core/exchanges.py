@@ -17,7 +17,8 @@ class HttpMessage:
     wire_size: int = 0
 
     def listed(self, header: str) -> list[str]:
-        return [item.strip() for item in self.headers.get(header, "").split(",") if item.strip()]
+        value = self.headers.get(header)
+        return list(filter(None, map(str.strip, value.split(",")))) if value else []
 
     @property
     def path(self) -> str:

@@ -22,6 +22,7 @@ _TOKEN_MEMBER = re.compile(rb'\A\s*\{\s*"IdentityToken".*?"token"\s*:\s*"([^"]*)
 _STAND_IN = re.compile(r"\*+[0-9]*")
 _PERCENT_ESCAPE = re.compile("%[0-9A-F]{2}")
 _SHORTEST_ECHO, _SHORTEST_PART = 4, 8
+_WITHOUT_TEXT = frozenset({int, float, bool, type(None)})
 
 # A damaged first message cannot say where its token is, so whatever could be one counts.
 _IDENTITY_END = 37  # with a tag and a length
@@ -133,5 +134,7 @@ def redact(value: Any) -> Any:
     if isinstance(value, str):
         return redact_text(value)
     if isinstance(value, dict):
-        return {redact_text(key): redact(item) for key, item in value.items()}
+        shown = {key: item if type(item) in _WITHOUT_TEXT else redact(item) for key, item in value.items()}
+        names = " ".join(shown)
+        return shown if redact_text(names) == names else {redact_text(key): item for key, item in shown.items()}
     return [redact(item) for item in value] if isinstance(value, list) else value

@@ -79,6 +79,8 @@ class Router:
                 self._finish_hunt(direction)
         if self._stage is not None:
             self._stage.close()
+        # The stages point back here, and without that cycle they are freed at once.
+        self._stage, self._http, self._ignoring, self.shortcuts = None, None, True, []
 
     def recognised(self) -> None:
         self._facts.protocol = "http"

@@ -35,6 +35,7 @@ class Connections:
         self._buffer_limit = buffer_limit
         self._streams: dict[Stream, tuple[Connection, FlowKey, FlowKey]] = {}
         self._closed: deque[Stream] = deque()
+        self._forgotten: Connection | None = None  # the latest
         self.has_made_up = False
         self._count = 0
         self._checked = 0
@@ -91,10 +92,18 @@ class Connections:
     def _retire(self, stream: Stream) -> None:
         self._closed.append(stream)
         if len(self._closed) > _REMEMBERED_CLOSED:
-            oldest = self._closed.popleft()
-            for key in self._streams.pop(oldest)[1:]:
-                if key in self.flows and self.flows[key].stream is oldest:
-                    del self.flows[key]
+            self._forget(self._closed.popleft())
+
+    def _forget(self, stream: Stream) -> None:
+        connection, *keys = self._streams.pop(stream)
+        for key in keys:
+            if key in self.flows and self.flows[key].stream is stream:
+                del self.flows[key]
+        for flow in stream.flows:
+            del flow.stream, flow.peer  # these cycles would keep it until the collector's rare full pass
+        if self._forgotten:
+            connection.share_with(self._forgotten)
+        self._forgotten = connection
 
 
 def _rank(port: int) -> tuple[bool, int]:

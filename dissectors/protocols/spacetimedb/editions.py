@@ -84,4 +84,6 @@ class Editions:
             self._proven[self._database] = self.current, self._evidence
 
     def _fits(self, schema: ModuleSchema, evidence: Evidence) -> bool:
-        return all(self.decoder(schema=schema).binder.fits(name, rows) for name, rows in evidence.items())
+        return not evidence or all(
+            self.decoder(schema=schema).binder.fits(name, rows) for name, rows in evidence.items()
+        )

@@ -38,8 +38,10 @@ Found = Iterator[tuple[Secret, str]]
 
 def tokens_in(message: HttpMessage) -> list[str]:
     """Of all its secrets, the tokens that SpacetimeDB itself reads or grants in the URL and the headers."""
-    found = (each for name in TOKEN_HEADERS for each in _in_header(name, message.headers.get(name, "")))
-    return [*route_of(message.target).tokens, *(value for kind, value in found if value and kind is Secret.TOKEN)]
+    tokens = list(route_of(message.target).tokens)
+    for name in filter(message.headers.__contains__, TOKEN_HEADERS):
+        tokens += (value for kind, value in _in_header(name, message.headers[name]) if value and kind is Secret.TOKEN)
+    return tokens
 
 
 def secrets_in(request: HttpMessage, message: HttpMessage) -> Found:

@@ -1,7 +1,7 @@
 """SpacetimeDB's routes, and what a request's target means by them."""
 
 import re
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from urllib.parse import parse_qs, unquote
 
 from dissectors.core.connection import Purpose
@@ -52,9 +52,9 @@ class Route:
     def _is_bare_identity(self) -> bool:
         return self.purpose is Purpose.TOKEN and self.path.rstrip("/").endswith("/identity")
 
-    @property
-    def tokens(self) -> list[str]:
-        return parse_qs(self._query).get(TOKEN_PARAMETER, [])
+    @cached_property
+    def tokens(self) -> tuple[str, ...]:
+        return tuple(parse_qs(self._query).get(TOKEN_PARAMETER, ()))
 
     @property
     def database_path(self) -> str | None:
@@ -66,7 +66,7 @@ class Route:
     def is_environment(self) -> bool:
         return self.purpose is Purpose.OTHER and self.name.startswith("environment")
 
-    @property
+    @cached_property
     def path_parts(self) -> tuple[str, str, str]:
         """What a proxy put in front, SpacetimeDB's own route, and a path that the module defines."""
         start = own.start() if (own := _ROUTE_START.search(self.path)) else len(self.path)
