@@ -73,6 +73,8 @@ def _pair_near(change: TableChange, index: int) -> tuple[bytes, bytes]:
     start = index * len(new_keys) // change.updated % len(new_keys)
     if start < len(old_keys) and old_keys[start] == new_keys[start]:
         return change.deletes[start], change.inserts[start]
-    known = old_keys if change.updated == len(new_keys) or len(new_keys) < _SEARCHED else set(old_keys)
-    at = next(at for at in chain(range(start, len(new_keys)), range(start)) if new_keys[at] in known)
+    at = start
+    if change.updated < len(new_keys):
+        known = old_keys if len(new_keys) < _SEARCHED else set(old_keys)
+        at = next(at for at in chain(range(start, len(new_keys)), range(start)) if new_keys[at] in known)
     return change.deletes[old_keys.index(new_keys[at])], change.inserts[at]

@@ -9,13 +9,12 @@ from analyzer.cli.printing import output_option
 from analyzer.cli.session import CommandRun
 from analyzer.cli.shared import capture_options, json_option
 from analyzer.filters.fields import Subject
+from analyzer.filters.filter import ROW_FIELDS
 from analyzer.report.prose import Prose
 from analyzer.report.trace.document import trace_json
 from analyzer.report.trace.history import History, ToldChange
 from analyzer.report.trace.subject import Traced
 from analyzer.report.trace.text import TraceText
-
-_OF_THE_ROW = {"row", "old", "op", "table"}
 
 
 @click.command("trace")
@@ -35,7 +34,7 @@ def command(name: str, display_filter: str | None, as_json: bool, **flags: Any) 
             traced.story,
             summary.capture,
             lambda message, row: test(Subject(message, records, row.as_run())),
-            is_by_row=test.fields <= _OF_THE_ROW,
+            is_by_row=test.fields <= ROW_FIELDS,
         )
         history = rows.entries(session.analysis.events())
     else:

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from functools import partial
+from functools import cached_property, partial
 from ipaddress import ip_address
 from itertools import chain, repeat
 from typing import Any, NamedTuple
 
 from analyzer.diagnosis.catalog import CODES
-from analyzer.filters.paths import Path, Values, values_at, values_by_row
+from analyzer.filters.paths import Path, Values, values_at, values_at_each
 from analyzer.filters.values import Known
 from analyzer.report.listings.changes import Run, listed_entries, runs_of
 from analyzer.report.listings.records import Records
@@ -18,10 +18,11 @@ from analyzer.report.units import milliseconds, rfc3339
 from dissectors.base.codes import SEVERITIES
 from dissectors.core.connection import C2S, DIRECTIONS, Endpoint
 from dissectors.core.embedded import render
-from dissectors.core.events import RawMessage, Request, WireMessage
+from dissectors.core.events import RawMessage, Request, Table, WireMessage
 from dissectors.core.findings import Finding
 from dissectors.core.states import Kind, Op, Outcome
 from dissectors.core.timing import NANOSECONDS
+from dissectors.core.tokens import may_hold_token
 
 
 class Sort(StrEnum):
@@ -48,6 +49,7 @@ class Subject:
         self.run = run
         self.verdicts: dict[object, Any] | None = None  # those that all who receive a broadcast share
         self._runs = [run] if run else None
+        self._decoded: dict[int, list[Any]] = {}  # by the id of a run's rows
         # In a stream of messages a call's outcome is not known until the reply, so only the reply has one.
         self.finished: Request | None = message.request if whole_call or message.direction != C2S else None
 
@@ -65,6 +67,14 @@ class Subject:
             self._runs = [run for change in listed_entries(self.message) for run in runs_of(change)]
         return self._runs
 
+    def parts_of(self, table: Table, rows: Sequence[bytes], path: Path) -> tuple[list[Any], Path]:
+        """As `Table.parts`. Rows that may need redacting, or that cannot be read in part, are decoded whole, once."""
+        if path and not may_hold_token(b"".join(rows)) and (parts := table.parts(rows, path)):
+            return parts
+        if id(rows) not in self._decoded:
+            self._decoded[id(rows)] = [self.records.row_value(table, row) for row in rows]
+        return self._decoded[id(rows)], path
+
     @property
     def tables(self) -> list[str]:
         entries = [self.run] if self.run else listed_entries(self.message)
@@ -74,12 +84,12 @@ class Subject:
     def ops(self) -> list[Op]:
         return [self.run.op] if self.run else [op for run in self.runs for op in repeat(run.op, len(run.rows))]
 
-    @property
+    @cached_property
     def args(self) -> list[Any]:
         request = self.message.request
         return [self.records.args(request)] if request and request.args else []
 
-    @property
+    @cached_property
     def body(self) -> list[Any]:
         """Its rows and arguments may still be bytes, which are decoded if a path leads to them."""
         content = self.message.content
@@ -165,7 +175,7 @@ def _in_rows(path: Path, nulls: bool, old: bool = False) -> Reading:
         found: list[Values] = []
         for table, _, news, olds in subject.runs:
             rows = olds if old else news
-            found += values_by_row(subject.records, table, rows, path, nulls) if rows else [()] * len(news)
+            found += values_at_each(*subject.parts_of(table, rows, path), nulls) if rows else [()] * len(news)
         return found
 
     return Reading(lambda it: list(chain.from_iterable(by_row(it))), by_row)

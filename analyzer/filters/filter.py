@@ -7,12 +7,13 @@ from typing import Any
 from analyzer.filters.conditions import Condition
 from analyzer.filters.fields import Subject
 from analyzer.report.listings.broadcasts import Recent
-from analyzer.report.listings.changes import Run, listed_entries, runs_of
+from analyzer.report.listings.changes import Run, listed_entries, runs_in, runs_of
 from analyzer.report.listings.records import Records
 from dissectors.core.events import WireMessage
 
 COSTLY_FIELDS = frozenset({"row", "old", "op", "body"})
 SHARED_FIELDS = COSTLY_FIELDS | {"table", "type", "size"}  # the same for all who receive a broadcast
+ROW_FIELDS = frozenset({"row", "old", "op", "table"})  # these differ between the rows of a message
 
 _Part = tuple[int, ...]  # of a message: a table entry and one of its runs, or () for the whole
 
@@ -38,6 +39,9 @@ class Filter:
 
     def runs(self, message: WireMessage, records: Records, tables: Collection[str] = ()) -> Iterator[Run]:
         """The rows of a message that pass, each judged by itself. `tables` are the only ones wanted, if any."""
+        if self.fields.isdisjoint(ROW_FIELDS):
+            yield from runs_in(message, tables) if self(Subject(message, records)) else ()
+            return
         verdicts = self._verdicts(message)
         for entry, change in enumerate(listed_entries(message)):
             for number, run in enumerate(runs_of(change) if not tables or change.table.name in tables else ()):

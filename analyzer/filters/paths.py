@@ -1,16 +1,15 @@
-"""Follows a path such as `pos.x` into a value, or into many rows of which only that part is built."""
+"""Follows a path such as `pos.x` into a value, or into each of many."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from types import NoneType
 from typing import Any
 
-from analyzer.report.listings.records import Records
 from dissectors.core.embedded import Embedded, RowList
-from dissectors.core.events import Table
-from dissectors.core.tokens import may_hold_token
 
 Path = tuple[str, ...]
 Values = Sequence[Any]
+
+_SPECIAL = {list, NoneType}  # any other value at the end of a path stands for itself
 
 
 def values_at(value: Any, path: Path, nulls: bool) -> list[Any]:
@@ -34,10 +33,7 @@ def values_at(value: Any, path: Path, nulls: bool) -> list[Any]:
     return found
 
 
-def values_by_row(records: Records, table: Table, rows: Sequence[bytes], path: Path, nulls: bool) -> list[Values]:
-    """Rows that may need redacting, or that the table cannot read in part, are decoded whole."""
-    parts = None if may_hold_token(b"".join(rows)) else table.parts(rows, path)
-    values, rest = parts or ([records.row_value(table, row) for row in rows], path)
-    if not rest and {list, NoneType}.isdisjoint(map(type, values)):
-        return list(zip(values))
-    return [values_at(value, rest, nulls) for value in values]
+def values_at_each(values: Values, path: Path, nulls: bool) -> Iterable[Values]:
+    if not path and _SPECIAL.isdisjoint(map(type, values)):
+        return zip(values)
+    return [values_at(value, path, nulls) for value in values]

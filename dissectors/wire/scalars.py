@@ -26,7 +26,8 @@ def _grid(exponent: int) -> tuple[float, float, float]:
     return scale, scale * 10, gap / 2
 
 
-_GRIDS = {exponent: _grid(exponent) for exponent in range(-12, 24)}  # here a scaled f32 is exact in an f64
+# By the ulp that an f64 of that size has, which is quick to ask for. In this range a scaled f32 is an exact f64.
+_GRIDS = {math.ulp(2.0 ** (exponent - 1)): _grid(exponent) for exponent in range(-12, 24)}
 
 
 def spell_f64(number: float) -> float | str:
@@ -37,11 +38,9 @@ def spell_f64(number: float) -> float | str:
 
 def spell_f32(number: float) -> float | str:
     """The shortest decimal that reads back as the same f32."""
-    fraction, exponent = math.frexp(number)
-    if exponent not in _GRIDS or not 0.5 < abs(fraction) < 1.0:  # below a power of two, the gap is narrower
+    if (grid := _GRIDS.get(math.ulp(number))) is None:
         return search_f32(number) if number else number
-    # At most one coarse decimal reads back as this number, and the nearest fine one always does.
-    coarse, fine, reach = _GRIDS[exponent]
+    coarse, fine, reach = grid  # at most one coarse decimal reads back as it, and the nearest fine one always does
     short = (number * coarse + _ROUNDER - _ROUNDER) / coarse
     return short if -reach < short - number < reach else (number * fine + _ROUNDER - _ROUNDER) / fine
 

@@ -40,11 +40,11 @@ class RowTexts:
         known = self._known
         if len(rows) < _LEAST_BULK:
             return [known.get(row) or self._make([row])[0] for row in rows]
+        if self.layout and rows[0] not in known:  # sifting out the few that may be known would cost more
+            return self._make(rows)
         with suppress(KeyError):
             texts: Sequence[str] = itemgetter(*rows)(known)
             return texts
-        if known.keys().isdisjoint(rows):
-            return self._make(rows)
         found = list(map(known.get, rows))
         made = iter(self._make(list(compress(rows, map(not_, found)))))
         return [text or next(made) for text in found]

@@ -17,6 +17,8 @@ _MOST_HELD, _MOST_UNWANTED = 50_000, 5000
 _MOST_REPEATS = 64  # of one row, which may take a value again and again
 _IN_FLIGHT = NANOSECONDS // 2
 _EDITS = (Op.INSERT, Op.UPDATE, Op.DELETE)
+_INSERT, _DELETE = Op.INSERT, Op.DELETE
+_WHOLESALE = (Op.INITIAL, Op.DROPPED)
 
 Key = tuple[Op, bytes]
 
@@ -34,7 +36,7 @@ class ToldChange:
 def _keys(change: RowChange) -> tuple[Key, ...]:
     """One client's update is an insert or a delete to another, whose WHERE the row enters or leaves."""
     if change.old is not None:
-        return (Op.INSERT, change.row), (Op.DELETE, change.old)
+        return (_INSERT, change.row), (_DELETE, change.old)
     return ((change.op, change.row),)
 
 
@@ -86,9 +88,7 @@ class History:
 
     def _add(self, message: WireMessage, change: RowChange) -> None:
         keys, number = _keys(change), message.connection.id
-        entry = next(
-            (each for key in keys for each in self._candidates(key) if self._is_same(each, message, change)), None
-        )
+        entry = self._known_as(keys, message, change)
         is_news = entry is None or (change.old is not None and entry.change.old is None)
         if entry is None:
             entry = ToldChange(message.stamp, change)
@@ -106,14 +106,17 @@ class History:
         if len(self._unwanted) > _MOST_UNWANTED and not (oldest := self._unwanted.popleft()).is_wanted:
             self._retire(oldest)
 
-    def _candidates(self, key: Key) -> list[ToldChange]:
+    def _known_as(self, keys: tuple[Key, ...], message: WireMessage, change: RowChange) -> ToldChange | None:
         """The oldest first, since a client that is behind gets them in order. First rows match only the latest."""
-        alike = self._open.get(key, [])
-        return alike[-1:] if key[0] in (Op.INITIAL, Op.DROPPED) else alike[-_MOST_REPEATS:]
+        for key in keys:
+            for entry in self._open.get(key, ())[-1 if key[0] in _WHOLESALE else -_MOST_REPEATS :]:
+                if self._is_same(entry, message, change):
+                    return entry
+        return None
 
     def _is_same(self, entry: ToldChange, message: WireMessage, change: RowChange) -> bool:
         known = entry.change
-        if change.op in (Op.INITIAL, Op.DROPPED):
+        if change.op in _WHOLESALE:
             return (self._story.last_change or (0, 0)) <= entry.stamp
         if message.connection.id in entry.got or message.stamp[1] - entry.stamp[1] > _HELD_FOR:
             return False
@@ -131,7 +134,7 @@ class History:
         return entry
 
     def _settle(self, entry: ToldChange) -> ToldChange:
-        if entry.change.op not in (Op.INITIAL, Op.DROPPED):
+        if entry.change.op not in _WHOLESALE:
             time, readers = entry.stamp[1], self._story.readers
             while self._arriving and self._arriving[0][0] < time:
                 self._present.add(self._arriving.popleft()[1])

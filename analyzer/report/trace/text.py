@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 
 from analyzer.audit.queries import EVERY_TABLE
 from analyzer.audit.table_story import Cover, Coverage, Subscriber
-from analyzer.report.listings.changes import Run
 from analyzer.report.listings.records import Records
 from analyzer.report.listings.rows import TextRowLines
 from analyzer.report.prose import Prose
@@ -38,8 +37,7 @@ class TraceText:
         rows, is_empty = TextRowLines(self._records), True
         yield self._prose.paint("History of the matching rows", "bold")
         for entry in entries:
-            (change, op, row, old), is_empty = entry.change, False
-            (tail,) = rows.tails(Run(change.table, op, [row], () if old is None else [old]))
+            (tail,), is_empty = rows.tails(entry.change.as_run()), False
             yield f"  {self._at(entry.stamp)}:{tail[1:]}"
             yield from self._say(self._fate(entry), "    ", "dim")
         if is_empty:

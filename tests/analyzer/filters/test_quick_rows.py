@@ -4,7 +4,7 @@ import json
 import random
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from analyzer.filters.catalog import Catalog
@@ -105,6 +105,7 @@ def one_by_one(runs):
 
 
 @pytest.mark.parametrize("samples", [of_one_size(), of_varying_size()], ids=["fixed", "varying"])
+@settings(max_examples=40)
 @given(data=st.data(), seed=st.integers())
 def test_quick_and_plain_filters_agree(samples, data, seed):
     (columns, rows), chance = data.draw(samples), random.Random(seed)

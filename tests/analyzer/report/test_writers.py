@@ -11,13 +11,14 @@ from hypothesis import strategies as st
 
 import analyzer
 from analyzer.report.csv_lines import csv_json, csv_json_part, quoted
+from analyzer.report.lazy_list import LazyList
 from analyzer.report.listings.bodies import compact
 from analyzer.report.listings.changes import Run
 from analyzer.report.listings.numbers import f32_texts
 from analyzer.report.listings.records import Records
 from analyzer.report.listings.rows import TextRowLines
 from analyzer.report.listings.rowtext import RowTexts
-from analyzer.report.terminal import spell_members, spell_value, to_json
+from analyzer.report.terminal import plain, spell_members, spell_value, to_json
 from dissectors.base.errors import DecodeError
 from dissectors.base.limits import DEFAULT_LIMITS
 from dissectors.core.states import Op
@@ -107,6 +108,18 @@ def test_a_cell_with_no_quote_or_comma_stays_bare():
     table = BinaryTable("t", bsatn.Builder().product(sats.ProductType(((None, "U8"),))), None, False, DEFAULT_LIMITS)
     texts = RowTexts(table.value, table.layout, csv_json, csv_json_part)
     assert texts([b"\0", b"\1", b"\2", b"\3"]) == ["[0]", "[1]", "[2]", "[3]"]
+
+
+@given(
+    value=st.recursive(
+        st.none() | st.booleans() | st.integers() | st.floats() | st.text('a"\n\x7fé\u202e') | st.sampled_from(Op),
+        lambda parts: st.lists(parts) | st.tuples(parts) | st.dictionaries(st.text("a\n") | st.integers(), parts),
+        max_leaves=12,
+    )
+)
+def test_indented_json_is_the_standard_librarys(value):
+    expected = json.dumps([value, [[value]]], ensure_ascii=False, indent=2).split("\n")
+    assert to_json(LazyList(lambda each: each, [value, [[value]]]), indent=2).split("\n") == list(map(plain, expected))
 
 
 def test_known_rows(cli, save):
