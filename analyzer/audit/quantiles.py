@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from itertools import pairwise
+from operator import sub
 
 
 class Latencies:
@@ -25,7 +25,7 @@ class Latencies:
 
     def add_intervals(self, times: list[int]) -> None:
         """Add the time from each of these to the next."""
-        gaps = [(later - earlier + 500) // 1000 if later > earlier else 0 for earlier, later in pairwise(times)]
+        gaps = [(gap + 500) // 1000 if gap > 0 else 0 for gap in map(sub, times[1:], times)]
         self.longest = max([self.longest, *gaps])
         self.counts.update([gap if gap < 1000 else gap - gap % 10 if gap < 10_000 else _cut(gap) for gap in gaps])
 

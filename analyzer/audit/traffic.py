@@ -32,7 +32,7 @@ class TableFigures:
     def add(self, change: TableChange, copies: int) -> None:
         op, inserts, deletes = change.op, len(change.inserts) * copies, len(change.deletes) * copies
         self.bytes += change.size * copies
-        if op == CHANGE:
+        if op is CHANGE:
             updated = change.updated * copies
             self.updated += updated
             self.inserted += inserts - updated
@@ -97,14 +97,14 @@ class Traffic:
         # A broadcast's copies follow one another, and are counted together.
         self._content = Content(None, None, b"")
         self._size = self._copies = self._unsettled = 0
-        self._sets: dict[int | None, int] = {}  # the bytes of its updates
+        self._sets: Sequence[tuple[int | None, int]] = ()  # the bytes of its updates, by query set
 
     def accept(self, message: WireMessage) -> None:
         content, wire_size = message.content, message.wire_size
         if content is not self._content:
             self.settle()
             self._content, self._size = content, len(content.data)
-            self._sets = {} if content.subscriptions or not content.changes else _sizes_by_set(content.changes)
+            self._sets = () if content.subscriptions or not content.changes else _sizes_by_set(content.changes)
         self._copies += 1
         self.wire_bytes += wire_size
         if self._size > self.largest.threshold or wire_size > self.largest_on_wire.threshold:
@@ -114,7 +114,7 @@ class Traffic:
             self.largest.add(self._size, big)
             self.largest_on_wire.add(wire_size, big)
         if self._sets and (live := self._live.get(message.connection)):
-            for query_set, size in self._sets.items():
+            for query_set, size in self._sets:
                 if query_set is None:
                     self._update_readers(message)
                 elif subscription := live.get(query_set):
@@ -198,8 +198,10 @@ class Traffic:
             self._live[connection][request.query_set] = subscription
 
 
-def _sizes_by_set(changes: Sequence[TableChange]) -> dict[int | None, int]:
+def _sizes_by_set(changes: Sequence[TableChange]) -> Sequence[tuple[int | None, int]]:
+    if len(changes) == 1:
+        return ((changes[0].query_set, changes[0].size),)
     sizes: dict[int | None, int] = {}
     for change in changes:
         sizes[change.query_set] = sizes.get(change.query_set, 0) + change.size
-    return sizes
+    return tuple(sizes.items())

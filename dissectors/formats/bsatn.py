@@ -29,7 +29,7 @@ _MICROSECOND = timedelta(microseconds=1)
 
 def spell_timestamp(micros: int) -> str | int:
     try:
-        return f"{_spell_second(micros // 1_000_000)}.{micros % 1_000_000:06}Z"
+        return f"{_spell_second(micros // 1_000_000)}.{str(micros % 1_000_000).zfill(6)}Z"
     except OverflowError:
         return micros
 

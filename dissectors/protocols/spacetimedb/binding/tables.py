@@ -76,7 +76,8 @@ class BinaryTable:
                 None,
             )
         try:
-            keys = list(map(self._scan or self._compile(self._binary), rows))
+            scan = self._scan or self._compile(self._binary)
+            keys = [scan(rows[0])] if len(rows) == 1 else [scan(row) for row in rows]
         except FAST_PATH_FAILED:
             return self._adopt_slowly(self._binary, rows)
         return rows, None if self._key_index is None else keys, None
