@@ -12,7 +12,6 @@ from analyzer.cli.system import expanded
 from analyzer.corpus.baseline import Recipe
 from analyzer.corpus.checking import Job, Result, Status, in_processes, on_cluster
 from analyzer.corpus.discovery import captures_under
-from analyzer.corpus.junit import junit_xml
 from analyzer.corpus.schema_copies import fetch_all
 from analyzer.report.outfiles import replacing
 from analyzer.report.terminal import plain
@@ -75,6 +74,8 @@ def command(
     ]
     output.write_lines([", ".join(totals)])
     if junit:
+        from analyzer.corpus.junit import junit_xml
+
         with replacing(junit) as file:
             file.write(junit_xml(results))
     return 2 if counts[Status.ERROR] else 1 if counts[Status.FAILED] else 0

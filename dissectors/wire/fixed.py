@@ -53,6 +53,15 @@ class Layout:
         """Each leaf's values as `struct` gives them: wide integers stay bytes."""
         return list(zip(*self._unpack(rows), strict=True))
 
+    def differing(self, rows: bytes, others: bytes) -> list[Leaf]:
+        """The leaves whose bytes are not the same in each pair of rows."""
+        size = self.size
+        return [
+            leaf
+            for leaf in self.leaves
+            if any(rows[at::size] != others[at::size] for at in range(leaf.start, leaf.end))
+        ]
+
     def span_of(self, index: int) -> slice:
         """Where a top-level field lies."""
         label = self._row.members[index][0]

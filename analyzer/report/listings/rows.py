@@ -115,18 +115,20 @@ class TextRowLines(RowLines):
         texts, key = self._texts[run.table], run.table.key_column
         if texts.layout is None or not texts.layout.all_named or "$raw" in texts.layout.shaped(None):
             return None
-        paths, old, new = [leaf.path for leaf in texts.layout.leaves], texts.columns(run.olds), texts.columns(run.rows)
-        if key is None or not (old and new and (key,) in paths):
+        key_leaves = [leaf for leaf in texts.layout.leaves if leaf.path == (key,)]
+        leaves = texts.layout.differing(b"".join(run.olds), b"".join(run.rows)) or key_leaves
+        old, new = texts.columns(run.olds, leaves), texts.columns(run.rows, [*leaves, *key_leaves])
+        if not (key_leaves and old and new):
             return None
         changes = [""] * len(run.rows)
-        for path, befores, afters in zip(paths, old, new, strict=True):
+        for leaf, befores, afters in zip(leaves, old, new, strict=False):
             if befores != afters:
-                name = plain(".".join(map(str, path)))
+                name = plain(".".join(map(str, leaf.path)))
                 parts = [
                     f", {name}: {was} -> {now}" if was != now else "" for was, now in zip(befores, afters, strict=True)
                 ]
                 changes = list(map(add, changes, parts))
-        name, keys = plain(str(key)), new[paths.index((key,))]
+        name, keys = plain(str(key)), new[-1]
         return [f"{name}: {value} | {text[2:] or 'nothing changed'}" for value, text in zip(keys, changes, strict=True)]
 
 

@@ -64,14 +64,15 @@ class RowTexts:
             known.update(zip(rows, texts, strict=True))
         return texts
 
-    def columns(self, rows: Sequence[bytes]) -> list[list[str]] | None:
-        """For each leaf, its text in each row. None if these rows have to go one by one."""
+    def columns(self, rows: Sequence[bytes], only: Sequence[Leaf] = ()) -> list[list[str]] | None:
+        """For each leaf, or `only` those, its text in each row. None if these rows have to go one by one."""
         layout = self.layout
         if layout is None or set(map(len, rows)) != {layout.size} or not layout.accepts(data := b"".join(rows)):
             return None
         if any(leaf.end - leaf.start > 8 for leaf in layout.leaves) and may_hold_token(data):  # in an identity's hex
             return None
-        return [self._column(leaf, values) for leaf, values in zip(layout.leaves, layout.columns(data), strict=True)]
+        columns = dict(zip(layout.leaves, layout.columns(data), strict=True))
+        return [self._column(leaf, columns[leaf]) for leaf in only or layout.leaves]
 
     def _column(self, leaf: Leaf, values: Sequence[Any]) -> list[str]:
         field = leaf.field
