@@ -14,7 +14,19 @@ from lark import Token
 from analyzer.filters import conditions
 from analyzer.filters.catalog import Catalog
 from analyzer.filters.conditions import Condition
-from analyzer.filters.fields import ADDRESS, ANY, BOOLEAN, FIELDS, HEX, NUMBER, TEXT, TIME, Reading, Sort, reading_of
+from analyzer.filters.fields import (
+    ADDRESS,
+    ANY,
+    BOOLEAN,
+    FIELDS,
+    HEX,
+    NUMBER,
+    TEXT,
+    TIME,
+    FieldReading,
+    Sort,
+    reading_of,
+)
 from analyzer.filters.filter import COSTLY_FIELDS, SHARED_FIELDS
 from analyzer.filters.filter import Filter as Filter
 from analyzer.filters.paths import Values
@@ -51,7 +63,7 @@ _SLICE = re.compile(r"\[\s*(-?\d{1,9})?\s*(?:(:)\s*(\d{1,9})?|-\s*(\d{1,9}))?\s*
 class _Operand:
     token: Token
     kind: Sort
-    reading: Reading
+    reading: FieldReading
     choices: Sequence[str] = ()
     is_literal: bool = False
     name: str = ""  # if it is a field and no more
@@ -278,7 +290,7 @@ class _Compiler:
 
 def _constant(token: Token, kind: Sort, value: Any) -> _Operand:
     values = [value]
-    return _Operand(token, kind, Reading(lambda _: values), is_literal=True, value=value)
+    return _Operand(token, kind, FieldReading(lambda _: values), is_literal=True, value=value)
 
 
 def _is_identity(number: Token) -> bool:

@@ -6,7 +6,7 @@ from itertools import compress, count, repeat
 from operator import xor
 from typing import NamedTuple, TypeVar
 
-from analyzer.filters.fields import Reading, Subject
+from analyzer.filters.fields import FieldReading, Subject
 from analyzer.filters.paths import Values
 
 T = TypeVar("T")
@@ -21,7 +21,7 @@ def _every_row(subject: Subject) -> Set[int]:
     return set(range(len(subject.runs[0].rows)))
 
 
-def of_values(verdict: Callable[..., bool], *readings: Reading) -> Condition:
+def of_values(verdict: Callable[..., bool], *readings: FieldReading) -> Condition:
     """`verdict` takes the values of each reading."""
 
     def holds(subject: Subject) -> bool:

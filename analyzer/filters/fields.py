@@ -99,15 +99,15 @@ class Subject:
         return [text if content.type == "text" else Known(content.data.hex(), text)]
 
 
-class Reading(NamedTuple):
+class FieldReading(NamedTuple):
     """How to get a field's values: those of a whole subject and, if they differ by row, those of each row."""
 
     whole: Callable[[Subject], Values]
     by_row: Callable[[Subject], Iterable[Values]] | None = None
 
-    def then(self, convert: Callable[[Values], Values]) -> "Reading":
+    def then(self, convert: Callable[[Values], Values]) -> "FieldReading":
         whole, by_row = self
-        return Reading(lambda it: convert(whole(it)), (lambda it: map(convert, by_row(it))) if by_row else None)
+        return FieldReading(lambda it: convert(whole(it)), (lambda it: map(convert, by_row(it))) if by_row else None)
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,7 +116,7 @@ class FilterField:
     meaning: str
     read: Callable[[Subject], Values]
     choices: Sequence[str] = ()  # if its values are a closed set
-    parts: Callable[[Path, bool], Reading] | None = None  # if a path may follow its name
+    parts: Callable[[Path, bool], FieldReading] | None = None  # if a path may follow its name
 
 
 def _known(*values: Any) -> list[Any]:
@@ -158,19 +158,19 @@ def _port(meaning: str, part: slice) -> FilterField:
     return FilterField(NUMBER, f"the port of {meaning}", lambda it: [end.port for end in _ends(it, part)])
 
 
-def _with_parts(meaning: str, parts: Callable[[Path, bool], Reading]) -> FilterField:
+def _with_parts(meaning: str, parts: Callable[[Path, bool], FieldReading]) -> FilterField:
     return FilterField(ANY, meaning, parts((), False).whole, parts=parts)
 
 
-def _in_args(path: Path, nulls: bool) -> Reading:
-    return Reading(lambda it: [found for args in it.args for found in values_at(args, path, nulls)])
+def _in_args(path: Path, nulls: bool) -> FieldReading:
+    return FieldReading(lambda it: [found for args in it.args for found in values_at(args, path, nulls)])
 
 
-def _in_body(path: Path, nulls: bool) -> Reading:
-    return Reading(lambda it: [render(found) for body in it.body for found in values_at(body, path, nulls)])
+def _in_body(path: Path, nulls: bool) -> FieldReading:
+    return FieldReading(lambda it: [render(found) for body in it.body for found in values_at(body, path, nulls)])
 
 
-def _in_rows(path: Path, nulls: bool, old: bool = False) -> Reading:
+def _in_rows(path: Path, nulls: bool, old: bool = False) -> FieldReading:
     def by_row(subject: Subject) -> list[Values]:
         found: list[Values] = []
         for table, _, news, olds in subject.runs:
@@ -178,7 +178,7 @@ def _in_rows(path: Path, nulls: bool, old: bool = False) -> Reading:
             found += values_at_each(*subject.parts_of(table, rows, path), nulls) if rows else [()] * len(news)
         return found
 
-    return Reading(lambda it: list(chain.from_iterable(by_row(it))), by_row)
+    return FieldReading(lambda it: list(chain.from_iterable(by_row(it))), by_row)
 
 
 _EITHER, _SENDER, _RECEIVER = ("either end", slice(2)), ("the sender", slice(1)), ("the receiver", slice(1, 2))
@@ -260,13 +260,13 @@ FIELDS |= {
 }
 
 
-def reading_of(name: str, nulls: bool = False) -> Reading:
+def reading_of(name: str, nulls: bool = False) -> FieldReading:
     """With `nulls`, a value that is none or unknown is there as None."""
     root, *path = [name] if name in FIELDS else name.split(".")
     field = FIELDS[root]
     if field.parts:
         return field.parts(tuple(path), nulls)
-    return Reading((lambda subject: field.read(subject) or [None]) if nulls else field.read)
+    return FieldReading((lambda subject: field.read(subject) or [None]) if nulls else field.read)
 
 
 def reader_for(name: str) -> Callable[[Subject], Values]:
