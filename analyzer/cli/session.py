@@ -34,7 +34,7 @@ from dissectors.core.states import Kind
 from dissectors.protocols.schemas import Schemas
 
 if TYPE_CHECKING:
-    from analyzer.filters.compiler import Filter
+    from analyzer.filters.filter import Filter
 
 _QUIET_SECONDS, _REDRAW_SECONDS = 1.0, 0.2
 

@@ -27,8 +27,7 @@ from analyzer.filters.fields import (
     Sort,
     reading_of,
 )
-from analyzer.filters.filter import COSTLY_FIELDS, SHARED_FIELDS
-from analyzer.filters.filter import Filter as Filter
+from analyzer.filters.filter import COSTLY_FIELDS, SHARED_FIELDS, Filter
 from analyzer.filters.paths import Values
 from analyzer.filters.syntax import FilterError, Syntax, parse_filter, string_value
 from analyzer.filters.values import (

@@ -32,6 +32,7 @@ class RowTexts:
         """`spell` writes a whole row, and `spell_leaf` one value in it."""
         self._value, self._spell, self._spell_leaf = value, spell, spell_leaf
         self._known: dict[bytes, str] = {}
+        self._last_columns: dict[int, tuple[Sequence[Any], list[str]]] = {}  # by where each starts in a row
         self._pieces = pieces = spell(layout.shaped(HOLE)).split(spell_leaf(HOLE)) if layout else []
         fits = layout and len(pieces) == len(layout.leaves) + 1 and "0".join(pieces) == spell(layout.shaped(0))
         self.layout = layout if fits else None
@@ -72,7 +73,15 @@ class RowTexts:
         if any(leaf.end - leaf.start > 8 for leaf in layout.leaves) and may_hold_token(data):  # in an identity's hex
             return None
         columns = dict(zip(layout.leaves, layout.columns(data), strict=True))
-        return [self._column(leaf, columns[leaf]) for leaf in only or layout.leaves]
+        return [self._column_again(leaf, columns[leaf]) for leaf in only or layout.leaves]
+
+    def _column_again(self, leaf: Leaf, values: Sequence[Any]) -> list[str]:
+        """A tick updates the same rows as the last one, and leaves most of their columns as they were."""
+        last, texts = self._last_columns.get(leaf.start, ((), []))
+        if values != last or (isinstance(leaf.field, Float) and 0 in values):  # -0.0 equals 0.0
+            texts = self._column(leaf, values)
+            self._last_columns[leaf.start] = (values, texts) if len(values) <= _MOST_REMEMBERED else ((), [])
+        return texts
 
     def _column(self, leaf: Leaf, values: Sequence[Any]) -> list[str]:
         field = leaf.field

@@ -16,7 +16,7 @@ from analyzer.report.units import spell_milliseconds
 from dissectors.base.wording import counted, shortened, spell_size
 from dissectors.core.connection import DIRECTIONS, SENDERS, How
 
-FEW_CONNECTIONS = 6
+FEW_CONNECTIONS, _MOST_CONNECTIONS = 6, 1000
 _WASTE, _MANY_UPDATES = 0.5, 20
 _HOW_TO_SAVE = {
     "overlap": "Send each row of {} once",
@@ -124,7 +124,8 @@ def _connections(report: Json) -> Section:
         section.footer.append(
             f"of {len(related):,}: " + "; ".join(f"{count:,} {how}" for how, count in endings.most_common(5))
         )
-    for each in related:
+    section.unmade = max(0, len(related) - _MOST_CONNECTIONS)
+    for each in related[:_MOST_CONNECTIONS]:
         protocol = (each["dialect"] or each["protocol"] or "?").removesuffix(".spacetimedb") + (
             " (TLS)" if each["tls"] else ""
         )

@@ -20,7 +20,12 @@ class Section:
     rows: list[list[Cell]] = field(default_factory=list)
     remarks: list[list[tuple[str, str]]] = field(default_factory=list)  # under each row: a style and a text
     footer: list[str] = field(default_factory=list)
+    unmade: int = 0  # rows past those that any output shows
     shortens_remarks: bool = True  # in the terminal
+
+    @property
+    def count(self) -> int:
+        return len(self.rows) + self.unmade
 
     def add(self, cells: list[Cell], remarks: list[tuple[str, str]] | None = None) -> None:
         self.rows.append(cells)

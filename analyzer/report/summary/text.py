@@ -92,7 +92,7 @@ class TextReport:
             for style, remark in remarks:
                 shown = shortened(remark, 3 * self._width) if section.shortens_remarks else remark
                 yield from self._wrapped(shown, " " * 5, style, hanging="  ")
-        if (left_out := len(section.rows) - len(rows)) and section.title != "Slowest calls":
+        if (left_out := section.count - len(rows)) and section.title != "Slowest calls":
             yield self._paint(f"  and {left_out:,} more; --json lists them", "dim")
         for line in section.footer:
             yield from self._wrapped(line, "  ", "dim" if line.startswith('"') else None, hanging="  ")

@@ -176,7 +176,11 @@ def _widen_token(content: Content, ranges: list[tuple[int, int]]) -> None:
 
 
 def _find_token(content: Content) -> Content:
-    if content.type in GREETINGS and content.codec is not None:
+    token = content.body.get("token") if content.type in GREETINGS and content.body else None
+    is_plain = token and token.isprintable() and isinstance(content.codec, BinaryCodec)
+    if token and is_plain and content.data.count(text := token.encode()) == 1:
+        content.token_range = (start := content.data.find(text), start + len(text))  # a field tree costs far more
+    elif content.type in GREETINGS and content.codec is not None:
         nodes = content.codec.tree(Buffer("", content.data)).walk_built()
         if node := next((node for node in nodes if node.label == "token"), None):
             if isinstance(content.codec, JsonCodec):
