@@ -139,3 +139,12 @@ def test_listings_hold_what_the_api_gives(cli):
         cells = csv.DictReader(cli(command, REAL_GAME, "--schema", HARBOR, "--csv").lines)
         records = cli(command, REAL_GAME, "--schema", HARBOR, "--json").records
         assert [json.loads(each[column]) for each in cells] == [each[column] for each in records]
+
+
+def test_a_column_that_seems_unchanged_keeps_the_sign_of_its_zeros():
+    row = bsatn.Builder().product(sats.ProductType((("id", "U8"), ("x", "F32"))))
+    table = BinaryTable("t", row, 0, False, DEFAULT_LIMITS)
+    texts = RowTexts(table.value, table.layout, compact, compact)
+    for x in (0.0, -0.0, 1.5):
+        rows = [struct.pack("<Bf", number, x) for number in range(5)]
+        assert list(texts(rows)) == [f'{{"id":{number},"x":{x}}}' for number in range(5)]
