@@ -20,4 +20,4 @@ jobs:
       - name: Install tshark, which some tests check against
         run: sudo apt-get update -qq && sudo DEBIAN_FRONTEND=noninteractive apt-get install -y -qq tshark
       - name: Run the README's test command
-        run: python3 -m venv .venv && .venv/bin/pip install -q '.[test]' && .venv/bin/pytest -q
+        run: python3 -m venv .venv && .venv/bin/pip install -q --no-compile '.[test]' && .venv/bin/pytest -q

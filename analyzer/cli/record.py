@@ -3,7 +3,7 @@ from contextlib import ExitStack, closing
 
 import click
 
-from analyzer.cli import output, report
+from analyzer.cli import output
 from analyzer.cli.shared import FILE
 from analyzer.network.live.console import Console
 from analyzer.network.live.watcher import Watcher
@@ -47,5 +47,7 @@ def command(context: click.Context, url: str, target: str, listen: str, ca: str 
     if recording.has_failed:
         output.tell(f"{target} ends where writing failed, and so does this report")
     output.tell(f"{target} holds the clients' tokens; `analyze scrub` makes a copy to share")
+    from analyzer.cli import report  # only now, so that the relay starts without the decoders
+
     status: int = context.invoke(report.command, captures=(target,))
     return status

@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import struct
-import subprocess
 import sys
 import zlib
 
@@ -18,28 +17,13 @@ from tests.support.paths import GAME, PETS, ROOT
 from tests.support.pets import change, pet, u32, update
 from tests.support.reading import codes, contents, finding
 
-resource = pytest.importorskip("resource")
+capped = pytest.importorskip("tests.support.capped").capped  # Windows has no such caps
+pytestmark = pytest.mark.xdist_group("capped")
+
 NEXT = update(change("pet", [pet(1)]))
 UNIT = {"Product": {"elements": []}}
 ZEROS = bytes(16 * MIB)
 SMALL = 400 * MIB  # a cap that is quick to reach
-
-
-def capped(*arguments, memory=2048 * MIB, program=("-m", "analyzer")):
-    def set_caps():
-        resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
-        if sys.platform == "linux":
-            resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
-
-    command = [sys.executable, *program, *map(str, arguments)]
-    return subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8", preexec_fn=set_caps)
-
-
-def statuses(*commands):
-    """In one process, since starting it takes longer than they do."""
-    script = "import json, sys; from analyzer.cli import run; print([run(each) for each in json.loads(sys.argv[1])])"
-    done = capped(json.dumps([list(map(str, each)) for each in commands]), program=("-c", script))
-    return json.loads(done.stdout.splitlines()[-1])
 
 
 def assert_limit_then_next(path, flag, *flags, **caps):
@@ -98,7 +82,7 @@ def test_rows(save, types, row, flag):
     path = save(pets.subscribed().server(update(change("odd", [row] * 3)), NEXT))
     schema = schema_with(save, *types)
     assert_limit_then_next(path, flag, "--schema", schema)
-    assert statuses(["rows", path, "--schema", schema], ["messages", "-V", path, "--schema", schema]) == [0, 0]
+    assert {capped(*command, path, "--schema", schema).returncode for command in (["rows"], ["messages", "-V"])} == {0}
 
 
 def shared_levels():
@@ -171,7 +155,7 @@ def test_a_message_within_the_limits_that_still_does_not_fit(save):
 def test_long_names_many_names_and_near_tokens_take_linear_time(save):
     talk = pets.subscribed(**{f"t{number}": [b"x"] for number in range(20_000)})
     path = save(talk.client(pets.call(1, pet(1, "eyJ" * 10**6)), pets.call(2, b"", "eyJ" * 10**6)))
-    assert statuses(*([command, path, "--schema", PETS] for command in ("report", "calls"))) == [0, 0]
+    assert [capped(command, path, "--schema", PETS).returncode for command in ("report", "calls")] == [0, 0]
 
 
 def test_generics_that_multiply_without_end(cli, save, monkeypatch):

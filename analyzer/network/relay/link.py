@@ -18,7 +18,7 @@ from analyzer.network.relay.schemas import SchemaKeeper
 from analyzer.network.relay.upstream import PATIENCE, Upstream, why_failed
 from analyzer.network.threads import in_thread
 from analyzer.sources.pcap.socket_notes import spell
-from analyzer.sources.tcp.reassembly import REORDERING
+from analyzer.sources.tcp.segments import REORDERING
 from dissectors.core.connection import C2S, S2C, Endpoint
 from dissectors.core.observations import RELAY_NAME
 from dissectors.core.socket_state import SocketState

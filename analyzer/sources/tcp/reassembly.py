@@ -12,7 +12,7 @@ from analyzer.sources.chain import GapCause
 from analyzer.sources.tcp.evidence import Handshake, Sender
 from analyzer.sources.tcp.notes import SocketNotes
 from analyzer.sources.tcp.path import PathWatch, Way
-from analyzer.sources.tcp.segments import ACK, FIN, RST, SYN, Segment
+from analyzer.sources.tcp.segments import ACK, FIN, REORDERING, RST, SYN, Segment
 from dissectors.core.connection import How
 from dissectors.core.holdups import PathFacts
 from dissectors.core.tcp_facts import Delivery, SideFacts, TcpFacts
@@ -20,7 +20,6 @@ from dissectors.core.timing import NANOSECONDS, Stamp
 
 # How long to wait for missing bytes. If the peer has acknowledged them, only the capture missed them, and
 # nothing but reordering can still bring them. Otherwise the sender will retransmit.
-REORDERING = NANOSECONDS
 _UNSEEN_PEER_PATIENCE = 10 * NANOSECONDS
 _RETRANSMISSION_PATIENCE = 120 * NANOSECONDS
 _REORDERED_SEGMENTS = 2048

@@ -1,5 +1,7 @@
 """What the stages between a packet and TCP hand to one another."""
 
+from dissectors.core.timing import NANOSECONDS
+
 Packet = tuple[int, int, bytes, int]  # time in nanoseconds, link type, captured bytes, length on the wire
 
 # Source and destination address, then source and destination port, as they stand in the headers.
@@ -9,3 +11,5 @@ Segment = tuple[FlowKey, int, int, int, bytes, int, int]
 
 FIN, SYN, RST, ACK = 0x01, 0x02, 0x04, 0x10
 HAD_ALREADY = 0x100  # no flag of the header: its options say that data arrived twice (D-SACK, RFC 2883)
+
+REORDERING = NANOSECONDS

@@ -2,11 +2,10 @@
 
 import json
 from collections import defaultdict
-from itertools import starmap
 
 from analyzer.cli import report
 from analyzer.cli.session import CommandRun
-from analyzer.report.listings.changes import counted_rows
+from analyzer.report.listings.changes import row_changes, with_counted_rows
 from analyzer.report.listings.records import finished_calls
 from dissectors.core.events import WireMessage
 from tests.support.paths import PETS
@@ -23,7 +22,7 @@ def read(*arguments):
     listings = (
         map(records.message, messages),
         map(records.call, finished_calls(events, observed=False)),
-        starmap(records.row, counted_rows(messages)),
+        (records.row(each, row) for each in with_counted_rows(messages) for row in row_changes(each)),
     )
     return list(map(by_stream, listings)), set(run.analysis.summary.log.counts)
 
