@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 
 from analyzer.sources.tcp.notes import SocketNotes
-from analyzer.sources.tcp.reassembly import REORDERING, Flow, Receiver, Stream
-from analyzer.sources.tcp.segments import ACK, SYN, FlowKey, Segment
+from analyzer.sources.tcp.reassembly import Flow, Receiver, Stream
+from analyzer.sources.tcp.segments import ACK, REORDERING, SYN, FlowKey, Segment
 from dissectors.core.connection import Connection, Endpoint, Hidden, LinkFacts
 from dissectors.core.holdups import PathFacts
 from dissectors.core.numbering import Numbering

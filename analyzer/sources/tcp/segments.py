@@ -12,4 +12,4 @@ Segment = tuple[FlowKey, int, int, int, bytes, int, int]
 FIN, SYN, RST, ACK = 0x01, 0x02, 0x04, 0x10
 HAD_ALREADY = 0x100  # no flag of the header: its options say that data arrived twice (D-SACK, RFC 2883)
 
-REORDERING = NANOSECONDS
+REORDERING = NANOSECONDS  # how long a packet that a capture has out of order is waited for

@@ -219,11 +219,12 @@ def test_a_full_disk_ends_the_recording_but_not_the_relay(record, server):
     assert "capture-cut" not in reading.codes(recorder.path)
 
 
-def test_no_file_with_anything_in_it_is_replaced(cli, record, server, tmp_path):
+def test_no_file_with_anything_in_it_is_replaced(record, server, tmp_path):
     def refusal(path):
-        refused = cli("record", "--to", server.url, "--listen", "0", "-w", path)
-        assert refused.status == 2
-        return refused.err
+        command = [sys.executable, "-m", "analyzer", "record", "--to", server.url, "--listen", "0", "-w", path]
+        refused = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+        assert refused.returncode == 2
+        return refused.stderr
 
     first, copy = record(server.url), Path(shutil.copy(GAME, tmp_path))
     play(first)
