@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 from analyzer.compare.changes import Change, ChangeKind, Verdict
 from analyzer.compare.figures import Figures
+from analyzer.diagnosis.rules.idle_timeout import IdleTimeout
+from analyzer.diagnosis.rules.peer_unreachable import PeerUnreachable
 from dissectors.base.codes import Group, Trait
 from dissectors.base.words import Party
 from dissectors.core.codes.plaintext_token import PLAINTEXT_TOKEN
@@ -35,6 +37,8 @@ def _could_show(lacks: Figures, has: Figures, finding: Finding) -> bool:
         return False
     if lacks.hidden != has.hidden and finding.code in lacks.noted:  # it was graded by other evidence
         return False
+    if finding.kind is IdleTimeout.code and PeerUnreachable.code.name in lacks.findings and has.hidden & Hidden.TCP:
+        return False  # without TCP, an outage looks like a silent client
     if finding.group is Group.MALFORMED and Trait.ABOUT_VALUES in finding.kind.traits and not lacks.schemas:
         return False
     if unshown & Hidden.TCP and Trait.NEEDS_THE_WIRE in finding.kind.traits:

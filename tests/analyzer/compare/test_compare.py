@@ -199,6 +199,7 @@ def test_each_recording_has_its_own_schema(cli, save):
         "harbor.pcap",
         "lag/server-down.pcap.gz",
         "lag/packet-loss.pcap.gz",
+        "lag/outage-at-server.pcap.gz",
         "dialects/v2-deflate.pcap.gz",
         "browser/chromium.har.gz",
     ],

@@ -34,6 +34,8 @@ def test_the_corpus_reads_alike_and_gains_no_finding(scrub, monkeypatch, baselin
     copy, said = scrub(capture, *flags)
     found, found_in_copy = assert_reads_alike(capture, copy, *flags)
     admitted = {"no-traffic", "capture-gap"} if "unreadable bytes" in said else {"no-traffic"}
+    if "peer-unreachable" in found:  # without TCP, what remains of an outage is the client's silence
+        admitted.add("idle-timeout")
     assert found_in_copy <= found - {"plaintext-token"} | admitted
     assert b"eyJ" not in copy.read_bytes()
 
