@@ -43,6 +43,11 @@ class Audit:
         self._broadcast: Content | None = None  # the last with rows; its copies follow one another
         self._move: Move | None = None
 
+    def skip_samples(self) -> None:
+        """Only the report's savings and changed columns need them; no rule does."""
+        self.traffic.is_sampling = False
+        self.receivers.stop_sampling()
+
     def message(self, message: WireMessage) -> None:
         content, request, connection = message.content, message.request, message.connection
         is_sent, held = message.direction == S2C, None

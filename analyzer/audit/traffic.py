@@ -94,6 +94,7 @@ class Traffic:
         self._live: defaultdict[Connection, dict[int | None, Subscription]] = defaultdict(dict)
         self._readers: defaultdict[Connection, dict[str, Subscription | None]] = defaultdict(dict)
         self.samples: defaultdict[str, UpdateSample] = defaultdict(UpdateSample)
+        self.is_sampling = True
         # A broadcast's copies follow one another, and are counted together.
         self._content = Content(None, None, b"")
         self._size = self._copies = self._unsettled = 0
@@ -151,7 +152,7 @@ class Traffic:
         self.inflated_bytes += (len(content.data) + (content.packing.growth if content.packing else 0)) * copies
         for change in content.changes:
             self.tables[change.table.name].add(change, copies)
-            if change.updated:
+            if change.updated and self.is_sampling:
                 self.samples[change.table.name].add(change, copies)
 
     def subscribed_beside(self, connection: Connection) -> list[tuple[int, str]]:

@@ -1,13 +1,14 @@
 """Folds an analysis's events into its figures."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from analyzer.audit.queries import EVERY_TABLE, normalised, plain_name, target_of
 from analyzer.audit.relevance import is_counted
 from analyzer.compare.figures import CONNECTED, Figures, Snapshots, shape_of
+from analyzer.compare.noise import Unevenness
 from analyzer.diagnosis.summary import Summary
 from analyzer.report.document import connect_time
 from dissectors.core.connection import C2S, S2C, Connection
@@ -18,6 +19,7 @@ from dissectors.protocols.spacetimedb.schema.model import ModuleSchema
 
 CONNECTING_TRIPS = 4  # TCP, up to two for TLS, and the upgrade
 _FIRST_FLIGHT = 14_000  # bytes; TCP then sends twice as much in each round trip
+_UPDATES = (CHANGE, Op.EVENT)
 
 
 def trips_for(size: float) -> int:
@@ -31,8 +33,8 @@ class _Client:
     live: dict[int | None, set[str]] = field(default_factory=dict)  # each query set's targets
     since: dict[str, int] = field(default_factory=dict)  # by live target
     nanoseconds: Counter[str] = field(default_factory=Counter)
-    bytes: Counter[str] = field(default_factory=Counter)
-    calls: Counter[str] = field(default_factory=Counter)
+    bytes: defaultdict[str, int] = field(default_factory=lambda: defaultdict(int))  # quicker than a Counter
+    calls: defaultdict[str, int] = field(default_factory=lambda: defaultdict(int))
 
     def follow_live(self, now: int) -> None:
         targets = set[str]().union(*self.live.values())
@@ -46,6 +48,7 @@ class Measurer:
         self._summary = summary
         self._figures = Figures("")
         self._clients: dict[Connection, _Client] = {}
+        self._tables: dict[str, tuple[str, Unevenness]] = {}  # by name, with the plain name
         self._first = self._last = 0
         self._content: Content | None = None  # a broadcast's copies follow one another
         self._shares: Sequence[tuple[str, int]] = ()
@@ -129,19 +132,26 @@ class Measurer:
             figures.connecting.add(took, trip and trip * CONNECTING_TRIPS)
 
     def _shares_of(self, message: WireMessage) -> list[tuple[str, int]]:
-        changes = message.content.changes
-        sizes = Counter[str]()
-        for change in changes:
-            if change.size and (change.op is CHANGE or change.op is Op.EVENT):
-                sizes[change.table.name] += change.size
-        size, total = _size_of(message), sum(sizes.values())
-        shares = []
+        sizes: dict[str, int] = {}
+        total = 0
+        for change in message.content.changes:
+            if (part := change.size) and change.op in _UPDATES:
+                name = change.table.name
+                sizes[name] = sizes.get(name, 0) + part
+                total += part
+        size, shares = _size_of(message), []
         for name, part in sizes.items():
-            table, share = plain_name(name), size * part // total
-            self._figures.tables[table] = name
-            self._figures.unevenness[table].add(message.stamp[1], share)
+            table, unevenness = self._tables.get(name) or self._first_update_of(name)
+            share = size * part // total
+            unevenness.add(message.stamp[1], share)
             shares.append((table, share))
         return shares
+
+    def _first_update_of(self, name: str) -> tuple[str, Unevenness]:
+        table = plain_name(name)
+        self._figures.tables[table] = name
+        self._tables[name] = table, self._figures.unevenness[table]
+        return self._tables[name]
 
     def _call(self, client: _Client, message: WireMessage, request: Request) -> None:
         if message.direction == C2S:

@@ -1,5 +1,6 @@
 """What each client is sent, and an even sample of it all."""
 
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -54,6 +55,9 @@ class Receivers:
             specimen = Specimen(message, self._queries_of(message.connection), held)
             self.sample.add(specimen, self._until_draw + size)
             self._until_draw = self.sample.gap()
+
+    def stop_sampling(self) -> None:
+        self._until_draw = sys.maxsize
 
     def greeted(self, message: WireMessage) -> None:
         self.by_connection[message.connection].greeting_bytes = message.wire_size
