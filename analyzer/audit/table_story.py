@@ -11,14 +11,13 @@ from analyzer.audit.queries import EVERY_TABLE, is_everything, is_narrowed, may_
 from analyzer.audit.relevance import is_socket
 from dissectors.core.connection import C2S, S2C, Connection
 from dissectors.core.events import Closed, Event, Request, TableChange, WireMessage
-from dissectors.core.states import COMMITTED, FAILED, INITIAL, REDUCER, SUBSCRIBE, Op, SetEvent
+from dissectors.core.states import COMMITTED, FAILED, INITIAL, REDUCER, SUBSCRIBE, UPDATES, Op, SetEvent
 from dissectors.core.timing import NANOSECONDS, Stamp
 
 _MOST_LISTED = 200  # subscriptions of one client, and other tables that it asked for
 _LEAST_MISSED = 3
 _APART = NANOSECONDS // 20  # changes that are closer count as one
 _IN_FLIGHT = NANOSECONDS // 4  # beside the round trip
-_UPDATES = (Op.CHANGE, Op.EVENT)
 
 
 @dataclass(slots=True, eq=False)
@@ -139,7 +138,7 @@ class TableStory:
     def _count(self, reader: Subscriber, own: list[TableChange], stamp: Stamp) -> bool:
         before = reader.changes
         for change in own:
-            if change.op in _UPDATES:
+            if change.op in UPDATES:
                 reader.changes += len(change.inserts) + len(change.deletes) - change.updated
             elif change.op is INITIAL and change.inserts:
                 reader.initial += len(change.inserts)

@@ -81,7 +81,6 @@ def _measured(path: str, flags: dict[str, Any]) -> Figures | None:
     """None after Ctrl-C, since half a recording would give a wrong verdict."""
     run = CommandRun(flags | {"captures": (path,), "more_captures": (), "last_packet": None, "fail_on": None})
     summary = run.analysis.summary
-    summary.audit.skip_samples()
     measurer = Measurer(summary)
     summary.listener = measurer.accept
     with run.running():

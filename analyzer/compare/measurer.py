@@ -13,13 +13,12 @@ from analyzer.diagnosis.summary import Summary
 from analyzer.report.document import connect_time
 from dissectors.core.connection import C2S, S2C, Connection
 from dissectors.core.events import Closed, Content, Event, Request, TableChange, WireMessage
-from dissectors.core.states import CHANGE, COMMITTED, SUBSCRIBE, Op, SetEvent
+from dissectors.core.states import COMMITTED, SUBSCRIBE, UPDATES, SetEvent
 from dissectors.core.timing import NANOSECONDS
 from dissectors.protocols.spacetimedb.schema.model import ModuleSchema
 
 CONNECTING_TRIPS = 4  # TCP, up to two for TLS, and the upgrade
 _FIRST_FLIGHT = 14_000  # bytes; TCP then sends twice as much in each round trip
-_UPDATES = (CHANGE, Op.EVENT)
 
 
 def trips_for(size: float) -> int:
@@ -44,7 +43,10 @@ class _Client:
 
 
 class Measurer:
+    """It stops the audit's sampling, so its summary serves no report afterwards."""
+
     def __init__(self, summary: Summary) -> None:
+        summary.audit.skip_samples()
         self._summary = summary
         self._figures = Figures("")
         self._clients: dict[Connection, _Client] = {}
@@ -135,7 +137,7 @@ class Measurer:
         sizes: dict[str, int] = {}
         total = 0
         for change in message.content.changes:
-            if (part := change.size) and change.op in _UPDATES:
+            if (part := change.size) and change.op in UPDATES:
                 name = change.table.name
                 sizes[name] = sizes.get(name, 0) + part
                 total += part

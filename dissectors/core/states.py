@@ -46,5 +46,6 @@ class SetEvent(Enum):
 
 # Python 3.11 is slow to look a member up, and these are needed for nearly every message.
 CHANGE, INITIAL = Op.CHANGE, Op.INITIAL
+UPDATES = (Op.CHANGE, Op.EVENT)
 REDUCER, SUBSCRIBE = Kind.REDUCER, Kind.SUBSCRIBE
 COMMITTED, FAILED = Outcome.COMMITTED, Outcome.FAILED
